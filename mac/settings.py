@@ -1,0 +1,19 @@
+"""The settings that an operator gives to both ends of the line."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+DEFAULT_PLOAM_KEY = "55" * 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeConfig:
+    """What any node is told about itself. Nothing in here is the plant's truth."""
+
+    profile: str = "dscm-6x10"
+    seed: int = 0
+    launch_dbm: float = 2.0
+    """Nominal power in one subcarrier."""
+    ploam_key: str = DEFAULT_PLOAM_KEY
+    """The key of the message integrity check, as 32 hexadecimal digits."""
+    iq_estimator: Literal["least_squares", "godard"] = "least_squares"

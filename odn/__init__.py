@@ -1,0 +1,1 @@
+"""The fibre plant: optics, medium and clock. Only this package knows the truth."""

@@ -1,0 +1,1 @@
+"""The OLT: discovery, ranging, calibration and scheduling."""

@@ -1,0 +1,31 @@
+"""The OLT's policy."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from mac.settings import NodeConfig
+
+
+@dataclass(frozen=True, kw_only=True)
+class DownstreamConfig:
+    """The test payload that each operating ONU gets."""
+
+    modulation: Literal["qpsk", "16qam"] = "16qam"
+    symbols_per_frame: int = 4096
+
+
+@dataclass(frozen=True, kw_only=True)
+class OltConfig(NodeConfig):
+    """The fields mirror the scenario's `olt` keys, which docs/scenarios.md explains."""
+
+    activation: Literal["overlay", "quiet_window"] = "overlay"
+    detector: Literal["coherent", "differential"] = "coherent"
+    cancellation: Literal["none", "sic", "pic"] = "sic"
+    codes: int = 32
+    reach_km: tuple[float, float] = (0.0, 20.0)
+    iq_calibration: bool = True
+    tracking: bool = True
+    idle_poll_ms: float = 0.125
+    to1_frames: int | None = None
+    to2_frames: int | None = None
+    downstream: DownstreamConfig | None = None

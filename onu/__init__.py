@@ -1,0 +1,1 @@
+"""The ONU: the activation state machine and pre-compensation."""

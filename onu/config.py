@@ -1,0 +1,23 @@
+"""The ONU's identity and policy."""
+
+from dataclasses import dataclass
+
+from mac.settings import NodeConfig
+
+
+@dataclass(frozen=True, kw_only=True)
+class Service:
+    """The upstream traffic that an ONU asks the OLT to carry."""
+
+    packet_bytes: int
+    interval_us: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnuConfig(NodeConfig):
+    """`serial` is four vendor letters and eight hexadecimal digits."""
+
+    serial: str
+    service: Service | None = None
+    registration_level_db: float = -21.0
+    """Power of its first registration signal, relative to a data subcarrier."""

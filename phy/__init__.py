@@ -1,0 +1,1 @@
+"""Signal processing on arrays, and the vocabulary that nodes and plant share."""

@@ -1,0 +1,41 @@
+"""A block of dual-polarisation samples, placed in time and frequency."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.units import SECOND
+
+Samples: TypeAlias = NDArray[np.complex64]
+"""Shape (2, n), X then Y. On the line, |x|² + |y|² is power in milliwatts."""
+
+FLAT_FRACTION = 0.4
+"""Converters are flat within ± this fraction of their sample rate, and fall to zero at ±0.5."""
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Block:
+    """The field s(t − start)·exp(j2π·centre·t), with t on the node's own clock.
+
+    `centre_hz` counts from the node's laser when it transmits, and from its oscillator when it
+    listens. `start_ps` is the time of the first sample.
+    """
+
+    start_ps: int
+    rate_hz: float
+    centre_hz: float
+    samples: Samples
+
+    @property
+    def duration_ps(self) -> int:
+        return math.ceil(self.samples.shape[1] * SECOND / self.rate_hz)
+
+    @property
+    def end_ps(self) -> int:
+        return self.start_ps + self.duration_ps
+
+    def scaled(self, amplitude: float) -> "Block":
+        return replace(self, samples=self.samples * np.float32(amplitude))

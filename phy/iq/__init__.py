@@ -1,0 +1,1 @@
+"""IQ impairments: their model, measurement and compensation."""

@@ -1,0 +1,116 @@
+"""IQ impairments of transmitters and receivers, and the operations that undo them.
+
+All four operations are widely linear: out(ν) = direct(ν)·S(ν) + image(ν)·S*(−ν), at the signed
+frequency ν from the laser or oscillator. Each is given here by that pair of gains.
+"""
+
+import cmath
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
+
+import numpy as np
+
+from phy.dsp import Complexes, Reals
+from phy.units import SECOND
+
+NEPERS_PER_DB = math.log(10) / 20
+
+
+class Ripple(Protocol):
+    """The frequency-dependent part of a Q branch. It is hashable, and a real filter."""
+
+    def log_gain(self, frequency_hz: Reals) -> Complexes:
+        """ln of its response, so that log_gain(−ν) = log_gain(ν)*."""
+        ...
+
+
+@dataclass(frozen=True, slots=True)
+class EchoRipple:
+    """The ripple that a weak reflection leaves: gain as a cosine, phase as a sine."""
+
+    gain_db: float
+    phase_deg: float
+    period_hz: float
+
+    def log_gain(self, frequency_hz: Reals) -> Complexes:
+        angle = 2 * np.pi * frequency_hz / self.period_hz
+        gain = self.gain_db * NEPERS_PER_DB * np.cos(angle)
+        result: Complexes = gain + 1j * math.radians(self.phase_deg) * np.sin(angle)
+        return result
+
+
+@dataclass(frozen=True, slots=True)
+class IqImpairment:
+    """One polarisation's Q branch against its I branch. Positive skew means that Q is early."""
+
+    skew_ps: float = 0.0
+    imbalance_db: float = 0.0
+    phase_deg: float = 0.0
+    ripple: Ripple | None = None
+
+    @property
+    def phase_rad(self) -> float:
+        return math.radians(self.phase_deg)
+
+    def q_response(self, frequency_hz: Reals) -> Complexes:
+        """The Q branch's real filter, H = g·exp(j2πντ), with its ripple."""
+        delay_rad = (2 * np.pi * self.skew_ps / SECOND) * frequency_hz
+        log_gain: Complexes = self.imbalance_db * NEPERS_PER_DB + 1j * delay_rad
+        if self.ripple is not None:
+            log_gain = log_gain + self.ripple.log_gain(frequency_hz)
+        return np.exp(log_gain)
+
+    def quadrature_gain(self, frequency_hz: Reals) -> Complexes:
+        """What a transmitter multiplies Q by: G = H·exp(jθ)."""
+        return self.q_response(frequency_hz) * cmath.exp(1j * self.phase_rad)
+
+
+DualIq: TypeAlias = tuple[IqImpairment, IqImpairment]
+"""X, then Y."""
+
+IDEAL_IQ: DualIq = (IqImpairment(), IqImpairment())
+
+IqOperation: TypeAlias = Callable[[IqImpairment, Reals], tuple[Complexes, Complexes]]
+"""Gives the direct and the image gain at each frequency."""
+
+
+def transmitter(iq: IqImpairment, frequency_hz: Reals) -> tuple[Complexes, Complexes]:
+    """s = I + j·g·exp(jθ)·Q(t + τ)."""
+    gain = iq.quadrature_gain(frequency_hz)
+    return (1 + gain) / 2, (1 - gain) / 2
+
+
+def precompensator(iq: IqImpairment, frequency_hz: Reals) -> tuple[Complexes, Complexes]:
+    """Q′ = Q(t − τ)/(g·cos θ) and I′ = I + Q·tan θ, which `transmitter` turns back into I + jQ."""
+    gain = 1 / (iq.q_response(frequency_hz) * math.cos(iq.phase_rad)) - 1j * math.tan(iq.phase_rad)
+    return (1 + gain) / 2, (1 - gain) / 2
+
+
+def receiver(iq: IqImpairment, frequency_hz: Reals) -> tuple[Complexes, Complexes]:
+    """I′ = I and Q′ = g·[Q·cos θ − I·sin θ](t + τ)."""
+    response, turn = iq.q_response(frequency_hz), cmath.exp(1j * iq.phase_rad)
+    return (1 + response / turn) / 2, (1 - response * turn) / 2
+
+
+def receiver_compensator(iq: IqImpairment, frequency_hz: Reals) -> tuple[Complexes, Complexes]:
+    """The inverse of `receiver`."""
+    from_i = 1 + 1j * math.tan(iq.phase_rad)
+    from_q = 1 / (iq.q_response(frequency_hz) * math.cos(iq.phase_rad))
+    return (from_i + from_q) / 2, (from_i - from_q) / 2
+
+
+def image_ratio(iq: IqImpairment, frequency_hz: float) -> float:
+    """Power of a transmitter's mirror image relative to the wanted tone: |1 − G|² / |1 + G|²."""
+    gain = complex(iq.quadrature_gain(np.array([frequency_hz]))[0])
+    return abs(1 - gain) ** 2 / abs(1 + gain) ** 2
+
+
+def iq_fields(iq: DualIq) -> dict[str, list[float]]:
+    """The form that events and results use, each value as [X, Y]."""
+    return {
+        "skew_ps": [float(one.skew_ps) for one in iq],
+        "imbalance_db": [float(one.imbalance_db) for one in iq],
+        "phase_deg": [float(one.phase_deg) for one in iq],
+    }

@@ -1,0 +1,1 @@
+"""A coherent point-to-multipoint PON emulator."""

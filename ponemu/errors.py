@@ -1,0 +1,17 @@
+"""The errors that users see: a plain message and an exit status, never a traceback."""
+
+
+class PonemuError(Exception):
+    """Something went wrong, and the message names the cause."""
+
+    exit_status = 2
+
+
+class InputError(PonemuError):
+    """A scenario, capture, option or path cannot be used."""
+
+
+class RunAbortedError(PonemuError):
+    """A run could not go on: a node died or hung, or a port was taken."""
+
+    exit_status = 3
