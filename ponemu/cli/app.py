@@ -1,0 +1,91 @@
+"""Gathers the commands, and turns every error into a plain message and an exit status."""
+
+import importlib
+import os
+import pkgutil
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from ponemu.cli import commands
+from ponemu.errors import InputError, PonemuError, RunAbortedError
+
+INTERRUPTED_STATUS = 130
+DEBUG_VARIABLE = "PONEMU_DEBUG"
+
+
+class PlainErrors(TyperGroup):
+    """Shows no traceback, unless the environment asks for one."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            raise _exit("interrupted", INTERRUPTED_STATUS) from None
+        except BrokenPipeError:
+            raise
+        except Exception as error:
+            # typer ends a command, and reports bad usage, by exceptions of its own.
+            if type(error).__module__.startswith(("typer", "click")):
+                raise
+            if os.environ.get(DEBUG_VARIABLE):
+                raise
+            raise _explain(error) from None
+
+
+def _explain(error: Exception) -> typer.Exit:
+    if isinstance(error, PonemuError):
+        return _exit(str(error), error.exit_status)
+    if isinstance(error, OSError) and error.filename:
+        return _exit(f"{error.filename}: {error.strerror}", InputError.exit_status)
+    return _exit(
+        f"unexpected {type(error).__name__}: {error}\nSet {DEBUG_VARIABLE}=1 to see where.",
+        RunAbortedError.exit_status,
+    )
+
+
+def _exit(message: str, status: int) -> typer.Exit:
+    typer.echo(f"ponemu: {message}", err=True)
+    return typer.Exit(status)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"ponemu {version('ponemu')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Emulate a coherent point-to-multipoint PON on IQ samples. Try: ponemu run demo"""
+
+
+def build_app() -> typer.Typer:
+    """The application, with each module of `ponemu.cli.commands` registered."""
+    app = typer.Typer(
+        name="ponemu",
+        cls=PlainErrors,
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main() -> None:
+    # The arrays are small and the processes many: a BLAS thread pool would only get in the way.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    build_app()(prog_name="ponemu")

@@ -1,0 +1,54 @@
+"""Output folders, which are never silently overwritten."""
+
+import itertools
+import re
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from ponemu.errors import InputError
+
+DEFAULT_PARENT = Path("runs")
+
+
+def prepare_output_folder(
+    folder: Path | None, *, name: str, own_files: Sequence[str], overwrite: bool = False
+) -> Path:
+    """Return a folder that is ready for results; without `folder`, a new one under runs/.
+
+    A folder that holds anything is refused, unless `overwrite` is set. Then the files that match
+    the glob patterns `own_files` are removed, and all others stay.
+    """
+    try:
+        if folder is None:
+            return _new_folder(name)
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file, but --out needs a folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        if overwrite:
+            for pattern in own_files:
+                for path in list(folder.glob(pattern)):
+                    path.unlink()
+        elif held := sorted(path.name for path in folder.iterdir()):
+            listing = ", ".join(held[:3]) + (", …" if len(held) > 3 else "")
+            raise InputError(
+                f"{folder} is not empty ({listing}). "
+                "Name another folder with --out, or add --overwrite to replace earlier results."
+            )
+    except OSError as error:
+        raise InputError(f"cannot write to {error.filename}: {error.strerror}") from None
+    return folder
+
+
+def _new_folder(name: str) -> Path:
+    safe_name = re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "run"
+    stem = f"{safe_name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    DEFAULT_PARENT.mkdir(exist_ok=True)
+    for count in itertools.count(1):
+        folder = DEFAULT_PARENT / (stem if count == 1 else f"{stem}-{count}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder
