@@ -1,1 +1,17 @@
-"""The fibre plant: optics, medium and clock. Only this package knows the truth."""
+"""The fibre plant: the nodes' optics, the medium between them, and the clock."""
+
+from odn.records import Arrival, NodeFault, Step, Truth
+from odn.spec import OLT, Budget, Direction, OnuSpec, Optics, PlantSpec
+
+__all__ = [
+    "OLT",
+    "Arrival",
+    "Budget",
+    "Direction",
+    "NodeFault",
+    "OnuSpec",
+    "Optics",
+    "PlantSpec",
+    "Step",
+    "Truth",
+]
