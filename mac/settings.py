@@ -1,9 +1,12 @@
 """The settings that an operator gives to both ends of the line."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 DEFAULT_PLOAM_KEY = "55" * 16
+
+Detector: TypeAlias = Literal["coherent", "differential"]
+Cancellation: TypeAlias = Literal["none", "sic", "pic"]
 
 
 @dataclass(frozen=True, kw_only=True)

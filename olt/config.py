@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from mac.settings import NodeConfig
+from mac.settings import Cancellation, Detector, NodeConfig
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,8 +19,8 @@ class OltConfig(NodeConfig):
     """The fields mirror the scenario's `olt` keys, which docs/scenarios.md explains."""
 
     activation: Literal["overlay", "quiet_window"] = "overlay"
-    detector: Literal["coherent", "differential"] = "coherent"
-    cancellation: Literal["none", "sic", "pic"] = "sic"
+    detector: Detector = "coherent"
+    cancellation: Cancellation = "sic"
     codes: int = 32
     reach_km: tuple[float, float] = (0.0, 20.0)
     iq_calibration: bool = True

@@ -1,0 +1,100 @@
+"""The upstream burst: a preface, PLOAM messages and packets, a codeword each, then filler."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mac import fields
+from mac.fields import U8, U16, U32
+from mac.pattern import filler_symbols, packet_pattern
+from mac.ploam import PLOAM_BYTES
+from phy.block import Samples
+from phy.dsp import power
+from phy.modem.coding import codeword_symbols, decode_codeword, encode_codeword
+
+
+@dataclass(frozen=True)
+class Preface:
+    """Who sends, with which revision of its settings, what follows, and what still waits."""
+
+    onu_id: U16
+    revision: U8
+    downstream_subcarrier: U8
+    ploam_count: U8
+    packet_count: U16 = 0
+    packet_bytes: U16 = 0
+    first_sequence: U32 = 0
+    backlog_symbols: U32 = 0
+
+
+PREFACE_SYMBOLS = codeword_symbols(fields.packed_size(Preface))
+PLOAM_SYMBOLS = codeword_symbols(PLOAM_BYTES)
+MAX_BURST_SYMBOLS = 2**20
+
+
+@dataclass(frozen=True)
+class Burst:
+    """A burst as received. Errors are raw: before correction, against the known patterns."""
+
+    preface: Preface
+    ploams: list[bytes]
+    delivered: list[int]
+    bits: int
+    bit_errors: int
+    symbols: int
+    error_energy: float
+
+
+def burst_symbols(
+    preface: Preface, ploams: Sequence[bytes], packets: Sequence[bytes], symbol_count: int
+) -> Samples:
+    """The QPSK symbols of a burst that fills a grant of `symbol_count`."""
+    parts = [encode_codeword(data) for data in (fields.pack(preface), *ploams, *packets)]
+    parts.append(filler_symbols(symbol_count - sum(part.shape[1] for part in parts)))
+    return np.concatenate(parts, axis=1)
+
+
+def read_burst(symbols: Samples, noise_variance: float) -> Burst | None:
+    """None unless the preface is intact. A damaged message or packet costs only itself."""
+    if symbols.shape[1] < PREFACE_SYMBOLS:
+        return None
+    data = decode_codeword(symbols[:, :PREFACE_SYMBOLS], noise_variance).data
+    if data is None:
+        return None
+    preface = fields.unpack(Preface, data)
+    packet_symbols = codeword_symbols(preface.packet_bytes) if preface.packet_bytes else 0
+    packets_at = PREFACE_SYMBOLS + preface.ploam_count * PLOAM_SYMBOLS
+    filler_at = packets_at + preface.packet_count * packet_symbols
+    if filler_at > symbols.shape[1] or (preface.packet_count and not packet_symbols):
+        return None
+
+    ploams = [
+        decode_codeword(piece, noise_variance).data
+        for piece in _pieces(symbols, PREFACE_SYMBOLS, PLOAM_SYMBOLS, preface.ploam_count)
+    ]
+    delivered, bit_errors, known = [], 0, []
+    packets = _pieces(symbols, packets_at, packet_symbols, preface.packet_count)
+    for sequence, piece in enumerate(packets, preface.first_sequence):
+        decoded = decode_codeword(piece, noise_variance)
+        if decoded.data is not None:
+            delivered.append(sequence)
+        pattern = packet_pattern(sequence, preface.packet_bytes)
+        bit_errors += (int.from_bytes(decoded.raw) ^ int.from_bytes(pattern)).bit_count()
+        known.append(encode_codeword(pattern))
+    known.append(filler_symbols(symbols.shape[1] - filler_at))
+    errors = symbols[:, packets_at:] - np.concatenate(known, axis=1)
+    return Burst(
+        preface,
+        ploams=[ploam for ploam in ploams if ploam is not None],
+        delivered=delivered,
+        bits=8 * preface.packet_bytes * preface.packet_count,
+        bit_errors=bit_errors,
+        symbols=errors.size,
+        error_energy=float(power(errors).sum()),
+    )
+
+
+def _pieces(symbols: Samples, start: int, length: int, count: int) -> Iterator[Samples]:
+    for index in range(count):
+        yield symbols[:, start + index * length : start + (index + 1) * length]

@@ -1,0 +1,118 @@
+"""Big-endian fields, declared on a dataclass's annotations and packed in their order."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, Protocol, TypeAlias, TypeVar, get_origin, get_type_hints
+
+Record = TypeVar("Record")
+
+
+class Field(Protocol):
+    @property
+    def octets(self) -> int: ...
+
+    def pack(self, value: Any) -> bytes: ...
+
+    def unpack(self, data: bytes) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Unsigned:
+    octets: int
+
+    def pack(self, value: int) -> bytes:
+        return value.to_bytes(self.octets)
+
+    def unpack(self, data: bytes) -> int:
+        return int.from_bytes(data)
+
+    def __str__(self) -> str:
+        return "unsigned"
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """A two's-complement count of steps, which saturates."""
+
+    octets: int
+    step: float
+
+    def pack(self, value: float) -> bytes:
+        limit = 2 ** (8 * self.octets - 1) - 1
+        return max(-limit, min(limit, round(value / self.step))).to_bytes(self.octets, signed=True)
+
+    def unpack(self, data: bytes) -> float:
+        return int.from_bytes(data, signed=True) * self.step
+
+    def __str__(self) -> str:
+        return f"signed, steps of {self.step:g}"
+
+
+@dataclass(frozen=True)
+class Opaque:
+    octets: int
+
+    def pack(self, value: bytes) -> bytes:
+        return value.ljust(self.octets, b"\0")
+
+    def unpack(self, data: bytes) -> bytes:
+        return data
+
+    def __str__(self) -> str:
+        return "bytes"
+
+
+class SerialNumber:
+    """Four vendor letters, then four bytes that are written as eight hexadecimal digits."""
+
+    octets = 8
+
+    def pack(self, value: str) -> bytes:
+        if not re.fullmatch(r"[A-Za-z]{4}[0-9A-Fa-f]{8}", value):
+            raise ValueError(f"serial number {value!r} is not 4 letters and 8 hexadecimal digits")
+        return value[:4].encode() + bytes.fromhex(value[4:])
+
+    def unpack(self, data: bytes) -> str:
+        if not data[:4].isalpha():
+            raise ValueError("a serial number begins with four letters")
+        return data[:4].decode() + data[4:].hex().upper()
+
+    def __str__(self) -> str:
+        return "serial number"
+
+
+U8: TypeAlias = Annotated[int, Unsigned(1)]
+U16: TypeAlias = Annotated[int, Unsigned(2)]
+U32: TypeAlias = Annotated[int, Unsigned(4)]
+U48: TypeAlias = Annotated[int, Unsigned(6)]
+Serial: TypeAlias = Annotated[str, SerialNumber()]
+
+
+@cache
+def layout(record_type: type) -> dict[str, Field]:
+    """The fields that travel, by name."""
+    hints = get_type_hints(record_type, include_extras=True)
+    return {
+        name: hint.__metadata__[0] for name, hint in hints.items() if get_origin(hint) is Annotated
+    }
+
+
+def packed_size(record_type: type) -> int:
+    return sum(field.octets for field in layout(record_type).values())
+
+
+def pack(record: object) -> bytes:
+    fields = layout(type(record))
+    return b"".join(field.pack(getattr(record, name)) for name, field in fields.items())
+
+
+def unpack(record_type: type[Record], data: bytes) -> Record:
+    """Read a record from the start of `data`. Raises ValueError if it is not one."""
+    if len(data) < packed_size(record_type):
+        raise ValueError(f"too few bytes for {record_type.__name__}")
+    values, position = {}, 0
+    for name, field in layout(record_type).items():
+        values[name] = field.unpack(data[position : position + field.octets])
+        position += field.octets
+    return record_type(**values)

@@ -1,0 +1,198 @@
+"""The contents of PLOAM messages. Types below 0x80 are modelled on G.9807.1; the rest are ours."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Annotated, ClassVar, Self, TypeAlias
+
+from mac.fields import U8, U16, U32, U48, Fixed, Opaque, Serial
+
+Hertz: TypeAlias = Annotated[float, Fixed(4, 1000)]
+Fine: TypeAlias = Annotated[float, Fixed(4, 1e-4)]
+Packed: TypeAlias = Annotated[bytes, Opaque(30)]
+
+
+class Direction(IntEnum):
+    DOWNSTREAM = 1
+    UPSTREAM = 2
+
+
+MESSAGE_TYPES: dict[tuple[Direction, int], type["Message"]] = {}
+
+
+class Message:
+    """A message's 36 octets of content. Each subclass names its direction, type and title."""
+
+    direction: ClassVar[Direction]
+    type_code: ClassVar[int]
+    title: ClassVar[str]
+
+    def __init_subclass__(cls, *, direction: Direction, type_code: int, title: str) -> None:
+        cls.direction, cls.type_code, cls.title = direction, type_code, title
+        MESSAGE_TYPES[direction, type_code] = cls
+
+
+DOWN, UP = Direction.DOWNSTREAM, Direction.UPSTREAM
+
+
+@dataclass(frozen=True)
+class AssignOnuId(Message, direction=DOWN, type_code=0x03, title="Assign_ONU-ID"):
+    """Binds an ONU-ID to the serial number that answered under `alloc_id`."""
+
+    assigned_id: U16
+    serial: Serial
+    alloc_id: U16
+
+
+@dataclass(frozen=True)
+class RangingTime(Message, direction=DOWN, type_code=0x04, title="Ranging_Time"):
+    """The equalisation delay: `coarse` × 400 ps + `fine_ps`. Flags: 1 absolute, 2 negative."""
+
+    flags: U8
+    coarse: U32
+    fine_ps: U16
+
+    ABSOLUTE: ClassVar[int] = 1
+    NEGATIVE: ClassVar[int] = 2
+    COARSE_PS: ClassVar[int] = 400
+
+    @classmethod
+    def absolute(cls, delay_ps: int) -> Self:
+        flags = cls.ABSOLUTE | (cls.NEGATIVE if delay_ps < 0 else 0)
+        return cls(flags, *divmod(abs(delay_ps), cls.COARSE_PS))
+
+    @property
+    def delay_ps(self) -> int:
+        magnitude_ps = self.coarse * self.COARSE_PS + self.fine_ps
+        return -magnitude_ps if self.flags & self.NEGATIVE else magnitude_ps
+
+
+@dataclass(frozen=True)
+class DeactivateOnuId(Message, direction=DOWN, type_code=0x05, title="Deactivate_ONU-ID"):
+    """The ONU acknowledges in this header's control grant, and gives up its ONU-ID."""
+
+
+@dataclass(frozen=True)
+class DisableSerialNumber(Message, direction=DOWN, type_code=0x06, title="Disable_Serial_Number"):
+    """`disable` 0xFF stops the ONU, and 0x00 lets it start again."""
+
+    disable: U8
+    serial: Serial
+
+    DISABLE: ClassVar[int] = 0xFF
+    ENABLE: ClassVar[int] = 0x00
+
+
+@dataclass(frozen=True)
+class RegistrationResponse(Message, direction=DOWN, type_code=0x80, title="Registration_Response"):
+    """What the OLT found for one code. The ONU applies the delay, but does not retune yet."""
+
+    window: U32
+    code: U16
+    alloc_id: U16
+    equalisation_ps: U48
+    offset_hz: Hertz
+
+
+@dataclass(frozen=True)
+class RangingRequest(Message, direction=DOWN, type_code=0x81, title="Ranging_Request"):
+    """With quiet windows: the ONU that was heard under this code is to be ranged next."""
+
+    window: U32
+    code: U16
+    alloc_id: U16
+
+
+class Refusal(IntEnum):
+    NOT_HEARD = 1
+    MISALIGNED = 2
+    DUPLICATE_SERIAL = 3
+    NO_FREE_ID = 4
+    DISABLED = 5
+
+
+@dataclass(frozen=True)
+class Refuse(Message, direction=DOWN, type_code=0x82, title="Refuse"):
+    """No ONU-ID. 1: not heard, 2: misaligned, 3: duplicate serial, 4: no free ID, 5: disabled."""
+
+    alloc_id: U16
+    reason: U8
+
+
+@dataclass(frozen=True)
+class TuneTransmitter(Message, direction=DOWN, type_code=0x83, title="Tune_Transmitter"):
+    """The laser's tuning from where it runs free, and the power relative to nominal."""
+
+    laser_hz: Hertz
+    power_db: Fine
+
+
+@dataclass(frozen=True)
+class IqCorrection(Message, direction=DOWN, type_code=0x84, title="IQ_Correction"):
+    """The impairments of the ONU's transmitter, which it is to pre-compensate."""
+
+    x_skew_ps: Fine
+    x_imbalance_db: Fine
+    x_phase_deg: Fine
+    y_skew_ps: Fine
+    y_imbalance_db: Fine
+    y_phase_deg: Fine
+
+
+@dataclass(frozen=True)
+class RippleCorrection(Message, direction=DOWN, type_code=0x85, title="Ripple_Correction"):
+    """The ripple of the ONU's transmitter on its subcarrier, for polarisation 0 (X) or 1 (Y)."""
+
+    polarisation: U8
+    fit: Packed
+
+
+@dataclass(frozen=True)
+class AssignDownstream(Message, direction=DOWN, type_code=0x86, title="Assign_Downstream"):
+    """The subcarrier on which the ONU is to listen from the next header on."""
+
+    subcarrier: U8
+
+
+@dataclass(frozen=True)
+class RequestService(Message, direction=DOWN, type_code=0x87, title="Request_Service"):
+    """Asks for a Service_Report."""
+
+
+@dataclass(frozen=True)
+class SerialNumberOnu(Message, direction=UP, type_code=0x01, title="Serial_Number_ONU"):
+    """Who is joining, under which code, and the random delay it added in a quiet window."""
+
+    serial: Serial
+    random_delay_ns: U32
+    code: U16
+
+
+@dataclass(frozen=True)
+class Acknowledgment(Message, direction=UP, type_code=0x09, title="Acknowledgment"):
+    """The ONU has given up its ONU-ID."""
+
+
+@dataclass(frozen=True)
+class ServiceReport(Message, direction=UP, type_code=0x80, title="Service_Report"):
+    """The periodic traffic that the ONU wants carried; `packet_bytes` 0 for none."""
+
+    packet_bytes: U16
+    interval_ns: U48
+
+
+@dataclass(frozen=True)
+class HubIqReport(Message, direction=UP, type_code=0x81, title="Hub_IQ_Report"):
+    """What is left of the hub transmitter's impairments in the survey of `frame`."""
+
+    frame: U32
+    rippled: U8
+    observation: Packed
+
+
+@dataclass(frozen=True)
+class HubRippleReport(Message, direction=UP, type_code=0x82, title="Hub_Ripple_Report"):
+    """What is left of the hub transmitter's ripple in the comb survey of `frame`."""
+
+    frame: U32
+    polarisation: U8
+    fit: Packed

@@ -1,0 +1,8 @@
+"""Line profiles: a spectrum plan, a registration scheme and the modems, under one name."""
+
+from mac.profiles.base import LineProfile, SpectrumPlan
+from mac.profiles.dscm import DSCM_4X8, DSCM_6X10
+
+PROFILES = {profile.name: profile for profile in (DSCM_6X10, DSCM_4X8)}
+
+__all__ = ["PROFILES", "LineProfile", "SpectrumPlan"]

@@ -1,0 +1,88 @@
+"""Digital subcarrier multiplexing, with registration in the centre guard band."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from mac.profiles.base import LineProfile, SpectrumPlan
+from mac.settings import Cancellation, Detector
+from phy import registration
+from phy.block import Block, Samples
+from phy.modem import BurstModem, Reception, SpreadModem
+from phy.node import Band
+from phy.units import NS
+
+
+@dataclass(frozen=True)
+class SubcarrierModem:
+    """Single-carrier bursts, each of which finds its own timing."""
+
+    plan: SpectrumPlan
+    slot_ps: int = NS
+
+    @cached_property
+    def _modem(self) -> BurstModem:
+        return BurstModem(self.plan.baud_hz)
+
+    def duration_ps(self, symbol_count: int) -> int:
+        return self._modem.duration_ps(symbol_count)
+
+    def band(self, subcarrier: int) -> Band:
+        return Band(self.plan.centres_hz[subcarrier], self._modem.rate_hz)
+
+    def modulate(self, symbols: Samples, subcarrier: int, start_ps: int) -> Block:
+        band = self.band(subcarrier)
+        return Block(start_ps, band.rate_hz, band.centre_hz, self._modem.modulate(symbols))
+
+    def demodulate(
+        self,
+        capture: Block,
+        subcarrier: int,
+        *,
+        due_ps: int | None = None,
+        offset_hz: float | None = None,
+        length_km: float = 0.0,
+    ) -> Reception | None:
+        return self._modem.demodulate(capture, length_km=length_km, offset_hz=offset_hz)
+
+
+class GuardBandRegistration:
+    """Xu's Zadoff-Chu × Gold signal."""
+
+    band = serial_band = Band(0.0, registration.RATE_HZ)
+    max_codes = 511
+    lead_ps = registration.LEAD_PS
+    duration_ps = registration.DURATION_PS
+    serial_modem = SpreadModem()
+
+    def signal(self, code: int, start_ps: int) -> Block:
+        samples = registration.registration_waveform(code)
+        return Block(start_ps, self.band.rate_hz, self.band.centre_hz, samples)
+
+    def detect(
+        self, capture: Block, codes: int, detector: Detector, cancellation: Cancellation
+    ) -> list[registration.Detection]:
+        return registration.detect(
+            capture, codes, method=detector, cancellation=cancellation, search="quick"
+        )
+
+
+def _mirrored(baud_hz: float, *upper_centres_hz: float) -> SpectrumPlan:
+    lower = tuple(-centre_hz for centre_hz in reversed(upper_centres_hz))
+    return SpectrumPlan(lower + upper_centres_hz, baud_hz)
+
+
+def _dscm(name: str, wire_id: int, downstream: SpectrumPlan, upstream: SpectrumPlan) -> LineProfile:
+    return LineProfile(
+        name=name,
+        wire_id=wire_id,
+        downstream=downstream,
+        upstream=upstream,
+        upstream_modem=SubcarrierModem(upstream),
+        registration=GuardBandRegistration(),
+    )
+
+
+_SIX_BY_TEN = _mirrored(10e9, 6.25e9, 17.75e9, 29.25e9)
+
+DSCM_6X10 = _dscm("dscm-6x10", 1, _SIX_BY_TEN, _SIX_BY_TEN)
+DSCM_4X8 = _dscm("dscm-4x8", 2, _mirrored(8e9, 4.4e9, 13.2e9), _mirrored(8e9, 5.15e9, 13.95e9))

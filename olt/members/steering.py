@@ -1,0 +1,122 @@
+"""Keeping one ONU's bursts on time, on frequency and no louder than they need to be."""
+
+import math
+from typing import Any
+
+from mac.link import LinkSettings
+from olt.line import Line
+from olt.members.tracking import Precision, Tracker
+from phy.fibre import length_km_of
+from phy.units import NS
+
+DELAY_DRIFT_PS_PER_S = 100.0
+LASER_DRIFT_HZ_PER_S = 5e6
+
+DEADBAND = 1 / 20
+"""No correction is sent for less than this share of the profile's tolerance."""
+
+POWER_DEADBAND_DB = 1.0
+NEAR_FAR_DB = 10.0
+"""An ONU is turned down to this much above the weakest, whom its image would otherwise hurt…"""
+
+AMPLE_SNR_DB = 20.0
+"""…but never below this."""
+
+FAILED_CORRECTIONS = 3
+
+
+class Steering:
+    def __init__(
+        self, line: Line, serial: str, round_trip_ps: float, offset_hz: float, precision: Precision
+    ) -> None:
+        self._line, self._serial = line, serial
+        now_ps = line.agenda.now_ps
+        self.round_trip = Tracker(now_ps, round_trip_ps, precision.timing_ps, DELAY_DRIFT_PS_PER_S)
+        self.offset = Tracker(now_ps, offset_hz, precision.frequency_hz, LASER_DRIFT_HZ_PER_S)
+        self.snr_db: float | None = None
+        """Es/N0 at nominal power."""
+        self._timing_tolerance_ps = line.profile.timing_tolerance_ps
+        self._frequency_tolerance_hz = line.profile.frequency_tolerance_hz or math.inf
+        self._logged = (math.inf, math.inf)
+        self._astray_revisions: set[int | None] = set()
+        self._is_off_frequency = False
+
+    @property
+    def length_km(self) -> float:
+        return max(length_km_of(self.round_trip.value), 0.0)
+
+    def measure(
+        self,
+        sent_with: LinkSettings,
+        due_ps: int,
+        late_ps: float,
+        offset_hz: float,
+        snr_db: float,
+        precision: Precision,
+    ) -> None:
+        assumed_ps = self._line.reach.longest_round_trip_ps - (sent_with.equalisation_ps or 0)
+        self.round_trip.update(due_ps, assumed_ps + late_ps, precision.timing_ps)
+        self.offset.update(due_ps, offset_hz - sent_with.laser_hz, precision.frequency_hz)
+        nominal_db = snr_db - sent_with.power_db
+        self.snr_db = nominal_db if self.snr_db is None else (3 * self.snr_db + nominal_db) / 4
+
+    def raise_drift_alarms(self, sent_with: LinkSettings, late_ps: float) -> None:
+        """Once when a burst strays, and once more if three corrections have not brought it back."""
+        failed = self._astray_revisions
+        if abs(late_ps) <= self._timing_tolerance_ps:
+            failed.clear()
+        elif sent_with.equalisation_ps not in failed and len(failed) <= FAILED_CORRECTIONS:
+            failed.add(sent_with.equalisation_ps)
+            if len(failed) in (1, 1 + FAILED_CORRECTIONS):
+                kind = "drift_of_window" if len(failed) == 1 else "interference"
+                self._line.alarm(kind, self._serial, late_ns=late_ps / NS)
+
+        error_hz = self.offset.value + sent_with.laser_hz
+        is_off_frequency = abs(error_hz) > self._frequency_tolerance_hz
+        if is_off_frequency and not self._is_off_frequency:
+            self._line.alarm("frequency_drift", self._serial, error_mhz=error_hz / 1e6)
+        self._is_off_frequency = is_off_frequency
+
+    def corrections(
+        self, current: LinkSettings, time_ps: int, detuning_hz: float = 0.0
+    ) -> dict[str, Any]:
+        """The delay and tuning that will be right at `time_ps`, where `current` is not."""
+        changes: dict[str, Any] = {}
+        delay_ps = self._line.reach.longest_round_trip_ps - round(self.round_trip.predict(time_ps))
+        held_ps = math.inf if current.equalisation_ps is None else current.equalisation_ps
+        if abs(delay_ps - held_ps) > DEADBAND * self._timing_tolerance_ps:
+            changes["equalisation_ps"] = delay_ps
+        laser_hz = round(detuning_hz - self.offset.predict(time_ps), -3)
+        if abs(laser_hz - current.laser_hz) > DEADBAND * self._frequency_tolerance_hz:
+            changes["laser_hz"] = laser_hz
+        return changes
+
+    def levelling(self, current: LinkSettings, weakest_snr_db: float) -> dict[str, Any]:
+        if self.snr_db is None:
+            return {}
+        power_db = min(max(weakest_snr_db + NEAR_FAR_DB, AMPLE_SNR_DB) - self.snr_db, 0.0)
+        restores_nominal = power_db == 0 and weakest_snr_db + NEAR_FAR_DB > self.snr_db + 1
+        if abs(power_db - current.power_db) > POWER_DEADBAND_DB or restores_nominal:
+            return {"power_db": round(power_db, 1)}
+        return {}
+
+    def safe_interval_ps(self) -> float:
+        """How long the ONU can go unmeasured and stay within half the tolerances."""
+        return min(
+            self.round_trip.safe_interval_ps(self._timing_tolerance_ps / 2),
+            self.offset.safe_interval_ps(self._frequency_tolerance_hz / 2),
+        )
+
+    def log_estimate(self, onu_id: int) -> None:
+        """Only when it has moved, so that the log of a steady network stays short."""
+        round_trip_ps, offset_hz = self.round_trip.value, self.offset.value
+        if abs(round_trip_ps - self._logged[0]) < 5 and abs(offset_hz - self._logged[1]) < 50e3:
+            return
+        self._logged = (round_trip_ps, offset_hz)
+        self._line.agenda.log(
+            "onu_estimated",
+            serial=self._serial,
+            onu_id=onu_id,
+            round_trip_ns=round_trip_ps / NS,
+            laser_offset_mhz=offset_hz / 1e6,
+        )

@@ -1,0 +1,1 @@
+"""Filling each frame: who sends and listens when, and on which subcarrier."""

@@ -1,0 +1,50 @@
+"""Random access: which window to try, with which code and how much power."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mac.header import NO_WINDOW, Parameters
+from mac.messages import Refusal
+from mac.timing import LONGEST_BACK_OFF_WINDOWS
+
+RAMP_STEP_DB = 3.0
+LOUDEST_LEVEL_DB = -15.0
+"""Xu's level. Louder, and a signal at the edge of the guard band would harm the data."""
+
+
+class Ticket(NamedTuple):
+    """All that tells one nameless ONU from another."""
+
+    window: int
+    code: int
+
+
+class Contention:
+    def __init__(self, rng: np.random.Generator, first_level_db: float) -> None:
+        self._rng = rng
+        self._windows_to_skip = 0
+        self._awaiting_answer = False
+        self.level_db = first_level_db
+        self.ticket: Ticket | None = None
+
+    def try_window(self, parameters: Parameters, code_count: int) -> Ticket | None:
+        """The ticket for the window in this header, unless the ONU is waiting or backing off."""
+        if self._awaiting_answer and self.ticket is not None:
+            if not self.ticket.window <= parameters.answered_window < NO_WINDOW:
+                return None
+            self.back_off(parameters)
+        if self._windows_to_skip:
+            self._windows_to_skip -= 1
+            return None
+        self._awaiting_answer = True
+        self.ticket = Ticket(parameters.frame, int(self._rng.integers(code_count)))
+        return self.ticket
+
+    def back_off(self, parameters: Parameters, reason: int = Refusal.NOT_HEARD) -> None:
+        self._awaiting_answer = False
+        if reason in (Refusal.NOT_HEARD, Refusal.MISALIGNED):
+            self._windows_to_skip = int(self._rng.integers(max(parameters.back_off_windows, 1)))
+            self.level_db = max(self.level_db, min(self.level_db + RAMP_STEP_DB, LOUDEST_LEVEL_DB))
+        else:  # it was heard well enough, and hurry would not change the answer
+            self._windows_to_skip = LONGEST_BACK_OFF_WINDOWS

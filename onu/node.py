@@ -1,0 +1,218 @@
+"""The ONU: it follows the headers, obeys their messages, and moves through its states."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mac import messages
+from mac.agenda import Agenda
+from mac.header import Parameters
+from mac.link import SETTING_MESSAGES
+from mac.messages import Direction
+from mac.ploam import BROADCAST_ID, Ploam, addressee, is_authentic
+from mac.profiles import PROFILES
+from mac.timing import LOST_SYNC_HEADERS
+from onu.config import OnuConfig
+from onu.grants import GrantTaker
+from onu.receiver import Receiver
+from onu.states import HOLDING_AN_ID, TRANSITIONS, Cause, State
+from onu.sync import HeaderSync, HeardFrame
+from onu.transmitter import Transmitter
+from phy.node import Action, Command, Input, Packet
+from phy.randomness import keyed_rng
+
+
+class Onu:
+    def __init__(self, config: OnuConfig) -> None:
+        self.config = config
+        self.state = State.OFF
+        self._profile = PROFILES[config.profile]
+        self._key = bytes.fromhex(config.ploam_key)
+        self._rng = keyed_rng(config.seed, "onu")
+        self._agenda = Agenda()
+        self._disabled = False  # the one thing that survives a power cycle
+        self._parameters: Parameters | None = None
+        self._boot()
+
+    def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
+        self._agenda.now_ps = now_ps
+        for packet in inputs:
+            if isinstance(packet, Packet) and not self._transmitter.queue.offer(packet):
+                self._agenda.log("packets_dropped", first=packet.sequence, count=1)
+        for item in inputs:
+            if isinstance(item, Command):
+                self._obey_operator(item)
+            elif not isinstance(item, Packet):
+                self._agenda.dispatch(item)
+        return self._agenda.take_actions()
+
+    def _boot(self) -> None:
+        agenda, profile = self._agenda, self._profile
+        self._receiver = Receiver(agenda, profile, self.config)
+        self._transmitter = Transmitter(agenda, profile, self.config)
+        self._sync = HeaderSync(agenda, profile, self._receiver, self._on_frame, self._on_silence)
+        self._rogue = False
+        self._start_over()
+
+    def _start_over(self) -> None:
+        self._transmitter.forget()
+        self._receiver.reports = []
+        self._sync.subcarrier = self._profile.downstream.home
+        self._grants = GrantTaker(
+            self._agenda,
+            self._profile,
+            self.config,
+            self._rng,
+            self._receiver,
+            self._transmitter,
+            self._may_send_data,
+        )
+
+    def _obey_operator(self, command: Command) -> None:
+        match command.name:
+            case "power_on" if self.state is State.OFF:
+                self._boot()
+                self._move(Cause.POWER_ON_DISABLED if self._disabled else Cause.POWER_ON)
+                self._sync.search()
+            case "power_off":
+                while run := self._transmitter.queue.take():
+                    self._agenda.log("packets_dropped", first=run[0].sequence, count=len(run))
+                self._move(Cause.POWER_OFF)
+                self._agenda.forget()
+            case "rogue":
+                self._rogue = True
+
+    def _move(self, cause: Cause) -> bool:
+        """Take the table's transition for this cause, if the present state has one."""
+        target = TRANSITIONS.get((self.state, cause))
+        if target is None:
+            return False
+        previous, self.state = self.state, target
+        if target is State.REGISTRATION:
+            self._transmitter.forget()
+            self._grants.alloc_id = None
+        elif target in (State.OFF, State.INITIAL, State.STOPPED):
+            self._start_over()
+        onu_id = self._transmitter.onu_id if target in HOLDING_AN_ID else None
+        self._agenda.log(
+            "state", state=target.value, previous=previous.value, cause=cause.value, onu_id=onu_id
+        )
+        return True
+
+    def _may_send_data(self, taker: GrantTaker) -> bool:
+        """A grant of an earlier activation is void; the first of this one begins operation."""
+        if taker is not self._grants:
+            return False
+        self._move(Cause.DATA_GRANTED)
+        return self.state is State.OPERATION
+
+    def _on_silence(self, missed: int) -> None:
+        if missed >= LOST_SYNC_HEADERS:
+            self._move(Cause.HEADERS_MISSED)
+        if self._parameters and missed >= LOST_SYNC_HEADERS + self._parameters.to2_frames:
+            self._move(Cause.TO2_EXPIRED)
+
+    def _on_frame(self, frame: HeardFrame) -> None:
+        self._parameters = parameters = frame.header.parameters
+        ungranted_frames = parameters.frame - self._grants.granted_frame
+        if not 0 <= ungranted_frames <= parameters.lease_frames:
+            self._move(Cause.LEASE_EXPIRED)
+        if ungranted_frames > parameters.to1_frames and self._move(Cause.TO1_EXPIRED):
+            self._grants.contention.back_off(parameters)
+        self._move(Cause.HEADER_HEARD)
+
+        # The acknowledgment needs the ONU-ID and this header's grant, so leaving comes last.
+        leaving = [cause for data in frame.header.ploams if (cause := self._read(data, parameters))]
+        if leaving:
+            self._grants.replies = [messages.Acknowledgment()]
+        self._receiver.length_km = self._transmitter.length_km(frame)
+        self._grants.take_all(frame, self.state)
+        self._sync.subcarrier = self._transmitter.settings.downstream_subcarrier
+        for cause in leaving:
+            self._move(cause)
+        if self._rogue and self.state is not State.STOPPED:
+            self._grants.misbehave(frame)
+
+    def _read(self, data: bytes, parameters: Parameters) -> Cause | None:
+        """Act on one message. If it tells the ONU to leave, return that cause instead."""
+        if addressee(data) not in (BROADCAST_ID, self._transmitter.onu_id):
+            return None
+        ploam = Ploam.unpack(data, self._key, Direction.DOWNSTREAM)
+        if ploam is None:
+            if not is_authentic(data, self._key, Direction.DOWNSTREAM):
+                self._agenda.log("mic_failure", frame=parameters.frame)
+            return None
+        if not self._concerns_me(ploam):
+            return None
+        self._agenda.log("ploam_received", **ploam.event_fields())
+        match ploam.message:
+            case messages.DeactivateOnuId():
+                return Cause.DEACTIVATED
+            case messages.DisableSerialNumber(disable):
+                self._disabled = disable == messages.DisableSerialNumber.DISABLE
+                if self._disabled:
+                    return Cause.DISABLED
+                self._move(Cause.ENABLED)
+            case messages.RequestService():
+                self._report_service()
+            case _ if isinstance(ploam.message, SETTING_MESSAGES):
+                self._apply_setting(ploam)
+            case _:
+                self._follow_admission(ploam.message, parameters)
+        return None
+
+    def _concerns_me(self, ploam: Ploam) -> bool:
+        match ploam.message:
+            case messages.RegistrationResponse(window, code) | messages.RangingRequest(
+                window, code
+            ):
+                ticket = self._grants.contention.ticket
+                return self.state is State.REGISTRATION and ticket == (window, code)
+            case messages.AssignOnuId(alloc_id=alloc_id) | messages.Refuse(alloc_id=alloc_id):
+                return self.state is State.RANGING and alloc_id == self._grants.alloc_id
+            case messages.DisableSerialNumber(disable, serial):
+                is_news = (disable == messages.DisableSerialNumber.DISABLE) != self._disabled
+                return is_news and serial.upper() == self.config.serial.upper()
+            case messages.DeactivateOnuId():
+                return self.state in HOLDING_AN_ID
+        return ploam.onu_id != BROADCAST_ID
+
+    def _follow_admission(self, message: messages.Message, parameters: Parameters) -> None:
+        transmitter, grants = self._transmitter, self._grants
+        match message:
+            case messages.RegistrationResponse() | messages.RangingRequest():
+                grants.alloc_id, grants.granted_frame = message.alloc_id, parameters.frame
+                if isinstance(message, messages.RegistrationResponse):
+                    delay_ps = message.equalisation_ps
+                    transmitter.configure(replace(transmitter.settings, equalisation_ps=delay_ps))
+                self._move(Cause.ANSWERED)
+            case messages.AssignOnuId() if message.serial.upper() == self.config.serial.upper():
+                transmitter.onu_id, grants.granted_frame = message.assigned_id, parameters.frame
+                self._move(Cause.ID_ASSIGNED)
+            case messages.AssignOnuId():  # another ONU used the same code, and was the one heard
+                self._move(Cause.REFUSED)
+                grants.contention.back_off(parameters)
+            case messages.Refuse(reason=reason):
+                self._move(Cause.REFUSED)
+                grants.contention.back_off(parameters, reason)
+
+    def _apply_setting(self, ploam: Ploam) -> None:
+        transmitter, message = self._transmitter, ploam.message
+        is_relative = isinstance(message, messages.RangingTime) and not (
+            message.flags & message.ABSOLUTE
+        )
+        if is_relative and ploam.sequence == transmitter.revision:
+            return  # a repeat
+        settings = transmitter.settings.updated(message)
+        if settings.downstream_subcarrier in self._profile.downstream.subcarriers:
+            transmitter.configure(settings)
+            transmitter.revision = ploam.sequence
+
+    def _report_service(self) -> None:
+        service = self.config.service
+        report = (
+            messages.ServiceReport(service.packet_bytes, max(round(service.interval_us * 1e3), 1))
+            if service
+            else messages.ServiceReport(0, 0)
+        )
+        if report not in self._grants.replies:
+            self._grants.replies.append(report)

@@ -1,0 +1,97 @@
+"""Finding and following the downstream headers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mac.agenda import Agenda
+from mac.header import Header
+from mac.profiles import LineProfile
+from mac.timing import FRAME_PS, STAGGER_PS
+from onu.receiver import Receiver
+from phy.block import Block
+from phy.fibre import walk_off_ps
+from phy.modem.coding import decode_codeword
+from phy.node import Listen
+from phy.units import US
+
+EARLY_PS = 1 * US
+"""How long before a header the trigger is armed: far more than a fibre drifts during a skip."""
+
+
+@dataclass(frozen=True)
+class HeardFrame:
+    header: Header
+    arrival_ps: int
+    """When the frame began, on the subcarrier at `centre_hz`."""
+    centre_hz: float
+
+    def start_ps(self, length_km: float) -> int:
+        """When it began at the channel centre."""
+        return self.arrival_ps - round(walk_off_ps(length_km, self.centre_hz))
+
+
+class HeaderSync:
+    """Calls `on_frame` for each header, and `on_silence` with the number missed in a row."""
+
+    def __init__(
+        self,
+        agenda: Agenda,
+        profile: LineProfile,
+        receiver: Receiver,
+        on_frame: Callable[[HeardFrame], None],
+        on_silence: Callable[[int], None],
+    ) -> None:
+        self._agenda, self._profile, self._receiver = agenda, profile, receiver
+        self._on_frame, self._on_silence = on_frame, on_silence
+        self._missed = 0
+        self.subcarrier = receiver.subcarrier
+        """Where to listen for the next header."""
+
+    def search(self) -> None:
+        """Take the next light that comes, whenever it comes."""
+        self._arm(self._agenda.now_ps)
+
+    def _arm(self, from_ps: int) -> None:
+        if self.subcarrier != self._receiver.subcarrier:
+            self._receiver.tune(self.subcarrier)
+        trigger = self._profile.downstream.trigger()
+        listen = Listen("header", from_ps, 2 * STAGGER_PS, (self._receiver.band,), trigger)
+        self._agenda.listen(listen, self._hear)
+
+    def _hear(self, bands: tuple[Block, ...]) -> None:
+        frame = self._decode(bands[0])
+        if frame is None:
+            self.search()
+            return
+        self._missed = 0
+        self._on_frame(frame)
+
+        parameters = frame.header.parameters
+        next_frame_ps = frame.arrival_ps + parameters.gap_frames * FRAME_PS
+        delay_ps = self._profile.downstream.header_delay_ps(self.subcarrier)
+        self._arm(next_frame_ps + delay_ps - EARLY_PS)
+        self._watch(next_frame_ps + 3 * STAGGER_PS, parameters.longest_gap_frames * FRAME_PS)
+
+    def _decode(self, capture: Block) -> HeardFrame | None:
+        reception = self._receiver.demodulate(capture)
+        if reception is None:
+            return None
+        data = decode_codeword(reception.symbols, reception.noise_variance).data
+        header = None if data is None else Header.unpack(data)
+        if header is None or header.parameters.profile_id != self._profile.wire_id:
+            return None
+        delay_ps = self._profile.downstream.header_delay_ps(self._receiver.subcarrier)
+        arrival_ps = capture.start_ps + round(reception.delay_ps) - delay_ps
+        return HeardFrame(header, arrival_ps, self._receiver.centre_hz)
+
+    def _watch(self, overdue_ps: int, longest_gap_ps: int) -> None:
+        """A missed header may have announced a skip, so only the longest gap proves another."""
+
+        def overdue() -> None:
+            self._missed += 1
+            self._on_silence(self._missed)
+            if self.subcarrier != self._receiver.subcarrier:
+                self.search()
+            self._watch(overdue_ps + longest_gap_ps, longest_gap_ps)
+
+        self._agenda.wake("overdue", overdue_ps, overdue)

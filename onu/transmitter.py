@@ -1,0 +1,132 @@
+"""The ONU's transmitter: each kind of signal, timed, pre-compensated and at the right power."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mac.agenda import Agenda
+from mac.burst import PLOAM_SYMBOLS, PREFACE_SYMBOLS, Preface, burst_symbols
+from mac.header import Grant, GrantKind
+from mac.link import LinkSettings
+from mac.messages import Message
+from mac.ploam import BROADCAST_ID, Ploam
+from mac.profiles import LineProfile
+from mac.timing import RESPONSE_PS
+from onu.config import OnuConfig
+from onu.queue import PacketQueue
+from onu.sync import HeardFrame
+from phy.block import Block
+from phy.fibre import length_km_of, walk_off_ps
+from phy.iq import precompensate
+from phy.node import PROCESSING_LATENCY_PS, Label, Transmit, Tune
+from phy.units import NS, amplitude_of
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A grant, and the frame that it came in."""
+
+    frame: HeardFrame
+    grant: Grant
+    number: int | None
+    """None if nobody granted it."""
+
+    @property
+    def label(self) -> Label:
+        kind = "rogue" if self.number is None else GrantKind(self.grant.kind).label
+        return Label(kind, self.grant.subcarrier, self.number)
+
+
+class Transmitter:
+    def __init__(self, agenda: Agenda, profile: LineProfile, config: OnuConfig) -> None:
+        self._agenda, self._profile, self._config = agenda, profile, config
+        self._key = bytes.fromhex(config.ploam_key)
+        self.queue = PacketQueue()
+        self.onu_id = BROADCAST_ID
+        self.revision = 0
+        self.settings = LinkSettings(downstream_subcarrier=profile.downstream.home)
+
+    def forget(self) -> None:
+        """Drop the ONU-ID and all that the OLT has set."""
+        self.onu_id, self.revision = BROADCAST_ID, 0
+        self.configure(LinkSettings(downstream_subcarrier=self._profile.downstream.home))
+
+    def configure(self, settings: LinkSettings) -> None:
+        if settings.laser_hz != self.settings.laser_hz:
+            self._agenda.do(Tune(laser_hz=settings.laser_hz))
+        self.settings = settings
+
+    def length_km(self, frame: HeardFrame) -> float:
+        """The fibre's length, as the equalisation delay implies it; 0 until there is one."""
+        if self.settings.equalisation_ps is None:
+            return 0.0
+        longest_ps = frame.header.parameters.longest_round_trip_ns * NS
+        return length_km_of(longest_ps - self.settings.equalisation_ps)
+
+    def start_ps(self, slot: Slot, centre_hz: float | None = None) -> int:
+        """When to begin, so that light at this frequency arrives as the grant says."""
+        if centre_hz is None:
+            centre_hz = self._profile.upstream.centres_hz[slot.grant.subcarrier]
+        length_km = self.length_km(slot.frame)
+        delay_ps = RESPONSE_PS + (self.settings.equalisation_ps or 0) + slot.grant.start_ns * NS
+        return slot.frame.start_ps(length_km) + delay_ps - round(walk_off_ps(length_km, centre_hz))
+
+    def send_registration(self, slot: Slot, code: int, level_db: float) -> None:
+        scheme = self._profile.registration
+        signal = scheme.signal(code, self.start_ps(slot, scheme.band.centre_hz))
+        self._send([signal], Label(slot.label.kind), level_db)
+
+    def send_spread(self, slot: Slot, message: Message, code: int, level_db: float) -> None:
+        scheme = self._profile.registration
+        samples = scheme.serial_modem.modulate(self._seal(message), code)
+        centre_hz = scheme.band.centre_hz
+        block = Block(
+            self.start_ps(slot, centre_hz), scheme.serial_modem.rate_hz, centre_hz, samples
+        )
+        self._send([block], Label(slot.label.kind, grant=slot.number), level_db)
+
+    def send_tfit(self, slot: Slot) -> None:
+        tfit = self._profile.upstream.tfit(
+            slot.grant.subcarrier, slot.grant.size, slot.grant.form > 0
+        )
+        self._send(tfit.transmit_blocks(self.start_ps(slot)), slot.label)
+
+    def send_burst(self, slot: Slot, messages: list[Message], label: Label | None = None) -> None:
+        """Send as many of `messages` as fit, removing them, and in a data grant packets too."""
+        room = slot.grant.size - PREFACE_SYMBOLS
+        if room < 0:
+            return
+        ploam_count = min(len(messages), room // PLOAM_SYMBOLS)
+        ploams = [self._seal(messages.pop(0)) for _ in range(ploam_count)]
+        carries_data = slot.grant.kind == GrantKind.DATA
+        packets = self.queue.take(room - ploam_count * PLOAM_SYMBOLS) if carries_data else []
+        preface = Preface(
+            self.onu_id,
+            self.revision,
+            self.settings.downstream_subcarrier,
+            ploam_count,
+            packet_count=len(packets),
+            packet_bytes=len(packets[0].payload) if packets else 0,
+            first_sequence=packets[0].sequence % 2**32 if packets else 0,
+            backlog_symbols=self.queue.backlog_symbols,
+        )
+        payloads = [packet.payload for packet in packets]
+        symbols = burst_symbols(preface, ploams, payloads, slot.grant.size)
+        modem = self._profile.upstream_modem
+        block = modem.modulate(symbols, slot.grant.subcarrier, self.start_ps(slot))
+        self._send([block], label or slot.label)
+        if packets:
+            first = packets[0].sequence
+            self._agenda.log("packets_sent", first=first, count=len(packets), grant=slot.number)
+
+    def _seal(self, message: Message) -> bytes:
+        ploam = Ploam(message, self.onu_id, self.revision)
+        self._agenda.log("ploam_sent", **ploam.event_fields())
+        return ploam.pack(self._key)
+
+    def _send(self, blocks: Sequence[Block], label: Label, level_db: float = 0.0) -> None:
+        if blocks[0].start_ps < self._agenda.now_ps + PROCESSING_LATENCY_PS:
+            self._agenda.log("grant_too_late", grant=label.grant)
+            return
+        amplitude = amplitude_of(self._config.launch_dbm + self.settings.power_db + level_db)
+        compensated = precompensate(blocks, self.settings.iq)
+        self._agenda.do(Transmit(tuple(block.scaled(amplitude) for block in compensated), label))
