@@ -1,0 +1,1 @@
+"""The file formats. Each reader turns a `Request` into a `Recording`."""

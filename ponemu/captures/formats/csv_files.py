@@ -1,0 +1,85 @@
+"""Oscilloscope CSV. The text is converted once, into a scratch file of numbers."""
+
+import csv
+import gzip
+import io
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ponemu.captures.formats.csv_layout import Layout, filled, find_layout, number, split
+from ponemu.captures.formats.encoding import encoding_of
+from ponemu.captures.formats.stored import MAX_CHANNELS, Recording, Request, binary_traces, orient
+from ponemu.errors import InputError
+
+_HEAD_LINES = 300
+_BATCH_CELLS = 50_000
+_OUT_OF_RANGE = (9.9e37, 9.91e37)
+"""What SCPI instruments write for infinity and for NaN."""
+
+
+def read_csv(request: Request) -> Recording:
+    file = request.open(request.path)
+    if request.path.suffix.lower() == ".gz":
+        file = request.unpacked(gzip.open(file))  # noqa: SIM115
+    encoding = encoding_of(file.read(1 << 16))
+    file.seek(0)
+    text = request.files.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
+    head = list(islice(text, _HEAD_LINES))
+    scratch, rows = request.scratch_file(), 0
+    try:
+        layout = find_layout(head)
+        dtype = np.dtype(complex if layout.is_complex else float)
+        table = _rows(request, layout, chain(head[layout.title_lines :], text))
+        while batch := list(islice(table, _BATCH_CELLS // layout.width + 1)):
+            scratch.write(_values(request, batch, dtype).tobytes())
+            rows += len(batch)
+    except csv.Error as error:
+        raise InputError(f"it is not CSV text ({error})") from None
+    if layout.width > MAX_CHANNELS:  # a row for each channel
+        return Recording(binary_traces(scratch, 0, dtype, *orient((rows, layout.width))))
+    traces = binary_traces(scratch, 0, dtype, layout.width, rows, interleaved=True)
+    return Recording(traces, layout.names, layout.numbers)
+
+
+def _rows(
+    request: Request, layout: Layout, lines: Iterator[str]
+) -> Iterator[tuple[int, list[str]]]:
+    """(line number, cells) of every row that is not blank."""
+    numbered = enumerate(map(filled, split(lines, layout.delimiter)), layout.title_lines + 1)
+    rows = ((line, cells) for line, cells in numbered if cells and cells != ["\x1a"])
+    for line, cells in rows:
+        if len(cells) == layout.width:
+            yield line, cells
+            continue
+        shortfall = f"line {line} has {len(cells)} values where the others have {layout.width}"
+        if next(rows, None) is not None:
+            raise InputError(f"{shortfall}; mend that line, with NaN for a missing value")
+        request.refuse_unless_salvaging(f"it is truncated: {shortfall}")
+
+
+def _values(
+    request: Request, batch: list[tuple[int, list[str]]], dtype: np.dtype[Any]
+) -> NDArray[Any]:
+    try:
+        values = np.array([cells for _, cells in batch], dtype)
+    except ValueError:
+        values = np.array(
+            [[_value(request, line, cell, dtype) for cell in cells] for line, cells in batch], dtype
+        )
+    values[np.isin(np.abs(values), _OUT_OF_RANGE)] = np.nan
+    return values
+
+
+def _value(request: Request, line: int, cell: str, dtype: np.dtype[Any]) -> float | complex:
+    value = number(cell)
+    if isinstance(value, float) or (value is not None and dtype.kind == "c"):
+        return value
+    if request.salvage:
+        return np.nan
+    raise InputError(
+        f"line {line}: {cell[:40]!r} is not a number; mend it, or add --salvage to read it as zero"
+    )

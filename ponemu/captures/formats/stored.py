@@ -1,0 +1,149 @@
+"""What every format is reduced to: channels of numbers that stay on disk until they are read."""
+
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ponemu.errors import InputError
+
+SCAN_SAMPLES = 1 << 17
+MAX_CHANNELS = 64
+
+
+@dataclass(frozen=True)
+class Traces:
+    """Channels of equal length. `read(start, stop)` gives shape (channels, stop − start)."""
+
+    channels: int
+    count: int
+    read: Callable[[int, int], NDArray[Any]]
+    is_complex: bool
+    is_unsigned: bool = False
+
+    def scan(self) -> Iterator[tuple[int, NDArray[Any]]]:
+        """All samples, a stretch at a time, each with the index of its first."""
+        for start in range(0, self.count, SCAN_SAMPLES):
+            yield start, self.read(start, min(start + SCAN_SAMPLES, self.count))
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A file's traces, and what it says about them."""
+
+    traces: Traces
+    names: Sequence[str] | None = None
+    numbers: Mapping[str, float] = field(default_factory=dict)
+    """Named numbers beside the samples, among which the sample rate may be."""
+    times: Traces | None = None
+    """A time axis that is stored apart from the channels."""
+    times_name: str = ""
+
+
+@dataclass(frozen=True)
+class Request:
+    """A file to read, the user's options for it, and the files that stay open for its sake."""
+
+    path: Path
+    variable: str | None
+    salvage: bool
+    files: ExitStack
+
+    def open(self, path: Path) -> IO[bytes]:
+        return self.files.enter_context(path.open("rb"))
+
+    def scratch_file(self) -> IO[bytes]:
+        return self.files.enter_context(tempfile.TemporaryFile())
+
+    def unpacked(self, stream: Any) -> IO[bytes]:
+        """Copies a compressed stream to a scratch file, where it can be read in any order."""
+        file = self.scratch_file()
+        with stream:
+            shutil.copyfileobj(stream, file)
+        file.seek(0)
+        return file
+
+    def refuse_unless_salvaging(self, damage: str) -> None:
+        if not self.salvage:
+            raise InputError(f"{damage}; copy it again, or add --salvage to read what is there")
+
+
+def size_of(file: IO[bytes]) -> int:
+    return file.seek(0, os.SEEK_END)
+
+
+def is_table(shape: Sequence[int]) -> bool:
+    """Whether an array of this shape can be channels × samples, one way round or the other."""
+    sides = sorted(side for side in shape if side != 1)
+    return len(sides) < 2 or (len(sides) == 2 and sides[0] <= MAX_CHANNELS)
+
+
+def orient(shape: Sequence[int]) -> tuple[int, int, bool]:
+    """(channels, samples, whether time is the outer axis) of a C-ordered array.
+
+    Time runs along the longer axis.
+    """
+    if 0 in shape:
+        raise InputError("it holds no samples")
+    if not is_table(shape):
+        raise InputError(f"an array of shape {tuple(shape)} is not channels × samples")
+    count = max(shape, default=1)
+    outer = next((side for side in shape if side != 1), 1)
+    return math.prod(shape) // count, count, outer == count
+
+
+def binary_traces(
+    file: IO[bytes],
+    offset: int,
+    dtype: np.dtype[Any],
+    channels: int,
+    count: int,
+    interleaved: bool,
+) -> Traces:
+    """Raw numbers in a file: sample by sample if `interleaved`, or else channel by channel."""
+
+    def values(first: int, length: int) -> NDArray[Any]:
+        file.seek(offset + first * dtype.itemsize)
+        data = file.read(length * dtype.itemsize)
+        if len(data) < length * dtype.itemsize:
+            raise EOFError("it ends in the middle of its samples")
+        return np.frombuffer(data, dtype)
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        if interleaved:
+            return values(start * channels, (stop - start) * channels).reshape(-1, channels).T
+        return np.stack([values(row * count + start, stop - start) for row in range(channels)])
+
+    return Traces(channels, count, read, dtype.kind == "c", dtype.kind == "u")
+
+
+def sliced_traces(array: Any) -> Traces:
+    """An array that can be sliced: numpy's own, or an HDF5 dataset with MATLAB's complex pairs."""
+    channels, count, interleaved = orient(array.shape)
+    axis = array.shape.index(count) if array.shape else None
+    is_pairs = array.dtype.names is not None
+    part = array.dtype[0] if is_pairs else array.dtype
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        index = () if axis is None else (slice(None),) * axis + (slice(start, stop),)
+        values = np.asarray(array[index])
+        if is_pairs:
+            values = complex_of(*(values[name] for name in array.dtype.names))
+        return values.reshape(-1, channels).T if interleaved else values.reshape(channels, -1)
+
+    return Traces(channels, count, read, is_pairs or part.kind == "c", part.kind == "u")
+
+
+def complex_of(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[np.complex128]:
+    """real + j·imaginary, without the arithmetic that would warn of infinities."""
+    values = real.astype(np.complex128)
+    values.imag = imaginary
+    return values
