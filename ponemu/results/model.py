@@ -1,0 +1,123 @@
+"""The shape of result.json. A value that was not measured is None."""
+
+from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
+
+RESULT_FORMAT = 1
+
+State: TypeAlias = Literal[
+    "off", "initial", "registration", "ranging", "calibration", "operation", "lost_sync", "stopped"
+]
+Status: TypeAlias = Literal["passed", "failed", "aborted", "interrupted"]
+Pair: TypeAlias = list[float]
+"""X, then Y."""
+
+
+class IqValues(TypedDict):
+    skew_ps: Pair
+    imbalance_db: Pair
+    phase_deg: Pair
+
+
+class OltValues(TypedDict):
+    tx_iq: IqValues | None
+    rx_iq: IqValues | None
+
+
+class OnuValues(TypedDict):
+    round_trip_ns: float | None
+    laser_offset_mhz: float | None
+    tx_iq: IqValues | None
+    rx_iq: IqValues | None
+
+
+class Residual(TypedDict):
+    timing_ns: float | None
+    timing_max_ns: float | None
+    frequency_mhz: float | None
+    frequency_max_mhz: float | None
+    image_db: float | None
+
+
+class Latency(TypedDict):
+    p50: float | None
+    p99: float | None
+    max: float | None
+
+
+class Quality(TypedDict):
+    bits: int
+    ber: float | None
+    evm_pct: float | None
+
+
+class Upstream(Quality):
+    packets_sent: int
+    packets_delivered: int
+    packets_lost: int
+    latency_us: Latency
+
+
+class Downstream(Quality):
+    subcarrier: int | None
+
+
+class OltResult(TypedDict):
+    estimate: OltValues
+    truth: OltValues
+    alarms: int
+
+
+class OnuResult(TypedDict):
+    serial: str
+    state: State
+    onu_id: int | None
+    activations: int
+    attempts: int
+    activation_ms: float | None
+    estimate: OnuValues
+    truth: OnuValues
+    residual: Residual
+    upstream: Upstream
+    downstream: Downstream
+
+
+class Measurements(TypedDict):
+    """The part of a result that expectations can speak of."""
+
+    seed: int
+    emulated_ms: float
+    wall_s: float
+    trace_digest: str
+    quiet_time_us: float
+    collisions: int
+    olt: OltResult
+    onus: dict[str, OnuResult]
+
+
+class Fault(TypedDict):
+    """A node whose process went away, or that was dropped for what it sent."""
+
+    node: str
+    at_ms: float
+    reason: str
+
+
+class Verdict(TypedDict):
+    """An expectation as written, and the values that broke it, by their paths."""
+
+    metric: str
+    min: NotRequired[float]
+    max: NotRequired[float]
+    equals: NotRequired[Any]
+    passed: bool
+    failures: dict[str, Any]
+
+
+class Result(Measurements):
+    format: int
+    status: Status
+    reason: str | None
+    name: str
+    profile: str
+    faults: list[Fault]
+    expectations: list[Verdict]

@@ -1,0 +1,68 @@
+"""Turns the entries of `onus` into single ONUs, each with its draws and its serial number."""
+
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from ponemu.scenario.fields import Mistakes, with_draws
+from ponemu.scenario.nodes import MAX_ONUS, Onu
+
+VENDOR = "PEMU"
+
+
+def refuse_crowds(entries: Any) -> Any:
+    """Count the ONUs as written, so that too many are refused before any is built."""
+    if isinstance(entries, list | tuple):
+        counts = [entry.get("count") if isinstance(entry, dict) else 1 for entry in entries]
+        total = sum(max(count, 1) if isinstance(count, int) else 1 for count in counts)
+        if total > MAX_ONUS:
+            raise ValueError(f"a count of {total} ONUs is over the limit of {MAX_ONUS}")
+    return entries
+
+
+def expand_entry(entry: Any, validate: Callable[[Any], Onu], seed: int) -> list[Onu]:
+    """The ONU that an entry describes, or the members of its group."""
+    if not isinstance(entry, dict):
+        return [validate(entry)]
+
+    def build(written: dict[str, Any]) -> Onu:
+        return validate(with_draws(written, (seed, str(written.get("name")))))
+
+    onu = build(entry)
+    if onu.count is None:
+        return [onu]
+    return [build(member) for member in member_entries(entry, onu.count)]
+
+
+def member_entries(group: dict[str, Any], count: int) -> list[dict[str, Any]]:
+    """A group, written out. A serial number is the first member's, and counts up from there."""
+    entries = [group | {"name": f"{group['name']}-{n + 1}", "count": None} for n in range(count)]
+    if serial := group.get("serial"):
+        for index, entry in enumerate(entries):
+            entry["serial"] = _serial(serial[:4], int(serial[4:], 16) + index)
+    return entries
+
+
+def join_entries(entries: list[list[Onu]]) -> list[Onu]:
+    """All ONUs in the order written, with unique names, and a serial number each."""
+    onus: dict[str, Onu] = {}
+    for index, entry in enumerate(entries):
+        for onu in entry:
+            if onu.name in onus:
+                raise Mistakes({(index, "name"): f"duplicate ONU name {onu.name!r}"})
+            onus[onu.name] = onu
+    refuse_crowds(list(onus))
+    taken = {onu.serial for onu in onus.values()}
+    return [onu if onu.serial else _with_derived_serial(onu, taken) for onu in onus.values()]
+
+
+def _with_derived_serial(onu: Onu, taken: set[str]) -> Onu:
+    number = zlib.crc32(onu.name.encode())
+    while (serial := _serial(VENDOR, number)) in taken:
+        number += 1
+    taken.add(serial)
+    return onu.model_copy(update={"serial": serial})
+
+
+def _serial(vendor: str, number: int) -> str:
+    return f"{vendor}{number % 2**32:08X}"

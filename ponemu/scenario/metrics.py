@@ -1,0 +1,77 @@
+"""Dotted paths into a result, resolved against its shape, so before there is one."""
+
+from collections.abc import Collection, Iterator
+from functools import cache
+from types import UnionType
+from typing import Any, NamedTuple, get_args, get_origin, get_type_hints, is_typeddict
+
+from ponemu.results.model import Measurements
+from ponemu.scenario.names import members, suggestion
+
+
+class Metric(NamedTuple):
+    """One place in a result, and the type of what stands there when it is measured."""
+
+    keys: tuple[str | int, ...]
+    kind: Any
+
+    @property
+    def path(self) -> str:
+        return ".".join(map(str, self.keys))
+
+    def value_in(self, result: Measurements) -> Any:
+        value: Any = result
+        for key in self.keys:
+            value = None if value is None else value[key]
+        return value
+
+
+def find_metrics(path: str, onu_names: Collection[str]) -> list[Metric]:
+    """Every place that `path` names. Raises ValueError, with the cause, if there is none."""
+    found = list(_descend(Metric((), Measurements), path.split("."), onu_names))
+    if not found:
+        raise ValueError(f"{path!r} matches nothing: there are no ONUs")
+    return found
+
+
+def _descend(at: Metric, parts: list[str], onu_names: Collection[str]) -> Iterator[Metric]:
+    if not parts:
+        yield at
+        return
+    children = _children(at.kind, onu_names)
+    keys, used = _matching_keys(children, parts)
+    if not keys and (children or parts[0] != "*" or at.keys != ("onus",)):
+        where = at.path or "a result"
+        hint = suggestion(parts[0], [str(key) for key in children])
+        raise ValueError(f"matches nothing: {where} has no {parts[0]!r}{hint}")
+    for key in keys:
+        yield from _descend(Metric((*at.keys, key), children[key]), parts[used:], onu_names)
+
+
+def _matching_keys(children: dict[Any, Any], parts: list[str]) -> tuple[list[Any], int]:
+    """The keys that the first parts name, and how many parts that took: a name may hold dots."""
+    if parts[0] == "*":
+        return list(children), 1
+    by_text = {str(key): key for key in children}
+    for used in range(len(parts), 0, -1):
+        if names := members(".".join(parts[:used]), by_text):
+            return [by_text[name] for name in names], used
+    return [], 0
+
+
+def _children(kind: Any, onu_names: Collection[str]) -> dict[Any, Any]:
+    if is_typeddict(kind):
+        return _fields(kind)
+    if get_origin(kind) is dict:
+        return dict.fromkeys(onu_names, get_args(kind)[1])
+    if get_origin(kind) is list:
+        return dict.fromkeys((0, 1), get_args(kind)[0])
+    return {}
+
+
+@cache
+def _fields(kind: type) -> dict[str, Any]:
+    return {
+        name: get_args(hint)[0] if isinstance(hint, UnionType) else hint
+        for name, hint in get_type_hints(kind).items()
+    }

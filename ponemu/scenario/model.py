@@ -1,0 +1,133 @@
+"""A whole scenario. Once validated it is resolved: no group, draw or derived value is left."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
+
+from ponemu.scenario.events import ScenarioEvent
+from ponemu.scenario.expectations import Expectation
+from ponemu.scenario.fields import (
+    LONGEST_PATH_KM,
+    LONGEST_RUN_MS,
+    Between,
+    Location,
+    Milliseconds,
+    Mistakes,
+    Name,
+    Section,
+)
+from ponemu.scenario.groups import expand_entry, join_entries, refuse_crowds
+from ponemu.scenario.names import members, suggestion
+from ponemu.scenario.nodes import DEFAULT_REACH_KM, Downstream, Olt, Onu, Plant
+from ponemu.scenario.profiles import DEFAULT_PROFILE, PROFILE_RULES, apply_profile, remove_refused
+
+SCENARIO_FORMAT = 1
+MAY_BE_LEFT_EMPTY = ("plant", "olt", "events", "expect")
+
+
+def _expand(entry: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    return expand_entry(entry, validate, info.data.get("seed", 0))
+
+
+class Scenario(Section):
+    """A network, what happens to it, and what is expected of it."""
+
+    format: Annotated[int, Between(1, 1000)] = SCENARIO_FORMAT
+    """The version of this schema."""
+    name: Name = "scenario"
+    """By default the name of the file."""
+    description: str = ""
+    seed: Annotated[int, Between(0, 2**63 - 1)] = 0
+    profile: str = Field(DEFAULT_PROFILE, json_schema_extra={"enum": [*PROFILE_RULES]})
+    duration_ms: Annotated[float, Between(0.001, LONGEST_RUN_MS)] = 5.0
+    """An upper bound when stop_when is given."""
+    stop_when: Literal["all_operating"] | None = None
+    measure_from_ms: Milliseconds = 0.0
+    """Traffic, BER, EVM and the *_max statistics count from here."""
+    plant: Plant
+    olt: Olt
+    downstream: Downstream | None = None
+    onus: Annotated[
+        list[Annotated[Onu, WrapValidator(_expand)]],
+        BeforeValidator(refuse_crowds),
+        AfterValidator(join_entries),
+    ]
+    events: list[ScenarioEvent] = []
+    expect: list[Expectation] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_profile(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        data = {k: v for k, v in data.items() if v is not None or k not in MAY_BE_LEFT_EMPTY}
+        if isinstance(data.get("format"), int) and data["format"] > SCENARIO_FORMAT:
+            message = f"is {data['format']}, but this ponemu reads {SCENARIO_FORMAT}; upgrade it"
+            raise Mistakes({("format",): message})
+        profile = str(data.get("profile", DEFAULT_PROFILE))
+        if profile not in PROFILE_RULES:
+            hint = suggestion(profile, PROFILE_RULES)
+            raise Mistakes({("profile",): f"unknown profile {profile!r}{hint}"})
+        return apply_profile(data, profile)
+
+    @field_validator("olt")
+    @classmethod
+    def _default_reach(cls, olt: Olt, info: ValidationInfo) -> Olt:
+        if olt.reach_km or "plant" not in info.data:
+            return olt
+        feeder_km = info.data["plant"].feeder_km
+        farthest_km = min(feeder_km + DEFAULT_REACH_KM, LONGEST_PATH_KM)
+        return olt.model_copy(update={"reach_km": (feeder_km, float(farthest_km))})
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        names = dict.fromkeys(onu.name for onu in self.onus)
+        mistakes: dict[Location, str] = {}
+        for index, event in enumerate(self.events):
+            if event.onu is not None and not members(event.onu, names):
+                hint = suggestion(event.onu, names)
+                mistakes["events", index, "onu"] = f"unknown ONU {event.onu!r}{hint}"
+        for index, expectation in enumerate(self.expect):
+            try:
+                expectation.check_against(names)
+            except ValueError as error:
+                mistakes["expect", index, "metric"] = str(error)
+        if mistakes:
+            raise Mistakes(mistakes)
+        return self
+
+    @property
+    def reach_km(self) -> tuple[float, float]:
+        assert self.olt.reach_km, "validation fills it in"
+        return self.olt.reach_km
+
+    def extended(self, key: Literal["onus", "events"], entry: Mapping[str, Any]) -> dict[str, Any]:
+        """The data of this scenario with one more ONU, group or event, yet to be validated."""
+        return dict(self) | {key: [*getattr(self, key), dict(entry)]}
+
+    def as_data(self) -> dict[str, Any]:
+        """Plain values that validate to this same scenario."""
+        data = self.model_dump(mode="json", exclude_none=True)
+        for onu, written in zip(self.onus, data["onus"], strict=True):
+            written["power_on_ms"] = onu.power_on_ms
+        data["expect"] = [{"metric": one.metric, **one.conditions()} for one in self.expect]
+        remove_refused(data, self.profile)
+        return data
+
+
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema of a scenario as users write it."""
+    schema = Scenario.model_json_schema()
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema} | {
+        "required": ["onus"]
+    }

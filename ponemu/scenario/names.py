@@ -1,0 +1,27 @@
+"""The names of nodes and groups, and suggestions for names that are misspelt."""
+
+import difflib
+import re
+from collections.abc import Collection
+
+OLT = "olt"
+PLANT = "odn"
+EVERY_ONU = "*"
+
+
+def members(name: str, onu_names: Collection[str]) -> list[str]:
+    """The ONU of this name, or else the group's members NAME-1, NAME-2 and so on."""
+    if name in onu_names:
+        return [name]
+    pattern = re.compile(re.escape(name) + r"-\d+")
+    return [onu for onu in onu_names if pattern.fullmatch(onu)]
+
+
+def suggestion(word: str, choices: Collection[str]) -> str:
+    """The end of a message: the nearest choice, or the first few if none is near."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    for nearest in difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.5):
+        return f"; did you mean {by_lower_case[nearest]!r}?"
+    if not choices:
+        return ""
+    return f"; choose from {', '.join(list(choices)[:20])}{', …' if len(choices) > 20 else ''}"

@@ -1,0 +1,156 @@
+"""The sections of a scenario that describe the plant, the OLT and the ONUs."""
+
+import re
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import field_validator
+
+from mac.settings import DEFAULT_PLOAM_KEY, Cancellation, Detector
+from ponemu.scenario.fields import (
+    LONGEST_PATH_KM,
+    LONGEST_RUN_MS,
+    Between,
+    Drawn,
+    Name,
+    OneOrBoth,
+    PloamKey,
+    Section,
+)
+from ponemu.scenario.names import EVERY_ONU, OLT, PLANT
+
+MAX_ONUS = 1020
+DEFAULT_REACH_KM = 20.0
+
+Kilometres: TypeAlias = Annotated[float, Between(0, LONGEST_PATH_KM)]
+Skew: TypeAlias = Annotated[float, Drawn(-100, 100)]
+Gain: TypeAlias = Annotated[float, Drawn(-20, 20)]
+Angle: TypeAlias = Annotated[float, Drawn(-45, 45)]
+LaserOffset: TypeAlias = Annotated[float, Drawn(-5000, 5000)]
+Frames: TypeAlias = Annotated[int, Between(1, 65535)]
+
+
+class Iq(Section):
+    """The Q branch against the I branch. Each value is one number, or [X, Y]."""
+
+    skew_ps: Annotated[tuple[Skew, Skew], OneOrBoth()] = (0.0, 0.0)
+    """Positive when Q is early."""
+    imbalance_db: Annotated[tuple[Gain, Gain], OneOrBoth()] = (0.0, 0.0)
+    phase_deg: Annotated[tuple[Angle, Angle], OneOrBoth()] = (0.0, 0.0)
+    """Quadrature error."""
+
+
+class TransmitterIq(Iq):
+    """As for a receiver, with the ripple over frequency that a weak reflection leaves."""
+
+    ripple_db: Annotated[tuple[Gain, Gain], OneOrBoth()] = (0.0, 0.0)
+    ripple_deg: Annotated[tuple[Angle, Angle], OneOrBoth()] = (0.0, 0.0)
+    ripple_period_ghz: Annotated[float, Drawn(1, 1000)] = 20.0
+
+
+class Plant(Section):
+    """The fibre that all ONUs share, and the loss budget."""
+
+    feeder_km: Kilometres = 0.0
+    split: Annotated[int, Between(1, 4096)] = 64
+    """The splitter loses 10·log10(split) + 2 dB."""
+    launch_dbm: Annotated[float, Between(-30, 30)] = 2.0
+    """Nominal power in one subcarrier."""
+    sensitivity_dbm: Annotated[float, Between(-90, 0)] = -31.8
+    """The power in one 10 GBd subcarrier that gives Es/N0 = 7.33 dB."""
+
+
+class Olt(Section):
+    """The OLT's policy and optics."""
+
+    activation: Literal["overlay", "quiet_window"] = "overlay"
+    detector: Detector = "coherent"
+    cancellation: Cancellation = "sic"
+    codes: Annotated[int, Between(1, 512)] = 32
+    reach_km: tuple[Kilometres, Kilometres] | None = None
+    """The path lengths that it searches; by default feeder_km to feeder_km + 20."""
+    iq_calibration: bool = True
+    iq_estimator: Literal["least_squares", "godard"] = "least_squares"
+    """The method of every node."""
+    tracking: bool = True
+    idle_poll_ms: Annotated[float, Between(0.125, 3_600_000)] = 0.125
+    """The longest gap between frames when nothing is pending."""
+    to1_frames: Frames | None = None
+    to2_frames: Frames | None = None
+    ploam_key: PloamKey = DEFAULT_PLOAM_KEY
+    linewidth_khz: Annotated[float, Between(0, 100_000)] = 100.0
+    tx_iq: TransmitterIq = TransmitterIq.model_construct()
+    rx_iq: Iq = Iq.model_construct()
+    external: bool = False
+    """Wait for an outside process to attach as the OLT."""
+
+    @field_validator("reach_km")
+    @classmethod
+    def _nearest_first(cls, reach_km: tuple[float, float] | None) -> tuple[float, float] | None:
+        if reach_km and reach_km[0] > reach_km[1]:
+            raise ValueError("should be [nearest, farthest]")
+        return reach_km
+
+
+class Downstream(Section):
+    """The test payload that each operating ONU gets."""
+
+    modulation: Literal["qpsk", "16qam"] = "16qam"
+    symbols_per_frame: Annotated[int, Between(16, 2**18)] = 4096
+    phase_recovery: Literal["none", "bps", "pilot", "iterative"] = "iterative"
+    """cdm-8 only."""
+    balance_power: bool = True
+    """cdm-8 only."""
+
+
+class Traffic(Section):
+    """Upstream packets at a fixed interval, from operation on."""
+
+    packet_bytes: Annotated[int, Drawn(1, 9600)] = 256
+    interval_us: Annotated[float, Drawn(0.1, 1e8)] = 125.0
+
+
+class Onu(Section):
+    """An ONU and its path. Any of its numbers may be written {uniform: [low, high]}."""
+
+    name: Name
+    count: Annotated[int, Between(1, MAX_ONUS)] | None = None
+    """Makes it a group: NAME-1 … NAME-count."""
+    serial: str = ""
+    """Four letters and eight hexadecimal digits; by default derived from the name."""
+    drop_km: Annotated[float, Drawn(0, LONGEST_PATH_KM)] = 0.0
+    extra_loss_db: Annotated[float, Drawn(0, 200)] = 0.0
+    snr_db: Annotated[float, Drawn(-100, 100)] | None = None
+    """Sets its path loss so that nominal launch power gives this Es/N0."""
+    laser_offset_mhz: LaserOffset = 0.0
+    lo_offset_mhz: LaserOffset | None = None
+    """Its receive oscillator; by default random within ±300."""
+    linewidth_khz: Annotated[float, Drawn(0, 100_000)] = 100.0
+    tx_iq: TransmitterIq = TransmitterIq.model_construct()
+    rx_iq: Iq = Iq.model_construct()
+    lo_mismatch_m: Annotated[float, Drawn(-10_000, 10_000)] | None = None
+    """cdm-8 only: how much longer the path of its remote oscillator is than the signal's."""
+    power_on_ms: Annotated[float, Drawn(0, LONGEST_RUN_MS)] | None = 0.0
+    """With null, it stays off until an event powers it."""
+    traffic: Traffic | None = None
+    registration_level_db: Annotated[float, Drawn(-60, 10)] = -21.0
+    """Power of its first registration signal, relative to a data subcarrier."""
+    ploam_key: PloamKey | None = None
+    """By default the OLT's."""
+    external: bool = False
+    """Wait for an outside process to attach as this ONU."""
+
+    @field_validator("name")
+    @classmethod
+    def _not_reserved(cls, name: str) -> str:
+        if name in (OLT, PLANT, EVERY_ONU):
+            raise ValueError(f"{name!r} is reserved; give the ONU another name")
+        return name
+
+    @field_validator("serial")
+    @classmethod
+    def _well_formed(cls, serial: str) -> str:
+        if not re.fullmatch(r"[A-Za-z]{4}[0-9A-Fa-f]{8}", serial):
+            raise ValueError(
+                f"should be 4 letters and 8 hexadecimal digits, like PEMU0000002A, not {serial!r}"
+            )
+        return serial.upper()

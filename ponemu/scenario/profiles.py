@@ -1,0 +1,69 @@
+"""What each line profile changes about a scenario: its defaults, and the keys it has no use for."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ponemu.scenario.fields import Location, Mistakes
+
+DEFAULT_PROFILE = "dscm-6x10"
+
+
+@dataclass(frozen=True)
+class ProfileRules:
+    """Keys are written `section.key`, where the section `onus` stands for each ONU."""
+
+    defaults: Mapping[str, Any]
+    refused: tuple[str, ...]
+    upstream_budget: Mapping[str, float] = field(default_factory=dict)
+    """Fields of `odn.Budget` that replace those which follow from the scenario and the baud."""
+    downstream_budget: Mapping[str, float] = field(default_factory=dict)
+
+
+_DSCM = ProfileRules(
+    defaults={"onus.lo_offset_mhz": {"uniform": [-300, 300]}},
+    refused=("onus.lo_mismatch_m", "downstream.phase_recovery", "downstream.balance_power"),
+)
+
+PROFILE_RULES = {"dscm-6x10": _DSCM, "dscm-4x8": _DSCM}
+
+
+def apply_profile(data: dict[str, Any], profile: str) -> dict[str, Any]:
+    """A copy of a scenario as written, with the profile's defaults. Refused keys are mistakes."""
+    rules = PROFILE_RULES[profile]
+    data = {"olt": {}, "plant": {}} | {name: _copied(part) for name, part in data.items()}
+    mistakes = {
+        (*location, key): f"has no meaning in the profile {profile}"
+        for dotted in rules.refused
+        for location, section, key in _sections(data, dotted)
+        if key in section
+    }
+    if mistakes:
+        raise Mistakes(mistakes)
+    for dotted, default in rules.defaults.items():
+        for _, section, key in _sections(data, dotted):
+            if section.get(key) is None:
+                section[key] = default
+    return data
+
+
+def remove_refused(data: dict[str, Any], profile: str) -> None:
+    """Take the keys that the profile would refuse out of a scenario that is to be saved."""
+    for dotted in PROFILE_RULES[profile].refused:
+        for _, section, key in _sections(data, dotted):
+            section.pop(key, None)
+
+
+def _copied(part: Any) -> Any:
+    if isinstance(part, list | tuple):
+        return [_copied(item) for item in part]
+    return dict(part) if isinstance(part, dict) else part
+
+
+def _sections(data: dict[str, Any], dotted: str) -> Iterator[tuple[Location, dict[str, Any], str]]:
+    name, key = dotted.split(".")
+    part = data.get(name)
+    if isinstance(part, dict):
+        yield (name,), part, key
+    elif isinstance(part, list):
+        yield from (((name, i), item, key) for i, item in enumerate(part) if isinstance(item, dict))

@@ -1,0 +1,1 @@
+"""From a file, a mapping or a `--set` to a validated scenario."""

@@ -1,0 +1,72 @@
+"""Finding, loading and saving scenario files."""
+
+import copy
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+
+from ponemu.errors import InputError
+from ponemu.scenario.model import Scenario
+from ponemu.scenario.names import suggestion
+from ponemu.scenario.reading.overrides import override
+from ponemu.scenario.reading.source import PlacedDict, parse_text, read_text
+from ponemu.scenario.reading.validation import validate
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    """The files that ship inside the wheel, or stand in scenarios/ of a clone, by name."""
+    package = Path(__file__).parents[2]
+    folder = package / "bundled" if (package / "bundled").is_dir() else package.parent / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def load_scenario(
+    source: str | Path | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    seed: int | None = None,
+) -> Scenario:
+    """Read a file, a bundled scenario by name, or a mapping; `overrides` has dotted keys."""
+    if isinstance(source, Mapping):
+        data = PlacedDict("scenario")
+        data.update(copy.deepcopy(dict(source)))
+    else:
+        data = _read(_find(str(source)))
+    for key, value in (overrides or {}).items():
+        override(data, key, value)
+    if seed is not None:
+        data.put("seed", seed, "--seed")
+    return validate(data)
+
+
+def _find(source: str) -> Path:
+    path, bundled = Path(source), bundled_scenarios()
+    if source in bundled and not path.is_file():
+        return bundled[source]
+    if not path.exists():
+        hint = suggestion(source, bundled) if source == path.stem else ""
+        raise InputError(f"{source}: no such file or bundled scenario{hint}")
+    return path
+
+
+def _read(path: Path) -> PlacedDict:
+    data = parse_text(read_text(path), str(path))
+    if not isinstance(data, PlacedDict):
+        found = "is empty" if data is None else "holds no keys"
+        raise InputError(f"{path}: {found}; the smallest scenario is `onus: [{{name: a}}]`")
+    if path.stem.isprintable() and path.stem.strip():
+        data.setdefault("name", path.stem[:100])
+    return data
+
+
+def scenario_yaml(scenario: Scenario) -> str:
+    """The resolved scenario as a file that runs to the same trace."""
+    yaml = YAML(typ="safe", pure=True)
+    yaml.representer.sort_base_mapping_type_on_output = False
+    yaml.width = 100
+    text = io.StringIO()
+    yaml.dump(scenario.as_data(), text)
+    return text.getvalue()
