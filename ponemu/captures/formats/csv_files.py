@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ponemu.captures.formats.csv_layout import Layout, filled, find_layout, number, split
+from ponemu.captures.formats.csv_layout import (
+    Layout,
+    filled,
+    find_layout,
+    format_of,
+    number,
+    split,
+    table_cells,
+)
 from ponemu.captures.formats.encoding import encoding_of
 from ponemu.captures.formats.stored import MAX_CHANNELS, Recording, Request, binary_traces, orient
 from ponemu.errors import InputError
@@ -49,7 +57,10 @@ def _rows(
     request: Request, layout: Layout, lines: Iterator[str]
 ) -> Iterator[tuple[int, list[str]]]:
     """(line number, cells) of every row that is not blank."""
-    numbered = enumerate(map(filled, split(lines, layout.delimiter)), layout.title_lines + 1)
+    table = split(_whole_lines(request, layout, lines), layout.delimiter)
+    numbered = enumerate(
+        (table_cells(row, layout.columns) for row in table), layout.title_lines + 1
+    )
     rows = ((line, cells) for line, cells in numbered if cells and cells != ["\x1a"])
     for line, cells in rows:
         if len(cells) == layout.width:
@@ -59,6 +70,17 @@ def _rows(
         if next(rows, None) is not None:
             raise InputError(f"{shortfall}; mend that line, with NaN for a missing value")
         request.refuse_unless_salvaging(f"it is truncated: {shortfall}")
+
+
+def _whole_lines(request: Request, layout: Layout, lines: Iterator[str]) -> Iterator[str]:
+    """Leaves out a last line that stops inside a number: 1.25e-03 must not be read as 1.25."""
+    for line in lines:
+        if not line.endswith("\n") and (cells := filled(next(split([line], layout.delimiter)))):
+            written = format_of(cells[-1])
+            if written != layout.last_format and layout.last_format.startswith(written):
+                request.refuse_unless_salvaging(f"it is truncated inside the value {cells[-1]!r}")
+                return
+        yield line
 
 
 def _values(

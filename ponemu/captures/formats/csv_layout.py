@@ -27,11 +27,18 @@ class Layout:
     delimiter: str
     title_lines: int
     """How many lines come before the first row of numbers."""
-    width: int
+    columns: Sequence[int]
+    """Which cells of a row hold its numbers."""
+    last_format: str
+    """How every number of the last column is written, if all are alike: see `format_of`."""
     is_complex: bool
     names: Sequence[str] | None
     numbers: dict[str, float]
     """Settings in the title, such as `Sample Interval,5e-10`."""
+
+    @property
+    def width(self) -> int:
+        return len(self.columns)
 
 
 def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -44,6 +51,19 @@ def filled(cells: Sequence[str]) -> list[str]:
     """Without empty cells, which pad spreadsheets; none at all for a comment."""
     kept = [cell for cell in cells if cell and not cell.isspace()]
     return [] if kept and kept[0].startswith(("# ", "%")) else kept
+
+
+def table_cells(cells: Sequence[str], columns: Sequence[int]) -> list[str]:
+    """A row's part of the table: with its gaps, and without settings that stand to its left."""
+    kept = filled(cells)
+    if len(kept) in (0, len(columns)) or len(cells) <= columns[-1]:
+        return kept
+    return kept if filled(cells[columns[-1] + 1 :]) else [cells[column] for column in columns]
+
+
+def format_of(cell: str) -> str:
+    """What follows a number's whole part, without its digits: `.000e000` for -12.345e-09."""
+    return re.sub(r"[\d+-]", "0", cell.strip().lstrip("+-0123456789"))
 
 
 def number(cell: str) -> float | complex | None:
@@ -65,27 +85,34 @@ def find_layout(head: Sequence[str]) -> Layout:
     rows, (width, _) = tables[delimiter], widths[delimiter]
     if width == 0:
         raise InputError(f"there is no table of numbers in its first {len(head)} lines")
-    start = next(index for index, row in enumerate(rows) if _starts_table(filled(row), width))
-    sample = next((row for row in rows[start:] if len(filled(row)) == width), rows[start])
-    values = (number(cell) for row in rows[start:] for cell in filled(row))
+    sample = next(row for row in reversed(rows) if _numeric_width(row) == width)
+    columns = [index for index, cell in enumerate(sample) if cell.strip()]
+    # Tektronix lists its settings beside the first rows; a single cell there is a row's label.
+    table = [table_cells(row, columns) if columns[0] > 1 else filled(row) for row in rows]
+    start = next(index for index, cells in enumerate(table) if _starts_table(cells, width))
+    values = (number(cell) for cells in table[start:] for cell in cells)
+    formats = {format_of(cells[-1]) for cells in table[start:-1] if cells}
     return Layout(
         delimiter,
         title_lines=start,
-        width=width,
+        columns=columns,
+        last_format=formats.pop() if len(formats) == 1 else "",
         is_complex=any(isinstance(value, complex) for value in values),
-        names=_column_names(head[:start], delimiter, sample),
+        names=_column_names(head[:start], delimiter, columns),
         numbers=dict(_settings(head[:start], delimiter)),
     )
 
 
 def _commonest_width(rows: Sequence[Sequence[str]]) -> tuple[int, int]:
     """(width, rows of that width) among the rows that hold nothing but numbers."""
-    widths = Counter(
-        len(cells)
-        for cells in map(filled, rows)
-        if cells and not _counts_columns(cells) and all(number(cell) is not None for cell in cells)
-    )
+    widths = Counter(filter(None, map(_numeric_width, rows)))
     return max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
+
+
+def _numeric_width(row: Sequence[str]) -> int:
+    cells = filled(row)
+    is_numeric = not _counts_columns(cells) and all(number(cell) is not None for cell in cells)
+    return len(cells) if is_numeric else 0
 
 
 def _starts_table(cells: Sequence[str], width: int) -> bool:
@@ -101,9 +128,8 @@ def _counts_columns(cells: Sequence[str]) -> bool:
     return len(cells) > 1 and all(cell == str(index) for index, cell in enumerate(cells))
 
 
-def _column_names(title: Sequence[str], delimiter: str, sample: Sequence[str]) -> list[str] | None:
-    """The headings above the filled cells of the row `sample`, with any row of units below them."""
-    columns = [index for index, cell in enumerate(sample) if cell.strip()]
+def _column_names(title: Sequence[str], delimiter: str, columns: Sequence[int]) -> list[str] | None:
+    """The headings above the columns, with any row of units below them."""
     headings = []
     for line in title:
         splits = (next(split([line.lstrip("#% ")], mark), []) for mark in (delimiter, ",", " "))
