@@ -21,6 +21,8 @@ class DaskExecutor:
     """Runs tasks on the workers of a scheduler, which reruns those of a worker that dies."""
 
     def __init__(self, address: str) -> None:
+        if not address.strip():  # Dask would start a cluster of its own
+            raise InputError("an empty --scheduler is not an address like tcp://HOST:8786")
         self._address = address
         # Whatever goes wrong is raised here in plain words; Dask would also log its traceback.
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
@@ -56,7 +58,7 @@ class DaskExecutor:
         try:
             return future.result()
         except distributed.KilledWorker:
-            return Failure("every Dask worker that ran it died", worker_died=True)
+            return Failure("every Dask worker that ran it died")
         except (CancelledError, OSError) as error:
             raise RunAbortedError(f"lost the Dask scheduler at {self._address}") from error
         except Exception as error:  # not the task's own: attempt() has caught those

@@ -32,6 +32,8 @@ class LocalExecutor:
     def map(
         self, function: Callable[[Task], Value], tasks: Sequence[Task]
     ) -> Iterator[tuple[int, Value | Failure]]:
+        while self._busy:  # with the tasks of a map that was abandoned
+            self._busy.popitem()[0].stop()
         waiting = deque(range(len(tasks)))
         deaths: Counter[int] = Counter()
         while waiting or self._busy:
@@ -44,7 +46,7 @@ class LocalExecutor:
                 try:
                     outcome = worker.receive()
                 except (EOFError, pickle.UnpicklingError):
-                    outcome = Failure(f"its worker process {worker.stop()}", worker_died=True)
+                    outcome = Failure(f"its worker process {worker.stop()}")
                     deaths[index] += 1
                     if deaths[index] < ATTEMPTS:
                         waiting.appendleft(index)

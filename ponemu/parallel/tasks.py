@@ -15,7 +15,6 @@ class Failure:
     """Stands in for the value of a task that raised, or that kept killing its worker."""
 
     reason: str
-    worker_died: bool = False
 
 
 class Executor(Protocol):

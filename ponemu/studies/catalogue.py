@@ -1,6 +1,5 @@
 """Finds the studies, runs one, and writes what it found."""
 
-import difflib
 import importlib
 import pkgutil
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ import ponemu.studies
 from ponemu.errors import InputError
 from ponemu.parallel import Executor
 from ponemu.parallel.progress import show_progress
+from ponemu.scenario.names import suggestion
 from ponemu.studies.figures import draw_rows, saved_figure
 from ponemu.studies.study import Study
 from ponemu.studies.table import csv_records, markdown_tables
@@ -35,9 +35,7 @@ def select_studies(names: Sequence[str]) -> list[Study[Any, Any]]:
     for name in names:
         matches = [known for known in studies if f"{known}-".startswith(f"{name}-")]
         if not matches:
-            close = difflib.get_close_matches(name, studies, n=1)
-            hint = f"did you mean {close[0]}?" if close else "--list names them"
-            raise InputError(f"there is no study {name!r}: {hint}")
+            raise InputError(f"there is no study {name!r}{suggestion(name, studies)}")
         chosen |= {match: studies[match] for match in matches}
     return list((chosen or studies).values())
 

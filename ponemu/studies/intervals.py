@@ -27,11 +27,11 @@ class Estimate:
         return Estimate(monotonic(self.value), self.trials, (low, high))
 
 
-def proportion(successes: int, trials: int) -> Estimate | None:
+def proportion(successes: float, trials: int) -> Estimate | None:
     """A share with Wilson's interval, which holds at 0 and 1 too. None without trials."""
     if trials == 0:
         return None
-    successes, trials = int(successes), int(trials)
+    successes, trials = float(successes), int(trials)
     z = float(ndtri(_UPPER_QUANTILE))
     share = successes / trials
     centre = (successes + z**2 / 2) / (trials + z**2)
