@@ -1,0 +1,95 @@
+"""An OFDM burst on one group of tones: frames of 10 training and up to 170 data symbols.
+
+The first data symbol holds the burst's length. Two tones of each data symbol are phase pilots.
+"""
+
+import math
+import zlib
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from phy.block import Samples
+from phy.ofdma.grid import FFT_SIZE, GROUP_CENTRES_HZ, GROUP_TONES, PREFIX_SAMPLES, SYMBOL_PS
+from phy.ofdma.sequences import pseudo_noise
+
+Tones = NDArray[np.complex64]
+"""Shape (2, OFDM symbols, tones): X then Y, with unit energy in each."""
+
+TRAINING_SYMBOLS = 10
+DATA_SYMBOLS = 170
+FRAME_SYMBOLS = TRAINING_SYMBOLS + DATA_SYMBOLS
+
+TONE_NUMBERS = np.arange(GROUP_TONES) - GROUP_TONES // 2
+PILOT_TONES = np.array([12, 37])
+DATA_TONES = np.setdiff1d(np.arange(GROUP_TONES), PILOT_TONES)
+
+_LENGTH_BITS = 32
+_LENGTH_SCRAMBLER = pseudo_noise("length", 2, DATA_TONES.size) * np.complex64((1 + 1j) / 2**0.5)
+
+
+def ofdm_symbol_count(symbol_count: int) -> int:
+    """The OFDM symbols of a burst that carries this many symbols in each polarisation."""
+    data_symbols = 1 + math.ceil(symbol_count / DATA_TONES.size)
+    return data_symbols + TRAINING_SYMBOLS * math.ceil(data_symbols / DATA_SYMBOLS)
+
+
+def burst_duration_ps(symbol_count: int) -> int:
+    return ofdm_symbol_count(symbol_count) * SYMBOL_PS
+
+
+def is_training(count: int) -> NDArray[np.bool_]:
+    return np.arange(count) % FRAME_SYMBOLS < TRAINING_SYMBOLS
+
+
+_KNOWN_FRAMES = [
+    pseudo_noise(f"frame {group}", 2, FRAME_SYMBOLS, GROUP_TONES)
+    for group in range(len(GROUP_CENTRES_HZ))
+]
+
+
+def known_tones(group: int, count: int) -> Tones:
+    """A burst before its data is put in: this gives its training, its pilots and its padding."""
+    return _KNOWN_FRAMES[group][:, np.arange(count) % FRAME_SYMBOLS]
+
+
+def burst_waveform(symbols: Samples, group: int) -> Samples:
+    """At `RATE_HZ` and unit power, around the group's centre."""
+    count = ofdm_symbol_count(symbols.shape[1])
+    tones = known_tones(group, count)
+    cells = np.ix_(range(2), ~is_training(count), DATA_TONES)
+    data = tones[cells].reshape(2, -1)
+    data[:, : DATA_TONES.size] = _length_field(symbols.shape[1])
+    data[:, DATA_TONES.size :][:, : symbols.shape[1]] = symbols
+    tones[cells] = data.reshape(2, -1, DATA_TONES.size)
+    return waveform_of(tones)
+
+
+def waveform_of(tones: Tones) -> Samples:
+    bins = np.zeros((*tones.shape[:2], FFT_SIZE), np.complex64)
+    bins[..., TONE_NUMBERS] = tones / np.float32(math.sqrt(2 * GROUP_TONES))
+    bodies = fft.ifft(bins, norm="forward", overwrite_x=True)
+    return np.concatenate([bodies[..., -PREFIX_SAMPLES:], bodies], axis=2).reshape(2, -1)
+
+
+def _length_word(symbol_count: int) -> bytes:
+    """Three bytes, and the low byte of their CRC-32."""
+    length = symbol_count.to_bytes(3)
+    return length + bytes([zlib.crc32(length) & 0xFF])
+
+
+def _length_field(symbol_count: int) -> Samples:
+    """The word six times over, a bit in each quadrature, scrambled to keep the peaks down."""
+    signs = 1 - 2 * np.unpackbits(np.frombuffer(_length_word(symbol_count), np.uint8)).astype("f4")
+    points = signs.view(np.complex64) / np.float32(math.sqrt(2))
+    field: Samples = np.resize(points, _LENGTH_SCRAMBLER.shape) * _LENGTH_SCRAMBLER
+    return field
+
+
+def read_length(field: Samples) -> int | None:
+    """From the equalised data tones of the first data symbol; None if its check fails."""
+    points = (field * _LENGTH_SCRAMBLER.conj()).reshape(-1, _LENGTH_BITS // 2).sum(axis=0)
+    word = np.packbits(points.astype(np.complex64).view(np.float32) < 0).tobytes()
+    symbol_count = int.from_bytes(word[:3])
+    return symbol_count if word == _length_word(symbol_count) else None

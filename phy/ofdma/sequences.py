@@ -1,0 +1,21 @@
+"""The known sequences of the OFDMA upstream."""
+
+import hashlib
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.dsp import turns_phasor
+
+
+def zadoff_chu(length: int) -> NDArray[np.complex64]:
+    """Z[m] = exp(−j2π(m²/2 + m)/N), the root-1 sequence of an even length N."""
+    m = np.arange(length)
+    return turns_phasor(-(m**2 / 2 + m) / length)
+
+
+def pseudo_noise(name: str, *shape: int) -> NDArray[np.complex64]:
+    """QPSK points exp(j2π(2b + 1)/8), with b each byte of SHAKE-128(name) modulo 4."""
+    octets = np.frombuffer(hashlib.shake_128(name.encode()).digest(math.prod(shape)), np.uint8)
+    return turns_phasor((2 * (octets % 4) + 1) / 8).reshape(shape)
