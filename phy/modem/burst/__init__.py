@@ -1,0 +1,1 @@
+"""The single-carrier, dual-polarisation burst modem."""

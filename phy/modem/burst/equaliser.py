@@ -1,0 +1,109 @@
+"""A strictly linear 2 × 2 equaliser whose response is a polynomial in frequency.
+
+Rotation, timing error, dispersion and the tilt that IQ skew leaves are all smooth across a
+subcarrier. So ten weights an output do the work of dozens of taps, and add far less noise.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial.legendre import legvander
+from numpy.typing import NDArray
+from scipy import fft
+
+from phy.block import Samples
+from phy.dsp import Reals, phasor, tone
+from phy.modem.burst.acquisition import Sighting
+from phy.modem.burst.framing import OVERSAMPLING
+from phy.modem.pulse import BLOCK_SYMBOLS, HOP_SYMBOLS, MARGIN_SYMBOLS, Grid, Spectra, excerpt
+
+TERMS = 5
+
+Weights = NDArray[np.complex64]
+"""Shape (2, 2·TERMS): for each output, term by term, the weight of X and of Y."""
+
+_MARGIN_SAMPLES = OVERSAMPLING.sample_count(MARGIN_SYMBOLS)
+_HOP_SAMPLES = OVERSAMPLING.sample_count(HOP_SYMBOLS)
+_BATCH_BLOCKS = 8  # what stays in a core's cache
+_RIDGE = 1e-6 * np.eye(2 * TERMS)
+
+
+def _polynomials(frequency: Reals) -> NDArray[np.complex64]:
+    """Legendre's, orthonormal over the Nyquist band."""
+    values = legvander(2 * frequency, TERMS - 1) * np.sqrt(2 * np.arange(TERMS) + 1)
+    return np.ascontiguousarray(values.T, np.complex64)
+
+
+_PROBES = np.linspace(-0.47, 0.47, 16)
+_AT_PROBES = _polynomials(_PROBES)
+_STEP_WEIGHTS = -np.cumsum(_PROBES)[:-1] / (_PROBES @ _PROBES)
+"""Turn the steps between probes into the slope of the best straight line."""
+
+
+class FrontEnd:
+    """A sighted burst, brought to zero frequency, matched-filtered and sampled once a symbol."""
+
+    def __init__(self, samples: Samples, level: float, sighting: Sighting) -> None:
+        self._samples, self._offset = samples, sighting.offset
+        self._start = math.floor(sighting.centre) - _MARGIN_SAMPLES
+        fraction = sighting.centre % 1 / OVERSAMPLING.ratio
+        available = math.ceil((samples.shape[1] - sighting.centre) / OVERSAMPLING.ratio)
+        self._grid = grid = OVERSAMPLING.grid(min(available + MARGIN_SYMBOLS, BLOCK_SYMBOLS))
+        self._mixer = tone(-sighting.offset, OVERSAMPLING.ratio, grid.samples)
+        self._mixer *= np.float32(1 / (level * OVERSAMPLING.ratio))
+        turns = (fraction - sighting.dispersion * grid.frequency) * grid.frequency
+        self._filters = _shaped_polynomials(grid) * phasor(2 * np.pi * turns)
+
+        spectra = self._spectra(excerpt(samples, self._start, grid.samples))
+        terms = grid.to_symbols(self._filters[:, None] * spectra).reshape(2 * TERMS, -1)
+        self.terms = terms[:, MARGIN_SYMBOLS : MARGIN_SYMBOLS + min(available, HOP_SYMBOLS)]
+        """The burst's head through each polynomial. The first two rows are plain X and Y."""
+
+    def equalise(self, weights: Weights, slot_count: int) -> Samples:
+        head: Samples = weights @ self.terms[:, :slot_count]
+        if slot_count == head.shape[1]:
+            return head
+        block_count = -(-slot_count // HOP_SYMBOLS)
+        slots = np.empty((2, block_count, HOP_SYMBOLS), np.complex64)
+        slots[:, 0] = head
+        from_x, from_y = (weights[:, side::2] @ self._filters for side in range(2))
+        mixer_turns = tone(-self._offset * HOP_SYMBOLS, 1.0, block_count)[:, None]
+        for first in range(1, block_count, _BATCH_BLOCKS):
+            batch = slice(first, min(first + _BATCH_BLOCKS, block_count))
+            length = (batch.stop - first) * _HOP_SAMPLES + 2 * _MARGIN_SAMPLES
+            stretch = excerpt(self._samples, self._start + first * _HOP_SAMPLES, length)
+            blocks = sliding_window_view(stretch, self._grid.samples, axis=1)[:, ::_HOP_SAMPLES]
+            x, y = self._spectra(blocks)
+            mixed = from_x[:, None] * x
+            mixed += from_y[:, None] * y
+            kept = self._grid.to_symbols(mixed)[..., MARGIN_SYMBOLS:-MARGIN_SYMBOLS]
+            np.multiply(kept, mixer_turns[batch], out=slots[:, batch])
+        return slots.reshape(2, -1)[:, :slot_count]
+
+    def _spectra(self, blocks: Samples) -> Spectra:
+        return self._grid.occupied(fft.fft(blocks * self._mixer, overwrite_x=True))
+
+
+def fit(terms: Spectra, wanted: Samples) -> Weights:
+    """The least-squares weights, scaled so that each output holds `wanted` at unit gain."""
+    conjugate = terms.conj()
+    gram, cross = conjugate @ terms.T, conjugate @ wanted.T
+    weights = np.linalg.solve(gram + _RIDGE * (gram[0, 0] + gram[1, 1] + 1e-9), cross)
+    reached = (weights * cross.conj()).real.sum(axis=0)
+    scale = np.vecdot(wanted, wanted).real / (reached + 1e-9)
+    return (weights * scale).T.astype(np.complex64)
+
+
+def advance_symbols(weights: Weights) -> float:
+    """By how much the weights bring both polarisations forward, on average."""
+    (xx, yx), (xy, yy) = weights[:, ::2] @ _AT_PROBES, weights[:, 1::2] @ _AT_PROBES
+    determinant = xx * yy - xy * yx
+    steps_rad = np.angle(determinant[1:] * determinant[:-1].conj())
+    return float(steps_rad @ _STEP_WEIGHTS) / (4 * math.pi)
+
+
+@lru_cache(maxsize=8)
+def _shaped_polynomials(grid: Grid) -> NDArray[np.complex64]:
+    return _polynomials(grid.frequency) * grid.pulse

@@ -1,0 +1,120 @@
+"""A burst is rows of 16 slots: chirps, training, a descriptor, then data. Rows end in a pilot."""
+
+import math
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.block import Samples
+from phy.dsp import turns_phasor
+from phy.modem.modulation import Modulation
+from phy.modem.pulse import Oversampling
+from phy.modem.sequences import quarter_turns
+
+OVERSAMPLING = Oversampling(8, 5)
+ROW = 16
+CHIRP_SLOTS = 8 * ROW
+TRAINING_ROWS = 8
+DESCRIPTOR_ROWS = 6
+DESCRIPTOR_AT = CHIRP_SLOTS + TRAINING_ROWS * ROW
+PREAMBLE_SLOTS = DESCRIPTOR_AT + DESCRIPTOR_ROWS * ROW
+PILOTS = np.s_[:, ROW - 1 :: ROW]
+MAX_SYMBOLS = 2**22 - 1
+
+_MODULATIONS = (Modulation.QPSK, Modulation.QAM16)
+_DIAGONAL = np.complex64((1 + 1j) / math.sqrt(2))
+_SCRAMBLER = quarter_turns("scrambler", 2 * 4096).reshape(2, -1)
+_PILOT_PERIOD = quarter_turns("pilots", 2 * 256).reshape(2, -1) * _DIAGONAL
+_BYTE_ROWS = quarter_turns("descriptor", 256 * 2 * ROW).reshape(256, 2, ROW) * _DIAGONAL
+_BYTE_MATCHERS = np.ascontiguousarray(_BYTE_ROWS.reshape(256, -1).conj().T)
+
+_UP_CHIRP = turns_phasor((np.arange(CHIRP_SLOTS) - (CHIRP_SLOTS - 1) / 2) ** 2 / (2 * CHIRP_SLOTS))
+CHIRPS: Samples = np.stack([_UP_CHIRP, _UP_CHIRP.conj()])
+"""X sweeps up through the band and Y down, so an offset moves their echoes apart."""
+
+TRAINING: Samples = np.tile(quarter_turns("training", TRAINING_ROWS * ROW) * _DIAGONAL, (2, 1))
+TRAINING[1, 1::2] *= -1  # X and Y are orthogonal within each row
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that a burst's descriptor says, and what follows from it."""
+
+    symbol_count: int
+    modulation: Modulation = Modulation.QPSK
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.symbol_count <= MAX_SYMBOLS:
+            raise ValueError(f"a burst holds 0 to {MAX_SYMBOLS} symbols, not {self.symbol_count}")
+
+    @classmethod
+    def read(cls, descriptor: Samples) -> Self | None:
+        """Each row is the likeliest of 256, whatever its phase. None if their check fails."""
+        rows = descriptor.reshape(2, DESCRIPTOR_ROWS, ROW).swapaxes(0, 1).reshape(-1, 2 * ROW)
+        heard = bytes(np.abs(rows @ _BYTE_MATCHERS).argmax(axis=1).tolist())
+        form, symbol_count = divmod(int.from_bytes(heard[:3]), MAX_SYMBOLS + 1)
+        if heard != _checked(heard[:3]) or form >= len(_MODULATIONS):
+            return None
+        return cls(symbol_count, _MODULATIONS[form])
+
+    @property
+    def data_rows(self) -> int:
+        return -(-self.symbol_count // (ROW - 1))
+
+    @property
+    def slots(self) -> int:
+        return PREAMBLE_SLOTS + ROW * self.data_rows
+
+    @cached_property
+    def preamble(self) -> Samples:
+        word = _MODULATIONS.index(self.modulation) * (MAX_SYMBOLS + 1) + self.symbol_count
+        rows = [_BYTE_ROWS[byte] for byte in _checked(word.to_bytes(3))]
+        return np.concatenate([CHIRPS, TRAINING, *rows], axis=1)
+
+    @cached_property
+    def pilots(self) -> Samples:
+        """The last slot of every row, the preamble's too."""
+        return np.concatenate(
+            [self.preamble[PILOTS], _repeated(_PILOT_PERIOD, self.data_rows)], axis=1
+        )
+
+    def frame(self, symbols: Samples) -> Samples:
+        """Scrambled, so that any data fills the band. The data's own start pads its last row."""
+        count = self.data_rows * (ROW - 1)
+        data = _repeated(symbols, count) * _repeated(_SCRAMBLER, count)
+        slots = np.empty((2, self.slots), np.complex64)
+        self._data_of(slots)[:] = data.reshape(2, -1, ROW - 1)
+        return self._with_known(slots)
+
+    def unframe(self, slots: Samples, gains: NDArray[np.float32]) -> Samples:
+        """The data symbols, with each polarisation multiplied by its gain."""
+        data: Samples = self._data_of(slots).reshape(2, -1)[:, : self.symbol_count]
+        return data * _repeated(_SCRAMBLER[:, : self.symbol_count].conj() * gains, data.shape[1])
+
+    def decide(self, slots: Samples) -> Samples:
+        """What was most likely sent in the first rows of a burst, or in all."""
+        return self._with_known(self.modulation.nearest(slots))
+
+    def _with_known(self, slots: Samples) -> Samples:
+        slots[:, :PREAMBLE_SLOTS] = self.preamble
+        slots[PILOTS] = self.pilots[:, : slots.shape[1] // ROW]
+        return slots
+
+    @staticmethod
+    def _data_of(slots: Samples) -> Samples:
+        return slots.reshape(2, -1, ROW)[:, PREAMBLE_SLOTS // ROW :, :-1]
+
+
+def _checked(word: bytes) -> bytes:
+    return word + zlib.crc32(word).to_bytes(4)[1:]
+
+
+def _repeated(period: Samples, count: int) -> Samples:
+    whole, rest = divmod(count, max(period.shape[1], 1))
+    if not whole:
+        return period[:, :count]
+    return np.concatenate([period] * whole + [period[:, :rest]], axis=1)

@@ -1,0 +1,117 @@
+"""Root-raised-cosine shaping and matched filtering between symbols and samples, by FFT."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft
+
+from phy.block import Samples
+from phy.dsp import root_raised_cosine
+
+ROLL_OFF = 0.1
+TAIL_SYMBOLS = 20
+"""A waveform begins this long before its first symbol's centre; the pulse is 54 dB down there."""
+
+BLOCK_SYMBOLS = 2560
+MARGIN_SYMBOLS = 40
+"""Long signals are filtered in blocks, of which this much at each end is thrown away."""
+
+HOP_SYMBOLS = BLOCK_SYMBOLS - 2 * MARGIN_SYMBOLS
+
+Spectra = NDArray[np.complex64]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """An FFT of `samples` points that spans `symbols` symbols, and the bins of the pulse in it."""
+
+    symbols: int
+    samples: int
+    frequency: NDArray[np.float32]
+    """Of each occupied bin, from the lowest up, in units of the baud rate."""
+    pulse: NDArray[np.float32]
+
+    def occupied(self, spectra: Spectra) -> Spectra:
+        edge = self.frequency.size // 2
+        return np.concatenate([spectra[..., -edge:], spectra[..., :edge]], axis=-1)
+
+    def to_symbols(self, occupied: Spectra) -> Spectra:
+        """Sample once a symbol, which folds the roll-offs onto each other."""
+        edge = self.frequency.size // 2
+        overlap = 2 * edge - self.symbols
+        folded = np.concatenate([occupied[..., edge:], occupied[..., overlap:edge]], axis=-1)
+        folded[..., edge - overlap : edge] += occupied[..., :overlap]
+        symbols: Spectra = fft.ifft(folded, overwrite_x=True)
+        return symbols
+
+    def to_samples(self, symbols: Spectra) -> Spectra:
+        """Shape symbols periodically, so that unit energy becomes a power of 1/2."""
+        edge = self.frequency.size // 2
+        pulse = self.pulse * np.complex64(self.samples / self.symbols / math.sqrt(2))
+        spectra = fft.fft(symbols)
+        wide = np.zeros((*symbols.shape[:-1], self.samples), np.complex64)
+        np.multiply(spectra[..., :edge], pulse[edge:], out=wide[..., :edge])
+        np.multiply(spectra[..., -edge:], pulse[:edge], out=wide[..., -edge:])
+        samples: Spectra = fft.ifft(wide, overwrite_x=True)
+        return samples
+
+
+@dataclass(frozen=True)
+class Oversampling:
+    """`samples` samples to every `symbols` symbols."""
+
+    samples: int
+    symbols: int
+
+    @property
+    def ratio(self) -> float:
+        return self.samples / self.symbols
+
+    def sample_count(self, symbol_count: int) -> int:
+        """The samples that span this many symbol periods."""
+        return -(-symbol_count * self.samples // self.symbols)
+
+    def waveform_samples(self, symbol_count: int) -> int:
+        return self.sample_count(symbol_count + 2 * TAIL_SYMBOLS)
+
+    def grid(self, symbol_count: int) -> Grid:
+        """The next quick FFT size that spans this many symbols."""
+        periods = fft.next_fast_len(-(-symbol_count // (4 * self.symbols)), real=True) * 4
+        return _grid(periods * self.symbols, periods * self.samples)
+
+    def shape(self, symbols: Samples) -> Samples:
+        """The waveform of these symbols, with its tails, at unit power in all."""
+        span = symbols.shape[1] + 2 * TAIL_SYMBOLS
+        if span <= BLOCK_SYMBOLS:
+            grid = self.grid(span)
+            samples = grid.to_samples(excerpt(symbols, -TAIL_SYMBOLS, grid.symbols))
+        else:
+            grid = self.grid(BLOCK_SYMBOLS)
+            length = -(-span // HOP_SYMBOLS) * HOP_SYMBOLS + 2 * MARGIN_SYMBOLS
+            padded = excerpt(symbols, -TAIL_SYMBOLS - MARGIN_SYMBOLS, length)
+            blocks = sliding_window_view(padded, BLOCK_SYMBOLS, axis=1)[:, ::HOP_SYMBOLS]
+            margin = self.sample_count(MARGIN_SYMBOLS)
+            samples = grid.to_samples(blocks)[..., margin:-margin].reshape(2, -1)
+        return np.ascontiguousarray(samples[:, : self.sample_count(span)])
+
+
+def excerpt(samples: Samples, start: int, count: int) -> Samples:
+    """`count` samples from `start` on, with zeros where there are none. It may be a view."""
+    if start >= 0 and start + count <= samples.shape[1]:
+        return samples[:, start : start + count]
+    padded = np.zeros((2, count), np.complex64)
+    present = samples[:, max(start, 0) : max(start + count, 0)]
+    padded[:, max(-start, 0) :][:, : present.shape[1]] = present
+    return padded
+
+
+@lru_cache(maxsize=32)
+def _grid(symbols: int, samples: int) -> Grid:
+    edge = math.ceil(symbols * (1 + ROLL_OFF) / 2)
+    frequency = np.arange(-edge, edge) / symbols
+    pulse = root_raised_cosine(frequency, 1.0, ROLL_OFF)
+    return Grid(symbols, samples, frequency.astype(np.float32), pulse)
