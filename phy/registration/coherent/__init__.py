@@ -1,0 +1,1 @@
+"""Our detector: the whole burst, correlated over delay × frequency on both polarisations."""

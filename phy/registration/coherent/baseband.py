@@ -1,0 +1,71 @@
+"""One band of the residual after the matched filter, and its polarisation covariance."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from phy.block import Samples
+from phy.dsp import power, root_raised_cosine
+from phy.registration.residual import CHIP_SAMPLES, Residual
+from phy.registration.waveform import CHIP_RATE_HZ, ROLL_OFF
+
+MARGIN_CHIPS = 34
+"""The matched filter's ringing at a stretch's ends dies away within this."""
+
+_GROUP_BINS = 16
+_TOLERATED_PEAK = 3.0
+_LOADING = 3e-3
+_TINY = 1e-24
+
+
+@cache
+def bin_frequencies_hz(chips: int, samples_per_chip: int) -> NDArray[np.float64]:
+    return np.asarray(fft.fftfreq(chips * samples_per_chip, 1 / (CHIP_RATE_HZ * samples_per_chip)))
+
+
+@cache
+def pulse_spectrum(chips: int, samples_per_chip: int) -> NDArray[np.float32]:
+    return root_raised_cosine(bin_frequencies_hz(chips, samples_per_chip), CHIP_RATE_HZ, ROLL_OFF)
+
+
+@cache
+def _band_bins(chips: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The bins of two samples a chip, signed, and which groups of them the pulse fills."""
+    bins = np.rint(fft.fftfreq(2 * chips, 1 / (2 * chips))).astype(np.intp)
+    return bins, np.flatnonzero(np.abs(bins[_GROUP_BINS // 2 :: _GROUP_BINS]) < chips / 2)
+
+
+def matched_spectrum(
+    residual: Residual, start: int, chips: int, centre_hz: float
+) -> tuple[Samples, float]:
+    """The filtered spectrum of a stretch at two samples a chip, and the centre really used.
+
+    Whatever towers over the band, such as a spur or the flank of a data subcarrier, is weighted
+    down. White noise keeps its variance per sample through the inverse transform.
+    """
+    bin_hz = CHIP_RATE_HZ / chips
+    shift = round(centre_hz / bin_hz)
+    bins, filled = _band_bins(chips)
+    whole = fft.fft(residual.read(start, chips * CHIP_SAMPLES), overwrite_x=True)
+    band = whole.take(bins + shift, axis=1, mode="wrap")
+    groups = power(band).reshape(2, -1, _GROUP_BINS).sum(axis=(0, 2))
+    ceiling = _TOLERATED_PEAK * np.sort(groups[filled])[filled.size // 2] + np.float32(_TINY)
+    weights = np.repeat(ceiling / np.maximum(groups, ceiling), _GROUP_BINS)
+    return band * (weights * pulse_spectrum(chips, 2)), shift * bin_hz
+
+
+def covariance(samples: Samples) -> NDArray[np.complex128]:
+    return np.asarray(samples @ samples.conj().T, np.complex128) / samples.shape[1]
+
+
+def whitener(matrix: NDArray[np.complex128], loading: float = _LOADING) -> NDArray[np.complex64]:
+    """Rows that turn samples of this covariance into unit-variance ones, the weaker axis first.
+
+    No axis counts as weaker than `loading` times the other, so one polarisation may be empty.
+    """
+    values, vectors = np.linalg.eigh(matrix)
+    floor = max(loading * values[1], _TINY)
+    rows = vectors.conj().T / np.sqrt(np.maximum(values, floor))[:, None]
+    return np.asarray(rows, np.complex64)

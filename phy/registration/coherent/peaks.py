@@ -1,0 +1,146 @@
+"""Two ways to propose signals: a full correlation over a small tile, and a cheap wide screen."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft
+
+from phy.block import Samples
+from phy.dsp import Reals, power
+from phy.registration.coherent.baseband import MARGIN_CHIPS, covariance, matched_spectrum, whitener
+from phy.registration.residual import CHIP_SAMPLES, Residual
+from phy.registration.waveform import (
+    CHIP_RATE_HZ,
+    CHIPS,
+    gold_codes,
+    registration_chips,
+    zadoff_chu_chips,
+)
+
+STEP_SAMPLES = CHIP_SAMPLES // 2
+"""Both searches step by half a chip."""
+TILE_STEPS = 128
+TILE_HZ = 125e6
+
+_TILE_CHIPS = CHIPS + TILE_STEPS // 2 + 2 * MARGIN_CHIPS
+_TILE_TRANSFORM = 384
+_TILE_BINS = _TILE_TRANSFORM // 2
+_TILE_BIN_HZ = TILE_HZ / _TILE_BINS
+_PEAKS_PER_CODE = 4
+
+_SCREEN_CHIPS = 1152
+_SCREEN_DELAYS = _SCREEN_CHIPS - CHIPS - 2 * MARGIN_CHIPS
+_LAGS_CHIPS = (3, 8, 14, 21)
+_WEAKER_AXIS_WEIGHT = 0.4
+_SHORTLIST = 16
+_CODES_AT_ONCE = 32
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A place worth fitting. Noise gives statistics of mean 2."""
+
+    code: int
+    delay: float
+    offset_hz: float
+    statistic: float
+
+
+def tile_peaks(
+    residual: Residual, codes: int, first_delay: int, steps: int, centre_hz: float, level: float
+) -> list[Peak]:
+    """Every peak above `level`, within `steps` half chips and ±62.5 MHz.
+
+    Neighbouring chips are added before the transform, since only a quarter of their band is wanted.
+    """
+    start = first_delay - MARGIN_CHIPS * CHIP_SAMPLES
+    spectrum, centre_hz = matched_spectrum(residual, start, _TILE_CHIPS, centre_hz)
+    filtered = fft.ifft(spectrum)[:, 2 * MARGIN_CHIPS :][:, : 2 * CHIPS + steps]
+    white = whitener(covariance(filtered) * CHIPS) @ filtered
+    windows = sliding_window_view(white, steps, axis=1)[:, : 2 * CHIPS : 2]
+    chips = (windows * zadoff_chu_chips().conj()[:, None]).transpose(1, 0, 2).reshape(CHIPS, -1)
+    to_first_bins = 1j ** (np.arange(CHIPS // 2) % 4)  # moves −62.5 MHz to bin 0
+    even, odd = (chips[half::2] * to_first_bins.astype(np.complex64)[:, None] for half in (0, 1))
+    # A Gold code gives each pair of chips one of four sign patterns.
+    pairs = np.concatenate([even + odd, even - odd, odd - even, -even - odd])
+    negative = gold_codes()[:codes, :CHIPS] < 0
+    rows = (2 * negative[:, ::2] + negative[:, 1::2]) * (CHIPS // 2) + np.arange(CHIPS // 2)
+
+    peaks = []
+    for code in range(codes):
+        lines = fft.fft(pairs[rows[code]], _TILE_TRANSFORM, axis=0, overwrite_x=True)
+        both = power(lines[:_TILE_BINS])
+        surface = both[:, :steps] + both[:, steps:]
+        for line, step, statistic in _summits(surface, level):
+            offset_hz = centre_hz - TILE_HZ / 2 + line * _TILE_BIN_HZ
+            peaks.append(Peak(code, first_delay + step * STEP_SAMPLES, offset_hz, statistic))
+    return peaks
+
+
+def _summits(surface: Reals, level: float) -> Iterator[tuple[int, int, float]]:
+    for _ in range(_PEAKS_PER_CODE):
+        row, column = divmod(int(surface.argmax()), surface.shape[1])
+        if surface[row, column] <= level:
+            return
+        yield row, column, float(surface[row, column])
+        surface[max(row - 3, 0) : row + 4, max(column - 2, 0) : column + 3] = 0
+
+
+def screened_peaks(
+    residual: Residual, codes: int, delay: int, centre_hz: float, level: float
+) -> Iterator[list[Peak]]:
+    """Peaks above `level` within ±576 ns of a delay: the evident ones, then the fainter ones.
+
+    The product of the signal with itself a few chips later has lost its offset, so one correlation
+    a code covers all frequencies. The best places of that are then correlated coherently.
+    """
+    first_delay = delay - _SCREEN_DELAYS // 2 * CHIP_SAMPLES
+    start = first_delay - MARGIN_CHIPS * CHIP_SAMPLES
+    spectrum, centre_hz = matched_spectrum(residual, start, _SCREEN_CHIPS, centre_hz)
+    filtered = fft.ifft(spectrum)
+    middle = filtered[:, _SCREEN_CHIPS - CHIPS : _SCREEN_CHIPS + CHIPS]
+    white = np.roll(whitener(covariance(middle)) @ filtered, -2 * MARGIN_CHIPS, axis=1)
+
+    scores = np.zeros((codes, 2, _SCREEN_DELAYS), np.float32)
+    for lag in _LAGS_CHIPS:
+        weaker, stronger = white.conj() * np.roll(white, -2 * lag, axis=1)
+        products = fft.fft((stronger + _WEAKER_AXIS_WEIGHT * weaker).reshape(-1, 2).T)
+        for first in range(0, codes, _CODES_AT_ONCE):
+            templates = _lag_templates(first, lag)[: codes - first]
+            correlation = fft.ifft(templates[:, None] * products, overwrite_x=True)
+            scores[first : first + _CODES_AT_ONCE] += power(correlation[..., :_SCREEN_DELAYS])
+        if lag in (_LAGS_CHIPS[0], _LAGS_CHIPS[-1]):
+            yield [
+                Peak(code, first_delay + step * STEP_SAMPLES, centre_hz + offset_hz, statistic)
+                for code, step, offset_hz, statistic in _correlate_best(white, scores)
+                if statistic > level
+            ]
+
+
+@lru_cache(maxsize=64)
+def _lag_templates(first_code: int, lag: int) -> Samples:
+    chips = registration_chips(np.arange(len(gold_codes()))[first_code:][:_CODES_AT_ONCE])
+    spectra: Samples = fft.fft(chips[:, :-lag].conj() * chips[:, lag:], _SCREEN_CHIPS).conj()
+    return spectra
+
+
+def _correlate_best(
+    white: Samples, scores: NDArray[np.float32]
+) -> Iterator[tuple[int, int, float, float]]:
+    """Code, step, offset and statistic of the shortlist."""
+    rows = scores.reshape(-1, _SCREEN_DELAYS)
+    kept = np.argsort(rows.max(axis=1))[-_SHORTLIST:]
+    best = np.argpartition(rows[kept].ravel(), -_SHORTLIST)[-_SHORTLIST:]
+    row, chip = np.divmod(best, _SCREEN_DELAYS)
+    code, half = np.divmod(kept[row], 2)
+    step = 2 * chip + half
+    chips = white[:, step[:, None] + 2 * np.arange(CHIPS)]
+    energy = np.maximum(power(chips).sum(axis=2, keepdims=True), CHIPS)
+    lines = (power(fft.fft(chips * registration_chips(code).conj(), 1024)) / energy).sum(axis=0)
+    offset_hz = fft.fftfreq(1024, 1 / CHIP_RATE_HZ)[lines.argmax(axis=1)]
+    columns = (code, step, offset_hz, lines.max(axis=1))
+    return zip(*(column.tolist() for column in columns), strict=True)

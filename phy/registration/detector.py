@@ -1,0 +1,35 @@
+"""The one entry to both detectors."""
+
+from typing import get_args
+
+from phy.block import Block
+from phy.registration.coherent.search import detect_coherently
+from phy.registration.detection import Cancellation, Detection, Method, Search
+from phy.registration.residual import Residual
+from phy.registration.waveform import MAX_CODES
+
+
+def detect(
+    capture: Block,
+    codes: int,
+    *,
+    method: Method = "coherent",
+    cancellation: Cancellation = "sic",
+    search: Search = "auto",
+    recorded_rate_hz: float | None = None,
+) -> list[Detection]:
+    """The registration signals of codes 0 … `codes` − 1 in a capture, earliest first.
+
+    The capture has 2 GS/s, or 1 GS/s, at which offsets alias. If it was resampled from a rate
+    between the two, `recorded_rate_hz` says how much of the band it really holds.
+    """
+    if not 1 <= codes <= MAX_CODES:
+        raise ValueError(f"a code set has 1 … {MAX_CODES} codes, not {codes}")
+    for choice, choices in ((method, Method), (cancellation, Cancellation), (search, Search)):
+        if choice not in get_args(choices):
+            raise ValueError(f"{choice!r} is none of {', '.join(get_args(choices))}")
+    residual = Residual(capture, recorded_rate_hz)
+    if not residual.holds_half(0):
+        return []
+    found = detect_coherently(residual, codes, cancellation, search)
+    return sorted(found, key=lambda detection: (detection.delay_ps, detection.code))
