@@ -54,11 +54,11 @@ def filled(cells: Sequence[str]) -> list[str]:
 
 
 def table_cells(cells: Sequence[str], columns: Sequence[int]) -> list[str]:
-    """A row's part of the table: with its gaps, and without settings that stand to its left."""
-    kept = filled(cells)
-    if len(kept) in (0, len(columns)) or len(cells) <= columns[-1]:
+    """A row's part of the table: with its gaps, but without settings or notes beside it."""
+    kept, beyond = filled(cells), cells[columns[-1] + 1 :]
+    if not kept or len(cells) <= columns[-1] or (beyond and _numeric_width(beyond)):
         return kept
-    return kept if filled(cells[columns[-1] + 1 :]) else [cells[column] for column in columns]
+    return [cells[column] for column in columns]
 
 
 def format_of(cell: str) -> str:
@@ -86,9 +86,12 @@ def find_layout(head: Sequence[str]) -> Layout:
     if width == 0:
         raise InputError(f"there is no table of numbers in its first {len(head)} lines")
     sample = next(row for row in reversed(rows) if _numeric_width(row) == width)
-    columns = [index for index, cell in enumerate(sample) if cell.strip()]
+    columns = [index for index, cell in enumerate(sample) if cell.strip()][:width]
     # Tektronix lists its settings beside the first rows; a single cell there is a row's label.
-    table = [table_cells(row, columns) if columns[0] > 1 else filled(row) for row in rows]
+    table = [
+        filled(row) if columns[0] == 1 and filled(row[:1]) else table_cells(row, columns)
+        for row in rows
+    ]
     start = next(index for index, cells in enumerate(table) if _starts_table(cells, width))
     values = (number(cell) for cells in table[start:] for cell in cells)
     formats = {format_of(cells[-1]) for cells in table[start:-1] if cells}
@@ -104,15 +107,17 @@ def find_layout(head: Sequence[str]) -> Layout:
 
 
 def _commonest_width(rows: Sequence[Sequence[str]]) -> tuple[int, int]:
-    """(width, rows of that width) among the rows that hold nothing but numbers."""
+    """(width, rows of that width) among the rows of numbers."""
     widths = Counter(filter(None, map(_numeric_width, rows)))
     return max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
 
 
 def _numeric_width(row: Sequence[str]) -> int:
+    """How many numbers the row starts with, if nothing but notes follows them."""
     cells = filled(row)
-    is_numeric = not _counts_columns(cells) and all(number(cell) is not None for cell in cells)
-    return len(cells) if is_numeric else 0
+    is_number = [number(cell) is not None for cell in cells]
+    width = sum(is_number)
+    return width if all(is_number[:width]) and not _counts_columns(cells) else 0
 
 
 def _starts_table(cells: Sequence[str], width: int) -> bool:

@@ -83,6 +83,7 @@ SELF_DESCRIBING = {
     "csv with settings beside the rows": lambda d: text(
         d, "".join(map(str.__add__, SIDE_TITLE, table().splitlines(keepends=True)))
     ),
+    "csv with notes": lambda d: text(d, (HEADING + table()).replace("\n", ",run 2\n")),
     "csv spaces": lambda d: text(d, table(delimiter="  "), name="a.txt"),
     "csv gzip": lambda d: text(d, HEADING + table(), name="a.csv.gz"),
 }
