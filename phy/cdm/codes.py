@@ -1,0 +1,55 @@
+"""Eight orthogonal codes of eight chips, and spreading with them."""
+
+from enum import StrEnum
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.block import Samples
+
+CODE_LENGTH = 8
+PILOT_CODE = 0
+LEAF_CODES = range(1, CODE_LENGTH)
+
+Channels: TypeAlias = NDArray[np.complex64]
+"""Symbols, indexed [polarisation, code, time]."""
+
+_M_SEQUENCES = (1, 1, 1, 0, 1, 0, 0), (1, 1, 1, 0, 0, 1, 0)
+
+
+class CodeFamily(StrEnum):
+    GOLD = "gold"
+    WALSH = "walsh"
+
+    @cached_property
+    def signs(self) -> NDArray[np.int8]:
+        """One code of ±1 in each row."""
+        bits = _orthogonal_gold_bits() if self is CodeFamily.GOLD else _walsh_bits()
+        return (1 - 2 * bits).astype(np.int8)
+
+    @cached_property
+    def _orthonormal(self) -> NDArray[np.complex64]:
+        return (self.signs * CODE_LENGTH**-0.5).astype(np.complex64)
+
+    def spread(self, channels: Channels) -> Samples:
+        """The sum of all codes' chips, whose mean energy is that of the symbols."""
+        return (channels.transpose(0, 2, 1) @ self._orthonormal).reshape(2, -1)
+
+    def despread(self, chips: Samples) -> Channels:
+        """The inverse of `spread`. White noise keeps its variance."""
+        return self._orthonormal @ chips.reshape(2, -1, CODE_LENGTH).transpose(0, 2, 1)
+
+
+def _orthogonal_gold_bits() -> NDArray[np.int64]:
+    """One m-sequence, then its sum with each rotation of the other; a zero ends each."""
+    first, second = np.array(_M_SEQUENCES)
+    rows = [first, *(first ^ np.roll(second, -shift) for shift in range(second.size))]
+    return np.pad(rows, ((0, 0), (0, 1)))
+
+
+def _walsh_bits() -> NDArray[np.int64]:
+    """The rows of Sylvester's Hadamard matrix."""
+    indices = range(CODE_LENGTH)
+    return np.array([[(row & chip).bit_count() % 2 for chip in indices] for row in indices])

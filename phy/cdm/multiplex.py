@@ -1,0 +1,62 @@
+"""What the sixteen channels carry: pilots on one code, and weighted data on the other seven."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.block import Samples
+from phy.cdm.codes import LEAF_CODES, Channels, CodeFamily
+from phy.modem import Modulation
+
+Weights: TypeAlias = NDArray[np.float64]
+"""The amplitudes of the leaves' channels, indexed [polarisation, code − 1]. The pilots' is 1."""
+
+
+def equal_weights() -> Weights:
+    return np.ones((2, len(LEAF_CODES)))
+
+
+@dataclass(frozen=True, eq=False)
+class Multiplex:
+    """All that a receiver must be told about a payload, but its length."""
+
+    modulation: Modulation = Modulation.QAM16
+    family: CodeFamily = CodeFamily.GOLD
+    weights: Weights = field(default_factory=equal_weights)
+
+    @property
+    def amplitudes(self) -> NDArray[np.float32]:
+        """The weights, shaped to multiply the leaves' `Channels`."""
+        return self.weights.astype(np.float32)[..., np.newaxis]
+
+    def chips(self, data: Channels) -> Samples:
+        """Spread the seven leaves' symbols, together with the pilots."""
+        pilots = pilot_symbols(data.shape[2])[:, np.newaxis]
+        return self.family.spread(np.concatenate([pilots, data * self.amplitudes], axis=1))
+
+    def data(self, chips: Samples) -> Channels:
+        """The seven leaves' symbols, at the scale of the constellation."""
+        return self.family.despread(chips)[:, LEAF_CODES.start :] * (1 / self.amplitudes)
+
+
+@lru_cache(maxsize=32)
+def known_symbols(word: str, count: int, modulation: Modulation = Modulation.QPSK) -> Samples:
+    """Symbols whose bits are the SHAKE-128 output of an ASCII word."""
+    bit_count = 2 * count * modulation.bits_per_symbol
+    data = hashlib.shake_128(word.encode()).digest((bit_count + 7) // 8)
+    symbols = modulation.map(np.unpackbits(np.frombuffer(data, np.uint8), count=bit_count))
+    symbols.flags.writeable = False
+    return symbols
+
+
+def pilot_symbols(count: int) -> Samples:
+    return known_symbols("pilot", count)
+
+
+def idle_symbols(count: int, modulation: Modulation) -> Channels:
+    """What codes carry while no leaf holds them, so that the line's power never changes."""
+    return np.stack([known_symbols(f"idle{code}", count, modulation) for code in LEAF_CODES], 1)
