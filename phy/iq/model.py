@@ -37,8 +37,7 @@ class EchoRipple:
     def log_gain(self, frequency_hz: Reals) -> Complexes:
         angle = 2 * np.pi * frequency_hz / self.period_hz
         gain = self.gain_db * NEPERS_PER_DB * np.cos(angle)
-        result: Complexes = gain + 1j * math.radians(self.phase_deg) * np.sin(angle)
-        return result
+        return np.asarray(gain + 1j * math.radians(self.phase_deg) * np.sin(angle))
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,17 +53,19 @@ class IqImpairment:
     def phase_rad(self) -> float:
         return math.radians(self.phase_deg)
 
+    def log_gain(self, frequency_hz: Reals) -> Complexes:
+        """ln G, whose phase does not wrap."""
+        phase_rad = self.phase_rad + (2 * np.pi * self.skew_ps / SECOND) * frequency_hz
+        flat = np.asarray(self.imbalance_db * NEPERS_PER_DB + 1j * phase_rad)
+        return flat if self.ripple is None else flat + self.ripple.log_gain(frequency_hz)
+
     def q_response(self, frequency_hz: Reals) -> Complexes:
         """The Q branch's real filter, H = g·exp(j2πντ), with its ripple."""
-        delay_rad = (2 * np.pi * self.skew_ps / SECOND) * frequency_hz
-        log_gain: Complexes = self.imbalance_db * NEPERS_PER_DB + 1j * delay_rad
-        if self.ripple is not None:
-            log_gain = log_gain + self.ripple.log_gain(frequency_hz)
-        return np.exp(log_gain)
+        return np.exp(self.log_gain(frequency_hz) - 1j * self.phase_rad)
 
     def quadrature_gain(self, frequency_hz: Reals) -> Complexes:
         """What a transmitter multiplies Q by: G = H·exp(jθ)."""
-        return self.q_response(frequency_hz) * cmath.exp(1j * self.phase_rad)
+        return np.exp(self.log_gain(frequency_hz))
 
 
 DualIq: TypeAlias = tuple[IqImpairment, IqImpairment]

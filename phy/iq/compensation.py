@@ -1,0 +1,124 @@
+"""Undoing IQ impairments on blocks of samples.
+
+A band and its mirror together hold the real branches: around the band's centre, I is
+(s + m*)/2 and jQ is (s − m*)/2. Only Q needs a filter, so a pair of bands costs one.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft
+
+from phy.block import FLAT_FRACTION, Block, Samples
+from phy.iq.model import IDEAL_IQ, DualIq
+
+FFT_SIZE = 1024
+MARGIN = 64
+"""Samples on either side of an overlap-save segment; the filter has died away within them."""
+
+
+def precompensate(blocks: Sequence[Block], iq: DualIq) -> tuple[Block, ...]:
+    """What to send so that a transmitter with these impairments puts out `blocks`.
+
+    The blocks keep their order, start and length. Each that lacks a mirror gains one, at the end.
+    """
+    if iq == IDEAL_IQ:
+        return tuple(blocks)
+    result = list(blocks)
+    for index, mirror_index in _pairs(blocks):
+        block = blocks[index]
+        mirror = None if mirror_index is None else blocks[mirror_index]
+        i, jq = branches(block, mirror)
+        i = i - _j_tangents(iq) * jq
+        jq = _undo_response(jq, iq, block)
+        if mirror_index != index:
+            mirrored = Block(block.start_ps, block.rate_hz, -block.centre_hz, np.conj(i - jq))
+            if mirror_index is None:
+                result.append(mirrored)
+            else:
+                result[mirror_index] = mirrored
+        result[index] = replace(block, samples=i + jq)
+    return tuple(result)
+
+
+def compensate_receiver(bands: Sequence[Block], iq: DualIq) -> tuple[Block, ...]:
+    """What reached a receiver with these impairments. A band at 0 Hz is its own mirror."""
+    if iq == IDEAL_IQ:
+        return tuple(bands)
+    result = list(bands)
+    for index, mirror_index in _pairs(bands):
+        band = bands[index]
+        if mirror_index is None:
+            raise ValueError(f"the band at {band.centre_hz / 1e9:g} GHz lacks its mirror")
+        i, jq = branches(band, bands[mirror_index])
+        jq = _undo_response(jq, iq, band)
+        jq += _j_tangents(iq) * i
+        if mirror_index != index:
+            result[mirror_index] = replace(bands[mirror_index], samples=np.conj(i - jq))
+        result[index] = replace(band, samples=i + jq)
+    return tuple(result)
+
+
+def branches(band: Block, mirror: Block | None) -> tuple[Samples, Samples]:
+    """I and jQ around the band's centre. No mirror means a dark one."""
+    half = band.samples * np.float32(0.5)
+    if mirror is None:
+        return half, half
+    reflected = np.conj(mirror.samples)
+    reflected *= np.float32(0.5)
+    return half + reflected, half - reflected
+
+
+def _pairs(blocks: Sequence[Block]) -> Iterator[tuple[int, int | None]]:
+    """Each block's index with its mirror's, once for each pair."""
+    waiting = list(range(len(blocks)))
+    while waiting:
+        index = waiting[0]
+        mirror = next((k for k in waiting if _are_mirrors(blocks[index], blocks[k])), None)
+        waiting = [k for k in waiting if k not in (index, mirror)]
+        yield index, mirror
+
+
+def _are_mirrors(one: Block, other: Block) -> bool:
+    return (
+        one.centre_hz == -other.centre_hz
+        and (one.start_ps, one.rate_hz) == (other.start_ps, other.rate_hz)
+        and one.samples.shape == other.samples.shape
+    )
+
+
+def _j_tangents(iq: DualIq) -> NDArray[np.complex64]:
+    return np.array([[1j * math.tan(one.phase_rad)] for one in iq], np.complex64)
+
+
+def _undo_response(jq: Samples, iq: DualIq, band: Block) -> Samples:
+    """Overlap-save at one size, so that one cached response serves bursts of every length."""
+    count, hop = jq.shape[1], FFT_SIZE - 2 * MARGIN
+    segments = max(math.ceil(count / hop), 1)
+    padded = np.zeros((2, segments * hop + 2 * MARGIN), np.complex64)
+    padded[:, MARGIN : MARGIN + count] = jq
+    spectra = fft.fft(sliding_window_view(padded, FFT_SIZE, axis=1)[:, ::hop])
+    spectra *= _inverse_response(iq, band.centre_hz, band.rate_hz)
+    filtered: Samples = fft.ifft(spectra, overwrite_x=True)[..., MARGIN:-MARGIN].reshape(2, -1)
+    return filtered[:, :count]
+
+
+@lru_cache(maxsize=64)
+def _inverse_response(iq: DualIq, centre_hz: float, rate_hz: float) -> NDArray[np.complex64]:
+    """1/(H·cos θ). Beyond the flat band it joins its two ends smoothly, so that it rings little."""
+    fraction = fft.fftfreq(FFT_SIZE)
+    into_edge = np.clip((np.abs(fraction) - FLAT_FRACTION) / (1 - 2 * FLAT_FRACTION), 0, 1)
+    alias_share = into_edge - np.sin(2 * np.pi * into_edge) / (2 * np.pi)
+    own_hz = centre_hz + fraction * rate_hz
+    alias_hz = own_hz - np.sign(fraction) * rate_hz
+    responses = [
+        ((1 - alias_share) / one.q_response(own_hz) + alias_share / one.q_response(alias_hz))
+        / math.cos(one.phase_rad)
+        for one in iq
+    ]
+    return np.array(responses, np.complex64)[:, np.newaxis]

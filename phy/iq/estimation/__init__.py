@@ -1,0 +1,1 @@
+"""From a capture of a TFIT to the impairments of both ends."""

@@ -1,0 +1,109 @@
+"""The amplitudes of spectral lines, slot by slot. Frequencies here are in bins of one slot."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from phy.block import Samples
+from phy.dsp import Complexes, Reals, power, turns_phasor
+from phy.iq.tfit import SLOT_SAMPLES, SLOT_SYMBOLS, Tfit
+
+TAPER_SAMPLES = 32
+"""A slot's ends fade over this many samples, which forgives its timing and mutes far lines."""
+
+RIDGE = 1e-5
+"""Keeps the fit finite when two lines coincide."""
+
+FOREIGN_REACH_BINS = 48
+FOREIGN_PROMINENCE = 8.0
+MOST_FOREIGN_LINES = 16
+
+
+class LineFit(NamedTuple):
+    amplitudes: Complexes
+    """Shape (receive polarisation, slot, line), with phases counted from each slot's start."""
+    noise_gains: Reals
+    """For each line, the variance of its amplitude over that of a sample."""
+
+
+def bin_hz(tfit: Tfit) -> float:
+    return tfit.baud_hz / SLOT_SYMBOLS
+
+
+def line_bins(tfit: Tfit) -> Reals:
+    return tfit.lines().offsets_hz / bin_hz(tfit)
+
+
+def excerpt(samples: Samples, start: int, count: int) -> Samples:
+    """`count` samples from `start` on, with zeros where the capture has none."""
+    if 0 <= start <= samples.shape[1] - count:
+        return samples[:, start : start + count]
+    result = np.zeros((2, count), np.complex64)
+    held = samples[:, max(start, 0) : max(start + count, 0)]
+    result[:, max(-start, 0) : max(-start, 0) + held.shape[1]] = held
+    return result
+
+
+def cut_slots(samples: Samples, start: int, slots: int) -> Samples:
+    """Shape (receive polarisation, slot, sample)."""
+    return excerpt(samples, start, slots * SLOT_SAMPLES).reshape(2, slots, SLOT_SAMPLES)
+
+
+def probes(bins: Reals, count: int, step: int = 1) -> Complexes:
+    """Shape (sample, line): what brings each line to 0 Hz."""
+    return turns_phasor(np.outer(np.arange(count) * (-step / SLOT_SAMPLES), bins))
+
+
+class LineFitter:
+    """Least squares for lines at known frequencies, so that none leaks into another."""
+
+    def __init__(self, bins: Reals) -> None:
+        ramp = np.sin(np.pi / 2 * (np.arange(TAPER_SAMPLES) + 0.5) / TAPER_SAMPLES) ** 2
+        taper = np.concatenate([ramp, np.ones(SLOT_SAMPLES - 2 * TAPER_SAMPLES), ramp[::-1]])
+        basis = probes(bins, SLOT_SAMPLES)
+        weighted = basis * (taper / taper.sum())[:, np.newaxis]
+        gram = basis.conj().T @ weighted + RIDGE * np.eye(bins.size)
+        self._solver = (weighted @ np.linalg.inv(gram)).astype(np.complex64)
+
+    def fit(self, slots: Samples, wanted: int) -> LineFit:
+        """The first `wanted` lines; the others are only kept out of them."""
+        solver = self._solver[:, :wanted]
+        return LineFit((slots @ solver).astype(np.complex128), power(solver).sum(axis=0))
+
+
+def spectrogram(segments: Samples) -> Reals:
+    """Shape (segment, bin), both polarisations added. White noise reads twice its variance."""
+    window = np.hanning(segments.shape[-1]).astype(np.float32)
+    spectra = fft.fft(segments * (window / np.linalg.norm(window)), overwrite_x=True)
+    result: Reals = power(spectra).sum(axis=0)
+    return result
+
+
+def peak_shift(below: float, peak: float, above: float) -> float:
+    """Where the top lies, in bins from the middle one: a Hann lobe is nearly a Gaussian."""
+    low, middle, high = np.log(np.maximum([below, peak, above], 1e-30))
+    bend = 2 * middle - low - high
+    return float(np.clip((high - low) / (2 * bend), -1, 1)) if bend > 0 else 0.0
+
+
+def noise_variance(spectrum: Reals) -> float:
+    """Of one polarisation's samples, from the floor between a subcarrier's lines."""
+    inside = spectrum[np.arange(-SLOT_SYMBOLS // 2, SLOT_SYMBOLS // 2)]
+    return max(float(np.median(inside)) / 2, 1e-12 * float(inside.max()))
+
+
+def foreign_bins(spectrum: Reals, own_bins: Reals) -> Reals:
+    """Lines near enough to `own_bins` to leak into them, such as a neighbour's tones."""
+    size = spectrum.size
+    around = sliding_window_view(np.concatenate([spectrum[-8:], spectrum, spectrum[:8]]), 17)
+    is_peak = (spectrum > around[:, 7]) & (spectrum >= around[:, 9])
+    peaks = np.flatnonzero(is_peak & (spectrum > 1e-4 * spectrum.max()))
+    peaks = peaks[spectrum[peaks] > FOREIGN_PROMINENCE * np.median(around[peaks], axis=1)]
+    peaks = peaks[np.argsort(-spectrum[peaks])]
+    bins = np.array([k + peak_shift(*around[k, 7:10]) for k in peaks])
+    bins = (bins + size / 2) % size - size / 2
+    gaps = np.abs(bins[:, np.newaxis] - own_bins).min(axis=1)
+    result: Reals = bins[(gaps > 1) & (gaps < FOREIGN_REACH_BINS)][:MOST_FOREIGN_LINES]
+    return result

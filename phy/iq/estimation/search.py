@@ -1,0 +1,199 @@
+"""Finding a TFIT in a capture: its frequency offset, its slots, and whether it is whole."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from phy.block import Block, Samples
+from phy.dsp import Reals, power
+from phy.iq.estimation.lines import (
+    bin_hz,
+    cut_slots,
+    excerpt,
+    line_bins,
+    peak_shift,
+    probes,
+    spectrogram,
+)
+from phy.iq.tfit import SLOT_SAMPLES, SLOT_SYMBOLS, SLOTS_PER_BLOCK, Tfit
+
+SEGMENT_SAMPLES = SLOT_SAMPLES // 2
+"""The first search has half a slot's resolution in time, and two bins' in frequency."""
+
+LARGEST_OFFSET = 0.45
+"""Of the baud rate. Further out, a line leaves the sampled band."""
+
+HINT_REACH_BINS = 4
+DETECTION_RATIO = 2.5
+"""How far the weakest line must stand above the floor, over four slots."""
+
+STEP_SAMPLES = 8
+"""Slot timing is searched on this grid, and then interpolated."""
+
+EDGE_SAMPLES = 16
+"""A capture may lack this much of a slot at either end."""
+
+LEAST_VISIBLE_SHARE = 1 / 8
+
+
+class NoTfitError(ValueError):
+    """A capture holds no TFIT."""
+
+    def __init__(self, message: str = "no TFIT found") -> None:
+        super().__init__(message)
+
+
+class CutShortError(NoTfitError):
+    """A capture holds only a part of a TFIT."""
+
+
+class Burst(NamedTuple):
+    start: int
+    """The sample at which its first slot begins."""
+    blocks: int
+    offset_hz: float
+
+
+def find_burst(
+    bands: Sequence[Block], tfit: Tfit, offset_hz: float | None, blocks: int | None
+) -> Burst:
+    """The strongest TFIT's first `blocks` blocks, or all of them.
+
+    With two bands the offset's sign is a guess unless `offset_hz` hints at it, since a receiver's
+    skew can make the images stronger than the lines.
+    """
+    own_bins = line_bins(tfit)
+    hint = None if offset_hz is None else offset_hz / bin_hz(tfit)
+    first, last, offset = _find_lines(bands, own_bins, hint)
+    origin = first - 2 * SLOT_SAMPLES
+    count = ((last - first) // SLOT_SAMPLES + 5) * SLOT_SAMPLES
+    bins = np.concatenate([own_bins + offset, own_bins - offset])
+    energy = sum(window_energy(excerpt(band.samples, origin, count), bins) for band in bands)
+    by_slot = np.reshape(energy, (-1, SLOT_SAMPLES // STEP_SAMPLES))
+    phase = best_phase(by_slot.sum(axis=0))
+    starts = origin + phase + SLOT_SAMPLES * np.arange(len(by_slot))
+    at_slots = np.interp(starts - origin, STEP_SAMPLES * np.arange(by_slot.size), by_slot.ravel())
+    length = bands[0].samples.shape[1]
+    lit = _lit_slots(starts, at_slots, length)
+    slots = [cut_slots(band.samples, int(lit[0]), lit.size) for band in bands]
+    _check_polarisations(slots, bins)
+    blocks = _whole_blocks(lit, length, blocks)
+    offset += _offset_error(slots, own_bins, offset)
+    return Burst(int(lit[0]), blocks, offset * bin_hz(tfit))
+
+
+def window_energy(samples: Samples, bins: Reals) -> Reals:
+    """What these lines explain of a slot that starts at each step, the last slot's aside."""
+    steps_per_slot = SLOT_SAMPLES // STEP_SAMPLES
+    sums = samples.reshape(2, -1, STEP_SAMPLES) @ probes(bins, STEP_SAMPLES)
+    turning = probes(bins, sums.shape[1], STEP_SAMPLES)
+    running = np.cumsum(sums * turning, axis=1)
+    # A window that starts one step on, so that the running sum needs no leading zero.
+    windows = (running[:, steps_per_slot:] - running[:, :-steps_per_slot]) * turning[
+        1 : 1 - steps_per_slot
+    ].conj()
+    basis = probes(bins, SLOT_SAMPLES).astype(np.complex128)
+    gram = basis.conj().T @ basis / SLOT_SAMPLES + 1e-3 * np.eye(bins.size)
+    whitener = np.linalg.inv(np.linalg.cholesky(gram)).conj().T.astype(np.complex64)
+    whitened = (windows @ whitener).view(np.float32)
+    result: Reals = np.roll(np.einsum("pnk,pnk->n", whitened, whitened), 1)
+    return result
+
+
+def best_phase(energy: Reals) -> int:
+    """The sample at which the energy, given for each step of a slot, has its triangular peak."""
+    step = int(energy.argmax())
+    below, peak, above = energy[step - 1], energy[step], energy[(step + 1) % energy.size]
+    fall = peak - min(below, above)
+    return round(STEP_SAMPLES * (step + (float((above - below) / (2 * fall)) if fall else 0.0)))
+
+
+def _find_lines(
+    bands: Sequence[Block], own_bins: Reals, hint: float | None
+) -> tuple[int, int, float]:
+    """Roughly the first and the last sample of the lines, and their offset in bins."""
+    segments = bands[0].samples.shape[1] // SEGMENT_SAMPLES
+    if segments < 2:
+        raise CutShortError("the capture is cut short: it is shorter than one slot of a TFIT")
+    sides = [band.samples[:, : segments * SEGMENT_SAMPLES] for band in bands]
+    spectra = spectrogram(sides[0].reshape(2, segments, -1))
+    if len(sides) == 2:  # a line and its image together never fade
+        spectra += spectrogram(sides[1].conj().reshape(2, segments, -1))
+    reach = LARGEST_OFFSET * SLOT_SYMBOLS if hint is None else HINT_REACH_BINS
+    shifts = round((hint or 0) / 2) + np.arange(-int(reach / 2), int(reach / 2) + 1)
+    places = (np.rint(own_bins / 2).astype(np.intp) + shifts[:, np.newaxis]) % SEGMENT_SAMPLES
+
+    span = min(2 * SLOTS_PER_BLOCK, segments)
+    running = np.cumsum(np.pad(spectra, ((1, 0), (0, 0))), axis=0, dtype=np.float64)
+    blocks = running[span:] - running[:-span]
+    inside = np.arange(-SEGMENT_SAMPLES // 4, SEGMENT_SAMPLES // 4)
+    floors = np.median(blocks[:, inside], axis=1, keepdims=True)
+    weakest = np.minimum.reduce([blocks[:, line] for line in places.T])
+    # Data has a high floor, and silence has none: neither may pass for lines.
+    excess = weakest - DETECTION_RATIO * floors - 1e-3 * blocks.max(axis=1, keepdims=True)
+    at, shift = np.unravel_index(excess.argmax(), excess.shape)
+    if not excess[at, shift] > 0:
+        raise NoTfitError
+
+    lobes = spectra[:, (places[shift, :, np.newaxis] + [-1, 0, 1]) % SEGMENT_SAMPLES].sum(axis=1)
+    level = np.convolve(lobes.sum(axis=1), [1, 1], "same")
+    peak = int(at + level[at : at + span].argmax())
+    first, last = _run_around(level > 0.3 * level[peak], peak)
+    offset = 2 * (shifts[shift] + peak_shift(*lobes[first:last].sum(axis=0)))
+    return first * SEGMENT_SAMPLES, last * SEGMENT_SAMPLES, float(offset)
+
+
+def _run_around(is_set: np.ndarray, index: int) -> tuple[int, int]:
+    """The bounds of the unbroken run that holds `index`."""
+    gaps = np.concatenate([[-1], np.flatnonzero(~is_set), [is_set.size]])
+    after = int(np.searchsorted(gaps, index))
+    return int(gaps[after - 1]) + 1, int(gaps[after])
+
+
+def _lit_slots(starts: np.ndarray, energy: Reals, length: int) -> np.ndarray:
+    """The starts of the burst's slots, those included that the capture holds only in part."""
+    share = (np.minimum(starts + SLOT_SAMPLES, length) - np.maximum(starts, 0)) / SLOT_SAMPLES
+    level = np.where(share > LEAST_VISIBLE_SHARE, energy / np.maximum(share, 1e-3) ** 2, 0)
+    peak = int(energy.argmax())
+    first, last = _run_around(level > 0.3 * level[peak], peak)
+    if last <= first:
+        raise NoTfitError
+    return starts[first:last]
+
+
+def _check_polarisations(slots: Sequence[Samples], bins: Reals) -> None:
+    """Steady tones are no TFIT: two slots on, the light must be in the other polarisation."""
+    lines = np.concatenate([one @ probes(bins, SLOT_SAMPLES) for one in slots], axis=-1)
+    overlap = np.abs((lines[:, 2:] * lines[:, :-2].conj()).sum(axis=0)).sum()
+    if overlap > 0.75 * power(lines[:, 2:]).sum():
+        raise NoTfitError("no TFIT found: there are tones, but they do not swap polarisation")
+
+
+def _whole_blocks(starts: np.ndarray, length: int, wanted: int | None) -> int:
+    """Only its beginning tells X from Y, so that must be in the capture."""
+    whole = int(np.count_nonzero(starts + SLOT_SAMPLES <= length + EDGE_SAMPLES))
+    is_ragged = whole < starts.size or whole % SLOTS_PER_BLOCK > 0
+    may_begin_earlier = starts[0] <= LEAST_VISIBLE_SHARE * SLOT_SAMPLES
+    reaches_end = starts[-1] + (1 + LEAST_VISIBLE_SHARE) * SLOT_SAMPLES >= length
+    if starts[0] < -EDGE_SAMPLES or (may_begin_earlier and is_ragged and not reaches_end):
+        raise CutShortError("the TFIT is cut short: it begins before the capture does")
+    blocks = whole // SLOTS_PER_BLOCK
+    if (is_ragged or not blocks) if wanted is None else blocks < wanted:
+        held = f"{blocks} whole block{'s' * (blocks != 1)}" + " and a part of one" * is_ragged
+        of_wanted = "" if wanted is None else f", not {wanted}"
+        raise CutShortError(f"the TFIT is cut short: the capture holds {held}{of_wanted}")
+    return wanted or blocks
+
+
+def _offset_error(slots: Sequence[Samples], own_bins: Reals, offset: float) -> float:
+    """From how far the lines turn between the two halves of each slot. Images turn back."""
+    window = np.hanning(SLOT_SAMPLES // 2).astype(np.float32)[:, np.newaxis]
+    turn = 0j
+    for side in (1, -1)[: len(slots)]:
+        halves = probes(own_bins + side * offset, SLOT_SAMPLES).reshape(2, -1, own_bins.size)
+        for one in slots:
+            early = one[..., : SLOT_SAMPLES // 2] @ (halves[0] * window)
+            late = one[..., SLOT_SAMPLES // 2 :] @ (halves[1] * window)
+            turn += np.vdot(early, late) if side > 0 else np.vdot(late, early)
+    return float(np.angle(turn) / np.pi)

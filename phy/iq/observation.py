@@ -1,0 +1,166 @@
+"""What one measurement says about a flat IQ impairment, and how surely."""
+
+import math
+import struct
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from phy.dsp import Complexes, Reals
+from phy.iq import wire
+from phy.iq.model import NEPERS_PER_DB, DualIq, IqImpairment
+from phy.units import SECOND
+
+DEG_PER_PS_HZ = 360 / SECOND
+"""The phase that one picosecond of skew gives at one hertz."""
+
+_READING = struct.Struct(">hhhhBBB")
+_STEPS = (0.004, 0.001, 0.006, 2e6)
+"""Of skew, imbalance, the phase at the pivot, and the pivot."""
+
+
+@dataclass(frozen=True, slots=True)
+class IqReading:
+    """One polarisation's impairment, with three independent standard errors.
+
+    Lines around one frequency, the pivot, fix the phase there, ψ = θ + 2π·pivot·τ, far better than
+    they fix θ or τ. So it is ψ whose error is given, and readings at different pivots, mirrors
+    above all, together give a far better skew than either holds.
+    """
+
+    skew_ps: float
+    imbalance_db: float
+    phase_deg: float
+    pivot_hz: float
+    skew_error_ps: float
+    imbalance_error_db: float
+    pivot_error_deg: float
+
+    @property
+    def impairment(self) -> IqImpairment:
+        return IqImpairment(self.skew_ps, self.imbalance_db, self.phase_deg)
+
+    @property
+    def values(self) -> Reals:
+        return np.array([self.skew_ps, self.imbalance_db, self.phase_deg])
+
+    @property
+    def pivot_phase_deg(self) -> float:
+        return self.phase_deg + DEG_PER_PS_HZ * self.pivot_hz * self.skew_ps
+
+    @property
+    def phase_error_deg(self) -> float:
+        return self.phase_error_at(0.0)
+
+    @property
+    def information(self) -> Reals:
+        """The inverse covariance of `values`."""
+        rows = np.array([[1, 0, 0], [0, 1, 0], [DEG_PER_PS_HZ * self.pivot_hz, 0, 1]])
+        rows /= [[self.skew_error_ps], [self.imbalance_error_db], [self.pivot_error_deg]]
+        result: Reals = rows.T @ rows
+        return result
+
+    @classmethod
+    def of(cls, values: Reals, information: Reals) -> Self:
+        lever = information[0, 2] / information[2, 2]
+        precisions = np.diag(information) - [lever * information[0, 2], 0, 0]
+        return cls(*values.tolist(), float(lever / DEG_PER_PS_HZ), *(precisions**-0.5).tolist())
+
+    def phase_error_at(self, frequency_hz: float) -> float:
+        """The standard error of the Q branch's phase at a frequency, in degrees."""
+        lever = DEG_PER_PS_HZ * (frequency_hz - self.pivot_hz)
+        return math.hypot(self.pivot_error_deg, lever * self.skew_error_ps)
+
+    def expected_image(self, frequency_hz: float) -> float:
+        """The mean image ratio that its errors leave, once it is compensated."""
+        phase_rad = math.radians(self.phase_error_at(frequency_hz))
+        return (phase_rad**2 + (self.imbalance_error_db * NEPERS_PER_DB) ** 2) / 4
+
+    def doubted(self, factor: float) -> Self:
+        """With errors this many times larger."""
+        return replace(
+            self,
+            skew_error_ps=self.skew_error_ps * factor,
+            imbalance_error_db=self.imbalance_error_db * factor,
+            pivot_error_deg=self.pivot_error_deg * factor,
+        )
+
+    def before(self, applied: IqImpairment) -> Self:
+        """The transmitter itself, if this is what was left of it after pre-compensation."""
+        if applied == IqImpairment():
+            return self
+        # The errors' ratio is the spread of the lines that were measured.
+        spread_hz = self.pivot_error_deg / (DEG_PER_PS_HZ * self.skew_error_ps)
+        frequency_hz = self.pivot_hz + np.array([-spread_hz, spread_hz])
+        low, high = log_gain_before(applied, frequency_hz, self.impairment.log_gain(frequency_hz))
+        skew_ps = math.degrees((high - low).imag) / (DEG_PER_PS_HZ * 2 * spread_hz)
+        pivot_phase_deg = math.degrees((high + low).imag / 2)
+        return replace(
+            self,
+            skew_ps=skew_ps,
+            imbalance_db=float((high + low).real / 2 / NEPERS_PER_DB),
+            phase_deg=pivot_phase_deg - DEG_PER_PS_HZ * self.pivot_hz * skew_ps,
+        )
+
+
+def log_gain_before(applied: IqImpairment, frequency_hz: Reals, left: Complexes) -> Complexes:
+    """ln G of a transmitter, from the ln G that is `left` once `applied` is pre-compensated.
+
+    G = (G_left + j·tan θ)·H·cos θ, arranged so that no phase wraps.
+    """
+    angle = applied.phase_rad
+    coupling = (math.cos(angle) + 1j * math.sin(angle) * np.exp(-left)) * np.exp(-1j * angle)
+    result: Complexes = left + applied.log_gain(frequency_hz) + np.log(coupling)
+    return result
+
+
+def combine(readings: Sequence[IqReading]) -> tuple[IqReading, float]:
+    """The mean by precision, and the χ² of the readings about it: 3 for each but the first."""
+    values = np.array([reading.values for reading in readings])
+    information = np.array([reading.information for reading in readings])
+    total = information.sum(axis=0)
+    mean = np.linalg.solve(total, np.einsum("nij,nj->i", information, values))
+    misfit = np.einsum("ni,nij,nj->", values - mean, information, values - mean)
+    return IqReading.of(mean, total), float(misfit)
+
+
+@dataclass(frozen=True, slots=True)
+class IqObservation:
+    """One measurement of a transmitter or of a receiver."""
+
+    readings: tuple[IqReading, IqReading]
+    """X, then Y."""
+
+    @property
+    def iq(self) -> DualIq:
+        return self.readings[0].impairment, self.readings[1].impairment
+
+    def pack(self) -> bytes:
+        """24 bytes."""
+        return wire.seal(b"".join(map(_pack_reading, self.readings)))
+
+    @classmethod
+    def unpack(cls, data: bytes) -> Self | None:
+        """None for anything that `pack` did not make."""
+        body = wire.unseal(data, 2 * _READING.size)
+        if body is None:
+            return None
+        x, y = map(_unpack_reading, _READING.iter_unpack(body))
+        return cls((x, y))
+
+
+def _pack_reading(reading: IqReading) -> bytes:
+    pivot_phase_deg = math.remainder(reading.pivot_phase_deg, 360)
+    values = (reading.skew_ps, reading.imbalance_db, pivot_phase_deg, reading.pivot_hz)
+    errors = astuple(reading)[-3:]
+    return _READING.pack(*map(wire.quantise, values, _STEPS), *map(wire.error_code, errors))
+
+
+def _unpack_reading(codes: tuple[int, ...]) -> IqReading:
+    skew_ps, imbalance_db, pivot_phase_deg, pivot_hz = (
+        code * step for code, step in zip(codes[:4], _STEPS, strict=True)
+    )
+    phase_deg = math.remainder(pivot_phase_deg - DEG_PER_PS_HZ * pivot_hz * skew_ps, 360)
+    return IqReading(skew_ps, imbalance_db, phase_deg, pivot_hz, *map(wire.error_of, codes[4:]))
