@@ -1,5 +1,10 @@
 """The errors that users see: a plain message and an exit status, never a traceback."""
 
+DEBUG_VARIABLE = "PONEMU_DEBUG"
+"""Set in the environment, it lets tracebacks through."""
+
+INTERRUPTED_STATUS = 130
+
 
 class PonemuError(Exception):
     """Something went wrong, and the message names the cause."""

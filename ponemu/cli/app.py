@@ -1,18 +1,17 @@
 """Gathers the commands, and turns every error into a plain message and an exit status."""
 
 import importlib
+import io
 import os
 import pkgutil
+import sys
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 from ponemu.cli import commands
-from ponemu.errors import InputError, PonemuError, RunAbortedError
-
-INTERRUPTED_STATUS = 130
-DEBUG_VARIABLE = "PONEMU_DEBUG"
+from ponemu.cli.failures import explain
 
 
 class PlainErrors(TyperGroup):
@@ -21,33 +20,13 @@ class PlainErrors(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
         try:
             return super().invoke(ctx)
-        except KeyboardInterrupt:
-            raise _exit("interrupted", INTERRUPTED_STATUS) from None
         except BrokenPipeError:
             raise
-        except Exception as error:
+        except (Exception, KeyboardInterrupt) as error:
             # typer ends a command, and reports bad usage, by exceptions of its own.
             if type(error).__module__.startswith(("typer", "click")):
                 raise
-            if os.environ.get(DEBUG_VARIABLE):
-                raise
-            raise _explain(error) from None
-
-
-def _explain(error: Exception) -> typer.Exit:
-    if isinstance(error, PonemuError):
-        return _exit(str(error), error.exit_status)
-    if isinstance(error, OSError) and error.filename:
-        return _exit(f"{error.filename}: {error.strerror}", InputError.exit_status)
-    return _exit(
-        f"unexpected {type(error).__name__}: {error}\nSet {DEBUG_VARIABLE}=1 to see where.",
-        RunAbortedError.exit_status,
-    )
-
-
-def _exit(message: str, status: int) -> typer.Exit:
-    typer.echo(f"ponemu: {message}", err=True)
-    return typer.Exit(status)
+            raise typer.Exit(explain(error)) from None
 
 
 def _print_version(wanted: bool) -> None:
@@ -88,4 +67,7 @@ def main() -> None:
     # The arrays are small and the processes many: a BLAS thread pool would only get in the way.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name that a terminal cannot show is no error
+            stream.reconfigure(errors="backslashreplace")
     build_app()(prog_name="ponemu")

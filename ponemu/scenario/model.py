@@ -62,8 +62,8 @@ class Scenario(Section):
         BeforeValidator(refuse_crowds),
         AfterValidator(join_entries),
     ]
-    events: list[ScenarioEvent] = []
-    expect: list[Expectation] = []
+    events: list[ScenarioEvent] = Field(default_factory=list)
+    expect: list[Expectation] = Field(default_factory=list)
 
     @model_validator(mode="before")
     @classmethod

@@ -1,0 +1,143 @@
+"""Each ONU's progress: a live table on a terminal, plain lines anywhere else."""
+
+import os
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO, get_args
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from odn import Arrival
+from phy.node import Action
+from phy.units import MS
+from ponemu.results.model import Result, State
+from ponemu.results.trace import Record
+from ponemu.run.observer import Observer, Turn
+from ponemu.scenario import Scenario
+from ponemu.scenario.names import OLT, PLANT
+
+STATE_STYLES = {"off": "dim", "operation": "green", "lost_sync": "red", "stopped": "red"}
+JOINING_STYLE = "yellow"
+ACTIVATION = ("initial", "registration", "ranging", "calibration", "operation")
+UNREMARKABLE = ("power_on", "packets_delivered", "collision")
+SIGN_OF_LIFE_S = 10.0
+
+
+def progress_display(stream: TextIO) -> Observer:
+    console = Console(file=stream)
+    return LiveTable(console) if stream.isatty() and console.is_interactive else PlainLines(stream)
+
+
+def state_text(state: str) -> Text:
+    return Text(state, STATE_STYLES.get(state, JOINING_STYLE))
+
+
+def _line(record: Record, text: str) -> str:
+    printable = "".join(one if one.isprintable() else "?" for one in text)
+    return f"{record.time_ps / MS:9.3f} ms  {printable}"
+
+
+def _news(record: Record) -> str | None:
+    """What a person should hear of, changes of state aside."""
+    fields = {key: value for key, value in record.fields.items() if value is not None}
+    if record.node == OLT and record.event == "alarm":
+        subject, what = OLT, f"alarm {fields.pop('kind', '')}"
+    elif record.node == PLANT and record.event not in UNREMARKABLE:
+        subject, what = fields.pop("onu", PLANT), fields.pop("reason", record.event)
+    else:
+        return None
+    details = "".join(f" {key}={value}" for key, value in fields.items())
+    return _line(record, f"{subject}: {what}{details}")
+
+
+class PlainLines(Observer):
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self._printed_s = time.monotonic()
+
+    def on_notice(self, text: str) -> None:
+        self._printed_s = time.monotonic()
+        try:
+            print(text, file=self._stream, flush=True)
+        except BrokenPipeError:  # as after `| head`; the files are still wanted
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+
+    def on_event(self, record: Record) -> None:
+        if record.event == "state":
+            self.on_notice(_line(record, f"{record.node}: {record.fields.get('state')}"))
+        elif news := _news(record):
+            self.on_notice(news)
+        elif time.monotonic() - self._printed_s > SIGN_OF_LIFE_S:
+            self.on_notice(_line(record, "running"))
+
+
+@dataclass
+class _Row:
+    state: str = "off"
+    since_ps: int = 0
+    onu_id: object = None
+    attempts: int = 0
+    packets: int = 0
+
+
+class LiveTable(Observer):
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._rows: dict[str, _Row] = {}
+        self._title, self._duration_ms, self._now_ps = "", 1.0, 0
+        self._live = Live(console=console, get_renderable=self._draw, transient=True)
+
+    def on_start(self, scenario: Scenario, folder: Path | None) -> None:
+        self._title, self._duration_ms = scenario.name, scenario.duration_ms
+        self._rows = {onu.name: _Row() for onu in scenario.onus}
+        self._live.start()
+
+    def on_notice(self, text: str) -> None:
+        self._console.print(Text(text))
+
+    def on_step(self, turn: Turn, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> None:
+        self._now_ps = turn.step.time_ps
+
+    def on_event(self, record: Record) -> None:
+        if news := _news(record):
+            self.on_notice(news)
+        elif record.node == PLANT and record.event == "packets_delivered":
+            self._rows[record.fields["onu"]].packets += len(record.fields["sequences"])
+        elif record.node != OLT and record.event == "state":
+            row = self._rows.setdefault(record.node, _Row())
+            row.state, row.since_ps = record.fields["state"], record.time_ps
+            row.onu_id = record.fields.get("onu_id")
+        elif record.event == "registration_sent":
+            self._rows.setdefault(record.node, _Row()).attempts += 1
+
+    def on_finish(self, result: Result) -> None:
+        self._live.stop()
+
+    def _draw(self) -> Group:
+        rows, now_ms = list(self._rows.items()), self._now_ps / MS
+        heading = Table.grid(padding=(0, 2))
+        bar = ProgressBar(self._duration_ms, now_ms, width=30)
+        heading.add_row(Text(self._title, "bold"), bar, f"{now_ms:.3f} of {self._duration_ms:g} ms")
+        counts = Counter(row.state for _, row in rows)
+        census = [
+            Text.assemble(f"{counts[s]} ", state_text(s)) for s in get_args(State) if counts[s]
+        ]
+        room = max(self._console.height - 6, 1)
+        if len(rows) > room:  # those that changed last
+            rows = sorted(rows, key=lambda item: -item[1].since_ps)[:room]
+        table = Table("ONU", "", "state", "ID", "attempts", "packets", box=None, pad_edge=False)
+        for name, row in rows:
+            reached = ACTIVATION.index(row.state) + 1 if row.state in ACTIVATION else 0
+            steps = Text(("#" * reached).ljust(len(ACTIVATION), "."), state_text(row.state).style)
+            numbers = ("" if row.onu_id is None else row.onu_id, row.attempts, row.packets)
+            table.add_row(
+                Text(name), steps, state_text(row.state), *(Text(str(n)) for n in numbers)
+            )
+        return Group(heading, table, Text(", ").join(census))

@@ -1,0 +1,103 @@
+"""The options that the commands which run a network share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeAlias
+
+import typer
+
+from ponemu.errors import InputError
+from ponemu.rpc.endpoint import TOKEN_VARIABLE, Endpoint, read_token, split_address
+
+if TYPE_CHECKING:
+    from ponemu.scenario import Scenario
+
+
+def _positive(seconds: float) -> float:
+    if not seconds > 0:
+        raise typer.BadParameter("should be more than 0 seconds")
+    return seconds
+
+
+ScenarioSource: TypeAlias = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A YAML or JSON file, or a bundled name.")
+]
+Settings: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as olt.codes=64."),
+]
+Seed: TypeAlias = Annotated[
+    int | None, typer.Option("--seed", metavar="N", help="Replace the scenario's seed.")
+]
+Out: TypeAlias = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Default: a new folder under runs/.")
+]
+Overwrite: TypeAlias = Annotated[
+    bool, typer.Option("--overwrite", help="Replace an earlier run's files in --out.")
+]
+AsJson: TypeAlias = Annotated[
+    bool, typer.Option("--json", help="Print the result alone on standard output.")
+]
+Listen: TypeAlias = Annotated[
+    str, typer.Option("--listen", metavar="HOST:PORT", help="For the nodes; port 0 is a free one.")
+]
+Connect: TypeAlias = Annotated[
+    str, typer.Option("--connect", metavar="HOST:PORT", help="Where the plant listens.")
+]
+AttachTimeout: TypeAlias = Annotated[
+    float,
+    typer.Option(metavar="S", callback=_positive, help="Seconds to wait for the other side."),
+]
+NodeTimeout: TypeAlias = Annotated[
+    float,
+    typer.Option(metavar="S", callback=_positive, help="Seconds that a process may stay silent."),
+]
+TlsCert: TypeAlias = Annotated[
+    Path | None, typer.Option("--tls-cert", metavar="PEM", help="The plant's certificate chain.")
+]
+TlsKey: TypeAlias = Annotated[
+    Path | None, typer.Option("--tls-key", metavar="PEM", help="Its private key.")
+]
+TlsCa: TypeAlias = Annotated[
+    Path | None,
+    typer.Option("--tls-ca", metavar="PEM", help="The plant's certificate, or its authority's."),
+]
+TokenFile: TypeAlias = Annotated[
+    Path | None,
+    typer.Option("--token-file", metavar="FILE", help=f"Default: the value of {TOKEN_VARIABLE}."),
+]
+Insecure: TypeAlias = Annotated[
+    bool, typer.Option("--insecure", help="Go beyond loopback without TLS or a token.")
+]
+
+
+def scenario_from(source: str, settings: list[str] | None, seed: int | None = None) -> "Scenario":
+    """Load it, and print any warnings about it."""
+    from ponemu.scenario import load_scenario
+    from ponemu.scenario.advice import warnings_about
+    from ponemu.scenario.reading.overrides import parse_setting
+
+    overrides = {}
+    for key, value in map(parse_setting, settings or []):
+        overrides.pop(key, None)  # the last word on a key also comes last
+        overrides[key] = value
+    scenario = load_scenario(source, overrides, seed=seed)
+    for warning in warnings_about(scenario):
+        typer.echo(f"warning: {warning}", err=True)
+    return scenario
+
+
+def endpoint_from(
+    address: str,
+    token_file: Path | None,
+    insecure: bool,
+    certificate: Path | None,
+    key: Path | None = None,
+) -> Endpoint:
+    host, port = split_address(address)
+    for path in (certificate, key):
+        if path and not path.is_file():
+            raise InputError(f"{path}: no such file")
+    token = read_token(token_file)
+    return Endpoint(
+        host=host, port=port, token=token, certificate=certificate, key=key, insecure=insecure
+    )

@@ -1,0 +1,133 @@
+"""What `ponemu run` and `ponemu odn` do once their options are read."""
+
+import asyncio
+import json
+import signal
+import sys
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from ponemu.cli.failures import explain
+from ponemu.errors import INTERRUPTED_STATUS, RunAbortedError
+from ponemu.outputs import prepare_output_folder
+from ponemu.results.folder import RESULT_FILE, RUN_FILES, read_result, write_json
+from ponemu.run.hosting import Hosting
+from ponemu.run.processes.supervisor import STOP_SIGNALS, supervise
+from ponemu.run.processes.tuning import keep_freed_memory
+from ponemu.scenario import Scenario
+
+if TYPE_CHECKING:
+    from ponemu.run.session import Session
+
+EXIT_STATUS = {
+    "passed": 0,
+    "failed": 1,
+    "aborted": RunAbortedError.exit_status,
+    "interrupted": INTERRUPTED_STATUS,
+}
+ECHO_S = 1.0
+"""One Ctrl-C reaches the plant twice: from the terminal, and passed on by the launcher."""
+
+Drive = Callable[["Session"], Awaitable[None]]
+
+
+def run_to_exit(
+    scenario: Scenario,
+    hosting: Hosting,
+    *,
+    out: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    drive: Drive = lambda session: session.run(),
+) -> typer.Exit:
+    hosting.listen.check_for_listening()
+    folder = prepare_output_folder(
+        out, name=scenario.name, own_files=RUN_FILES, overwrite=overwrite
+    )
+
+    def plant() -> int:
+        try:
+            return _be_plant(scenario, hosting, folder, as_json, drive)
+        except (Exception, KeyboardInterrupt) as error:
+            return explain(error)
+
+    if hosting.transport == "inprocess" or not hosting.launch:
+        return typer.Exit(plant())
+    try:
+        return typer.Exit(supervise(plant, hosting.node_timeout_s))
+    except RunAbortedError as error:
+        with suppress(FileNotFoundError):
+            result = read_result(folder)
+            result["status"], result["reason"] = "aborted", str(error)
+            write_json(folder / RESULT_FILE, result)
+            if as_json:
+                typer.echo(json.dumps(result))
+        raise
+
+
+class _Interruption:
+    """Ctrl-C or SIGTERM cancels the run once, and leaves it to tidy up. A later one insists."""
+
+    def __init__(self) -> None:
+        self._first_s: float | None = None
+        self._task: asyncio.Task[None] | None = None
+        for number in STOP_SIGNALS:
+            signal.signal(number, self._handle)
+
+    def aim_at(self, task: "asyncio.Task[None] | None") -> None:
+        self._task = task
+        if self._first_s is not None:
+            self._cancel()
+
+    def _handle(self, *_: object) -> None:
+        if self._first_s is None:
+            self._first_s = time.monotonic()
+            if self._task:
+                self._task.get_loop().call_soon_threadsafe(self._cancel)
+        elif self._task and time.monotonic() - self._first_s > ECHO_S:
+            self._task = None
+            raise KeyboardInterrupt
+
+    def _cancel(self) -> None:
+        if self._task:
+            self._task.cancel()
+
+
+def _be_plant(
+    scenario: Scenario, hosting: Hosting, folder: Path, as_json: bool, drive: Drive
+) -> int:
+    interruption = _Interruption()
+    keep_freed_memory()
+    from ponemu.cli.display.progress import progress_display
+    from ponemu.cli.display.summary import print_summary
+    from ponemu.run.session import Session
+
+    display = progress_display(sys.stderr if as_json else sys.stdout)
+    session = Session(scenario, hosting, folder=folder, observers=[display])
+
+    async def run() -> None:
+        interruption.aim_at(asyncio.current_task())
+        async with session:
+            try:
+                await drive(session)
+            finally:
+                interruption.aim_at(None)
+
+    try:
+        asyncio.run(run())
+    except asyncio.CancelledError:
+        raise KeyboardInterrupt from None
+    finally:
+        interruption.aim_at(None)
+        result = session.result()
+        with suppress(BrokenPipeError):
+            if as_json:
+                typer.echo(json.dumps(result))
+            elif result["emulated_ms"] or result["reason"] is None:
+                print_summary(result, folder, sys.stdout)
+    return EXIT_STATUS[result["status"]]

@@ -1,0 +1,31 @@
+"""The files of one run."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ponemu.atomic import replaced_file
+from ponemu.results.model import Result
+
+RESULT_FILE = "result.json"
+EVENTS_FILE = "events.jsonl"
+SCENARIO_FILE = "scenario.yaml"
+PROCESSES_FILE = "processes.json"
+
+RUN_FILES = (RESULT_FILE, EVENTS_FILE, SCENARIO_FILE, PROCESSES_FILE)
+"""Glob patterns of all that a run writes, and so of all that --overwrite removes."""
+
+
+def write_text(path: Path, text: str) -> None:
+    with replaced_file(path) as file:
+        file.write(text.encode())
+
+
+def write_json(path: Path, data: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(data, indent=2, ensure_ascii=False) + "\n")
+
+
+def read_result(folder: Path) -> Result:
+    result: Result = json.loads((folder / RESULT_FILE).read_bytes())
+    return result

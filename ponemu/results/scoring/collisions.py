@@ -1,0 +1,45 @@
+"""Granted bursts that meet another burst on their own subcarrier."""
+
+import heapq
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator
+
+from odn import Arrival
+
+
+class Collisions:
+    """A burst is judged once it is past, since a cut or a power-off may yet shorten it."""
+
+    def __init__(self) -> None:
+        self._by_end: list[tuple[int, str, int, Arrival]] = []
+        self._order = itertools.count()
+        self._lit: defaultdict[int | None, dict[int, tuple[Arrival, list[Arrival]]]]
+        self._lit = defaultdict(dict)
+        self.count = 0
+
+    def add(self, arrival: Arrival) -> None:
+        if arrival.label.subcarrier is None:
+            return
+        lit, rivals = self._lit[arrival.label.subcarrier], []
+        for other, its_rivals in lit.values():
+            if _overlap(arrival, other):
+                its_rivals.append(arrival)
+                rivals.append(other)
+        key = next(self._order)
+        lit[key] = arrival, rivals
+        heapq.heappush(self._by_end, (arrival.end_ps, arrival.node, key, arrival))
+
+    def judge(self, before_ps: int) -> Iterator[tuple[int, Arrival, list[str]]]:
+        """Each collided burst that is now past, with its time and the nodes that it met."""
+        while self._by_end and self._by_end[0][0] < before_ps:
+            end_ps, _, key, arrival = heapq.heappop(self._by_end)
+            _, rivals = self._lit[arrival.label.subcarrier].pop(key)
+            met = {rival.node for rival in rivals if rival.delivered and _overlap(arrival, rival)}
+            if met and arrival.delivered and arrival.label.grant is not None:
+                self.count += 1
+                yield end_ps, arrival, sorted(met)
+
+
+def _overlap(one: Arrival, other: Arrival) -> bool:
+    return one.arrival_ps < other.end_ps and other.arrival_ps < one.end_ps

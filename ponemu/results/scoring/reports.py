@@ -1,0 +1,127 @@
+"""The events that scoring reads. Any node may be someone else's, so each is checked first."""
+
+from typing import Annotated, Any, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from ponemu.results.model import State
+from ponemu.results.trace import Record
+from ponemu.scenario.names import OLT
+
+Count: TypeAlias = Annotated[int, Field(ge=0, lt=2**63)]
+Pair: TypeAlias = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class Report(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Iq(Report):
+    skew_ps: Pair
+    imbalance_db: Pair
+    phase_deg: Pair
+
+
+class Errors(Report):
+    """Raw errors against a known pattern, and the error vectors' energy at unit symbol energy."""
+
+    bits: Count = 0
+    bit_errors: Count = 0
+    symbols: Count = 0
+    error_energy: Annotated[float, Field(ge=0, le=1e100)] = 0.0
+
+
+class StateChanged(Report):
+    state: State
+    onu_id: Count | None = None
+
+
+class RegistrationSent(Report):
+    pass
+
+
+class PacketsDropped(Report):
+    first: Count
+    count: Count
+
+
+class PacketsSent(Report):
+    first: Count
+    count: Count
+    grant: Count | None
+
+
+class ReceiverCalibrated(Report):
+    rx_iq: Iq
+
+
+class PayloadReceived(Errors):
+    subcarrier: Count
+
+
+class Granted(Report):
+    grant: Count
+    arrival_ps: Count
+
+
+class BurstConcluded(Errors):
+    grant: Count
+    delivered: tuple[Count, ...] = ()
+
+
+class OnuEstimated(Report):
+    """Whichever of the values it holds."""
+
+    serial: str
+    onu_id: Count | None = None
+    round_trip_ns: float | None = None
+    laser_offset_mhz: float | None = None
+    tx_iq: Iq | None = None
+
+
+class OltCalibrated(Report):
+    tx_iq: Iq | None = None
+    rx_iq: Iq | None = None
+
+
+class QuietWindow(Report):
+    start_ps: Count
+    duration_ps: Count
+
+
+class Alarm(Report):
+    pass
+
+
+ONU_REPORTS: dict[str, type[Report]] = {
+    "state": StateChanged,
+    "registration_sent": RegistrationSent,
+    "packets_sent": PacketsSent,
+    "packets_dropped": PacketsDropped,
+    "receiver_calibrated": ReceiverCalibrated,
+    "payload_received": PayloadReceived,
+}
+OLT_REPORTS: dict[str, type[Report]] = {
+    "grant": Granted,
+    "burst_received": BurstConcluded,
+    "burst_missed": BurstConcluded,
+    "onu_estimated": OnuEstimated,
+    "onu_calibrated": OnuEstimated,
+    "olt_calibrated": OltCalibrated,
+    "quiet_window": QuietWindow,
+    "alarm": Alarm,
+}
+
+
+def report_in(record: Record) -> Report | None:
+    """None if scoring has no use for the event. Raises ValueError if it is malformed."""
+    kind = (OLT_REPORTS if record.node == OLT else ONU_REPORTS).get(record.event)
+    try:
+        return kind.model_validate(dict(record.fields)) if kind else None
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise ValueError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+
+
+def values_of(iq: Iq | None) -> Any:
+    return None if iq is None else iq.model_dump()

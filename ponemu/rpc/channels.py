@@ -1,0 +1,127 @@
+"""Servers and channels, with their limits, TLS and token."""
+
+import errno
+import hmac
+import socket
+import ssl
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+from typing import Any
+
+import grpc
+
+from ponemu.errors import InputError, RunAbortedError
+from ponemu.rpc.endpoint import TOKEN_VARIABLE, Endpoint
+
+MAX_MESSAGE_BYTES = 2**29
+PING_INTERVAL_MS = 10_000
+PING_TIMEOUT_MS = 20_000
+
+_LIMITS = [
+    ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
+    ("grpc.max_send_message_length", MAX_MESSAGE_BYTES),
+]
+_SERVER_OPTIONS = [
+    *_LIMITS,
+    ("grpc.so_reuseport", 0),  # or a taken port would be shared without a word
+    ("grpc.http2.max_ping_strikes", 0),
+]
+_CLIENT_OPTIONS = [
+    *_LIMITS,
+    ("grpc.enable_http_proxy", 0),
+    ("grpc.enable_retries", 0),
+    ("grpc.use_local_subchannel_pool", 1),
+    # A plant may be paused for ever, but one that answers no ping is gone.
+    ("grpc.keepalive_time_ms", PING_INTERVAL_MS),
+    ("grpc.keepalive_timeout_ms", PING_TIMEOUT_MS),
+    ("grpc.http2.ping_timeout_ms", PING_TIMEOUT_MS),
+    ("grpc.http2.max_pings_without_data", 0),
+]
+
+
+def new_server(token: str | None) -> grpc.aio.Server:
+    """With a token, every call of every service needs it."""
+    guards = [_TokenGuard(token)] if token else []
+    return grpc.aio.server(interceptors=guards, options=_SERVER_OPTIONS)
+
+
+def bind(server: grpc.aio.Server, endpoint: Endpoint) -> Endpoint:
+    """Returns the endpoint with the port that it got."""
+    endpoint.check_for_listening()
+    credentials = _server_credentials(endpoint)
+    try:
+        _probe(endpoint)
+        if credentials is None:
+            return replace(endpoint, port=server.add_insecure_port(str(endpoint)))
+        return replace(endpoint, port=server.add_secure_port(str(endpoint), credentials))
+    except OSError as error:
+        if error.errno != errno.EADDRINUSE:
+            raise InputError(f"cannot listen on {endpoint}: {error.strerror}") from None
+    except RuntimeError:  # taken since the probe
+        pass
+    raise RunAbortedError(f"cannot listen on {endpoint}: the port is taken (already in use)")
+
+
+def open_channel(endpoint: Endpoint) -> grpc.aio.Channel:
+    """Give each call on it `metadata=token_metadata(endpoint)`."""
+    endpoint.check_for_connecting()
+    if endpoint.certificate is None:
+        return grpc.aio.insecure_channel(str(endpoint), _CLIENT_OPTIONS)
+    try:
+        ssl.create_default_context(cafile=endpoint.certificate)
+    except ssl.SSLError:
+        raise InputError(f"{endpoint.certificate}: holds no PEM certificate") from None
+    credentials = grpc.ssl_channel_credentials(endpoint.certificate.read_bytes())
+    return grpc.aio.secure_channel(str(endpoint), credentials, _CLIENT_OPTIONS)
+
+
+def token_metadata(endpoint: Endpoint) -> tuple[tuple[str, str], ...]:
+    return (("authorization", f"Bearer {endpoint.token}"),) if endpoint.token else ()
+
+
+def _server_credentials(endpoint: Endpoint) -> grpc.ServerCredentials | None:
+    certificate, key = endpoint.certificate, endpoint.key
+    if certificate is None or key is None:
+        return None
+    try:  # gRPC would say only that it cannot bind
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key, password="")
+    except ssl.SSLError:
+        raise InputError(
+            f"{certificate} and {key} are not a PEM certificate and its unencrypted key"
+        ) from None
+    return grpc.ssl_server_credentials([(key.read_bytes(), certificate.read_bytes())])
+
+
+def _probe(endpoint: Endpoint) -> None:
+    """gRPC gives no cause for a failure, and is content with one of a name's addresses."""
+    found = socket.getaddrinfo(endpoint.host, endpoint.port, type=socket.SOCK_STREAM)
+    errors = []
+    for family, *_, address in found:
+        try:
+            socket.create_server(address, family=family).close()
+        except OSError as error:
+            if error.errno == errno.EADDRINUSE:
+                raise
+            errors.append(OSError(error.errno, str(error.strerror).partition(" (")[0]))
+    if len(errors) == len(found):
+        raise errors[0]
+
+
+class _TokenGuard(grpc.aio.ServerInterceptor):
+    def __init__(self, token: str) -> None:
+        self._wanted = f"Bearer {token}".encode()
+
+    async def intercept_service(
+        self,
+        continuation: Callable[[grpc.HandlerCallDetails], Awaitable[Any]],
+        handler_call_details: grpc.HandlerCallDetails,
+    ) -> Any:
+        given = dict(handler_call_details.invocation_metadata or ()).get("authorization", "")
+        if hmac.compare_digest(str(given).encode(), self._wanted):
+            return await continuation(handler_call_details)
+        return grpc.stream_stream_rpc_method_handler(_refuse)
+
+
+async def _refuse(_: object, context: Any) -> Any:
+    hint = f"the token is wrong or missing; give it by --token-file or {TOKEN_VARIABLE}"
+    await context.abort(grpc.StatusCode.UNAUTHENTICATED, hint)

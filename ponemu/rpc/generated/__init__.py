@@ -1,0 +1,1 @@
+"""Written from proto/ by `python -m ponemu.rpc.generate`."""

@@ -1,0 +1,141 @@
+"""The plant's side of the nodes' streams."""
+
+import asyncio
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from typing import Any
+
+import grpc
+from google.protobuf.message import DecodeError
+
+from mac.settings import NodeConfig
+from odn import NodeFault
+from phy.node import Action, Input
+from ponemu.errors import RunAbortedError
+from ponemu.results.trace import to_json
+from ponemu.rpc import codec
+from ponemu.rpc.generated import node_pb2 as wire
+from ponemu.rpc.generated.node_pb2_grpc import PlantServicer
+from ponemu.scenario.names import suggestion
+
+HELLO_TIMEOUT_S = 30
+LONGEST_REASON = 1000
+
+Answer = list[Action] | NodeFault | RunAbortedError | None
+"""A node's actions, why they cannot be read, the news that it crashed, or None if it is gone."""
+
+
+class Link:
+    """One attached node."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.answer: asyncio.Future[Answer] | None = None
+        self.outbox: asyncio.Queue[wire.PlantMessage | None] = asyncio.Queue()
+        self.failure: str | None = None
+
+    def ask(self, now_ps: int, inputs: Iterable[Input]) -> "asyncio.Future[Answer]":
+        self.answer = asyncio.get_running_loop().create_future()
+        self.outbox.put_nowait(codec.pack_step(now_ps, inputs))
+        return self.answer
+
+    @property
+    def is_awaited(self) -> bool:
+        return self.answer is not None and not self.answer.done()
+
+    def settle(self, answer: Answer) -> None:
+        if self.answer is not None and not self.answer.done():
+            self.answer.set_result(answer)
+
+
+class Switchboard(PlantServicer):
+    """`on_change` hears of each node that attaches, with None, or leaves, with the reason."""
+
+    def __init__(self, on_change: Callable[[str, str | None], None]) -> None:
+        self.expected: dict[str, NodeConfig] = {}
+        self.links: dict[str, Link] = {}
+        self._on_change = on_change
+
+    def hang_up(self, name: str, failure: str | None) -> None:
+        """End a node's call, with OK unless there is a failure."""
+        if link := self.links.pop(name, None):
+            link.failure = failure
+            link.settle(None)
+            link.outbox.put_nowait(None)
+
+    async def Attach(self, request_iterator: Any, context: Any) -> None:  # type: ignore[override]
+        hello = await _read_hello(context)
+        if refusal := self._refusal(hello):
+            await context.abort(*refusal)
+        link = self.links[hello.name] = Link(hello.name)
+        welcome = wire.Welcome(config_json=to_json(asdict(self.expected[link.name])))
+        link.outbox.put_nowait(wire.PlantMessage(welcome=welcome))
+        self._on_change(link.name, None)
+        reader = asyncio.create_task(self._read(link, context))
+        try:
+            while (message := await link.outbox.get()) is not None:
+                await context.write(message)
+        except (grpc.aio.BaseError, grpc.RpcError):
+            return
+        finally:
+            reader.cancel()
+            self._lose(link, "died or closed its connection")
+        if link.failure is not None:
+            await context.abort(grpc.StatusCode.ABORTED, link.failure[:LONGEST_REASON])
+
+    def _refusal(self, hello: wire.Hello) -> tuple[grpc.StatusCode, str] | None:
+        name, codes = hello.name[:100], grpc.StatusCode
+        if hello.version != codec.VERSION:
+            versions = f"version {hello.version}, but the plant speaks {codec.VERSION}"
+            return codes.FAILED_PRECONDITION, f"{name!r} speaks protocol {versions}"
+        if hello.name not in self.expected:
+            hint = suggestion(name, self.expected)
+            return codes.NOT_FOUND, f"unknown node {name!r}{hint}"[:LONGEST_REASON]
+        if (profile := self.expected[name].profile) not in hello.profiles:
+            offered = ", ".join(hello.profiles)[:200] or "none"
+            lack = f"{name!r} lacks the scenario's profile {profile}; it offers {offered}"
+            return codes.FAILED_PRECONDITION, lack
+        if name in self.links:
+            return codes.ALREADY_EXISTS, f"duplicate node: {name!r} is already attached"
+        return None
+
+    async def _read(self, link: Link, context: Any) -> None:
+        reason = "died or closed its connection"
+        try:
+            while isinstance(message := await context.read(), wire.NodeMessage):
+                if not link.is_awaited:
+                    reason = "was dropped: it sent a message that no step had asked for"
+                    break
+                link.settle(_answer_in(message, link.name))
+        except DecodeError:
+            reason = "was dropped: it sent bytes that are not a NodeMessage"
+        except (grpc.aio.BaseError, grpc.RpcError):
+            pass
+        self._lose(link, reason)
+
+    def _lose(self, link: Link, reason: str) -> None:
+        if self.links.get(link.name) is link:
+            self.hang_up(link.name, f"{link.name} {reason}")
+            self._on_change(link.name, reason)
+
+
+async def _read_hello(context: Any) -> wire.Hello:
+    try:
+        message = await asyncio.wait_for(context.read(), HELLO_TIMEOUT_S)
+    except (TimeoutError, DecodeError):
+        message = None
+    if not isinstance(message, wire.NodeMessage) or not message.HasField("hello"):
+        await context.abort(grpc.StatusCode.INVALID_ARGUMENT, "the first message must be Hello")
+    hello: wire.Hello = message.hello
+    return hello
+
+
+def _answer_in(message: wire.NodeMessage, name: str) -> Answer:
+    if message.HasField("crash"):
+        return RunAbortedError(f"{name} crashed: {message.crash[:LONGEST_REASON]}")
+    if not message.HasField("reply"):
+        return NodeFault(name, "it answered a step with something other than a Reply")
+    try:
+        return codec.unpack_actions(message.reply)
+    except ValueError as error:
+        return NodeFault(name, str(error))

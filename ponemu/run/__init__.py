@@ -1,0 +1,1 @@
+"""Running scenarios: the session, the nodes' hosting, and the processes of a run."""

@@ -1,0 +1,77 @@
+"""The nodes of a run, wherever each one lives: in this process, in a child, or elsewhere."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from mac.settings import NodeConfig
+from odn import NodeFault
+from phy.node import Action, Node
+from ponemu.errors import RunAbortedError
+from ponemu.nodes import standard_factory
+from ponemu.run.hosting import Hosting
+from ponemu.run.observer import Turn
+
+if TYPE_CHECKING:
+    from ponemu.run.remote import RemoteNodes
+
+Outcome: TypeAlias = Sequence[Action] | NodeFault | None
+"""Of a turn: what the node did, why that cannot be read, or None if the node is gone."""
+
+
+class Crew:
+    """`on_change` hears of each remote node that leaves, with the reason, or returns, with None."""
+
+    def __init__(
+        self,
+        hosting: Hosting,
+        folder: Path | None,
+        on_change: Callable[[str, str | None], None],
+        on_notice: Callable[[str], None],
+    ) -> None:
+        self._hosting, self._folder = hosting, folder
+        self._on_change, self._on_notice = on_change, on_notice
+        self._local: dict[str, Node] = {}
+        self.remote: RemoteNodes | None = None
+
+    async def enlist(self, configs: Mapping[str, NodeConfig], external: Sequence[str]) -> None:
+        """Returns when all of these nodes are ready for their first step."""
+        hosting, launched, awaited = self._hosting, [], {}
+        for name, config in configs.items():
+            factory = hosting.factory_of(name)
+            if factory is None and (name in external or not hosting.launch):
+                awaited[name] = config
+            elif factory is None and hosting.transport == "grpc":
+                awaited[name] = config
+                launched.append(name)
+            else:
+                self._local[name] = (factory or standard_factory(name))(config)
+        if self.remote is None and (awaited or hosting.services):
+            from ponemu.run.remote import RemoteNodes  # a run in one process needs no gRPC
+
+            self.remote = RemoteNodes(hosting, self._folder, self._on_change, self._on_notice)
+            await self.remote.open(awaited)
+        if self.remote:
+            await self.remote.enlist(awaited, launched)
+
+    async def step(self, turns: Sequence[Turn]) -> list[Outcome]:
+        far = [turn for turn in turns if turn.node not in self._local]
+        replies = iter(await self.remote.step(far) if self.remote and far else ())
+        return [self._step_here(t) if t.node in self._local else next(replies) for t in turns]
+
+    def drop(self, name: str, reason: str) -> None:
+        if self.remote and name not in self._local:
+            self.remote.drop(name, reason)
+
+    async def dismiss(self, failure: str | None) -> None:
+        """Tell every node that the run is over, and leave no process behind."""
+        if self.remote:
+            await self.remote.close(failure)
+
+    def _step_here(self, turn: Turn) -> Outcome:
+        inputs = turn.inputs
+        try:
+            return self._local[turn.node].step(turn.step.now_ps, inputs)
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise RunAbortedError(f"{turn.node} crashed: {cause}") from error

@@ -1,0 +1,201 @@
+"""A scenario on a plant: whose turn it is, what happens when, and the score. It does no I/O."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from mac.pattern import packet_pattern
+from odn import NodeFault, Plant, Step
+from phy.node import Action, Command, Event, Packet
+from phy.units import MS
+from ponemu.results.model import Fault, Measurements
+from ponemu.results.scoring.onu import OnuScore
+from ponemu.results.scoring.packets import PacketAccount
+from ponemu.results.scoring.reports import Report, report_in
+from ponemu.results.scoring.scoreboard import Scoreboard
+from ponemu.results.trace import Record, Trace
+from ponemu.run import specs
+from ponemu.run.observer import Observer, Turn
+from ponemu.scenario import Scenario, events, nodes
+from ponemu.scenario.names import OLT, PLANT, members
+
+SETTLING_PS = 1 * MS
+"""For `stop_when`, an event is left until it has had this long to put an ONU out of operation."""
+
+MOST_PACKETS_A_STEP = 2**16
+MOST_BYTES_A_STEP = 2**22
+"""Far more than an ONU queues. What piles up beyond this during a long silence is lost."""
+
+
+class Emulation:
+    """Take `next_turns`, have the nodes step, and `complete` each turn before taking more."""
+
+    def __init__(self, scenario: Scenario, trace: Trace, observers: Sequence[Observer]) -> None:
+        self.scenario = scenario
+        self.plant = Plant(specs.plant_spec(scenario), scenario.seed)
+        self.now_ps = 0
+        """The latest time that any node has reached."""
+        self.faults: list[Fault] = []
+        self._trace, self._observers = trace, observers
+        self._measure_from_ps = round(scenario.measure_from_ms * MS)
+        self._scoreboard = Scoreboard(self._measure_from_ps, self._log)
+        self.onus: Mapping[str, OnuScore] = self._scoreboard.onus
+        self._packet_bytes: dict[str, int] = {}
+        self._timeline: list[tuple[int, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+        self._switched_on: set[str] = set()
+        self._absent: set[str] = set()
+
+        self._at(0, partial(self.plant.set_power, OLT, True))
+        for onu in scenario.onus:
+            self.add_onu(onu)
+        for event in scenario.events:
+            self.schedule(event)
+
+    def add_onu(self, onu: nodes.Onu) -> None:
+        self.plant.add_onu(onu.name, specs.onu_spec(onu))
+        packets = PacketAccount(specs.packet_clock(self.scenario, onu), self._measure_from_ps)
+        self._scoreboard.onus[onu.name] = OnuScore(onu.serial, packets, self._measure_from_ps)
+        if onu.traffic:
+            self._packet_bytes[onu.name] = onu.traffic.packet_bytes
+        if onu.power_on_ms is not None:
+            self.schedule(events.OnuEvent(at_ms=onu.power_on_ms, action="power_on", onu=onu.name))
+
+    def schedule(self, event: events.ScenarioEvent) -> None:
+        at_ps = round(event.at_ms * MS)
+        for name in [None] if event.onu is None else members(event.onu, self.onus):
+            self._at(at_ps, partial(self._happen, event, name))
+        if event.action != "power_on":
+            self._at(at_ps + SETTLING_PS, lambda: None)
+
+    def lose(self, name: str, reason: str) -> None:
+        """An ONU's process is gone, which to the network is a loss of power."""
+
+        def power_down() -> None:
+            self._absent.add(name)
+            self.plant.set_power(name, False)
+            self.faults.append({"node": name, "at_ms": self.now_ps / MS, "reason": reason})
+            self._log(Record.of(self.now_ps, PLANT, "node_lost", {"onu": name, "reason": reason}))
+            if (previous := self.onus[name].state) != "off":
+                self.onus[name].enter("off", None, self.now_ps)
+                fields = {"state": "off", "previous": previous, "cause": "lost", "onu_id": None}
+                self._log(Record.of(self.now_ps, name, "state", fields))
+
+        self._absent.add(name)
+        self._at(self.now_ps, power_down)
+
+    def regain(self, name: str) -> None:
+        def power_up() -> None:
+            self._absent.discard(name)
+            self._log(Record.of(self.now_ps, PLANT, "node_restarted", {"onu": name}))
+            self._switch(name, name in self._switched_on)
+
+        self._at(self.now_ps, power_up)
+
+    def next_turns(self, until_ps: int) -> list[Turn] | None:
+        """The turns that can be taken side by side, if any. None once `until_ps` is reached."""
+        due_ps = self._timeline[0][0] if self._timeline else until_ps
+        steps = self.plant.next_steps(max(min(due_ps, until_ps), self.plant.now_ps))
+        self._scoreboard.settle(self.plant.now_ps)
+        self._trace.release(self.plant.now_ps)
+        self.now_ps = max(self.now_ps, steps[-1].time_ps if steps else self.plant.now_ps)
+        if steps:
+            return [self._turn(step) for step in steps if step.node not in self._absent]
+        if due_ps >= until_ps:
+            return None
+        heapq.heappop(self._timeline)[-1]()
+        return []
+
+    def complete(self, turn: Turn, actions: Sequence[Action]) -> None:
+        """Raises NodeFault, and then none of the actions has taken effect."""
+        name, time_ps = turn.node, turn.step.time_ps
+        logged = [_checked(turn, action) for action in actions if isinstance(action, Event)]
+        arrivals = self.plant.apply(turn.step, actions)
+        for record, report in logged:
+            self._log(record)
+            if report is not None and name == OLT:
+                self._scoreboard.note_olt_report(report, time_ps)
+            elif report is not None:
+                self._scoreboard.note_onu_report(name, report, time_ps)
+        for arrival in arrivals:
+            self._scoreboard.note_arrival(arrival, time_ps)
+        for observer in self._observers:
+            observer.on_step(turn, actions, arrivals)
+
+    @property
+    def is_all_operating(self) -> bool:
+        """Whether every ONU is in operation and no event is left."""
+        return not self._timeline and all(onu.state == "operation" for onu in self.onus.values())
+
+    def measurements(self, wall_s: float) -> Measurements:
+        scoreboard = self._scoreboard
+        return {
+            "seed": self.scenario.seed,
+            "emulated_ms": self.now_ps / MS,
+            "wall_s": wall_s,
+            "trace_digest": self._trace.digest(),
+            "quiet_time_us": scoreboard.quiet_time_us(self.now_ps),
+            "collisions": scoreboard.collisions.count,
+            "olt": scoreboard.olt_result(self.plant.truth),
+            "onus": scoreboard.onu_results(self.plant.truth),
+        }
+
+    def finish(self) -> None:
+        self._trace.release(math.inf)
+
+    def _at(self, time_ps: int, happening: Callable[[], None]) -> None:
+        heapq.heappush(self._timeline, (max(time_ps, self.now_ps), next(self._order), happening))
+
+    def _log(self, record: Record) -> None:
+        self._trace.add(record)
+        for observer in self._observers:
+            observer.on_event(record)
+
+    def _turn(self, step: Step) -> Turn:
+        byte_count = self._packet_bytes.get(step.node)
+        if byte_count is None:
+            return Turn(step)
+        account = self.onus[step.node].packets
+        new = account.make_until(step.time_ps)
+        most = min(MOST_PACKETS_A_STEP, MOST_BYTES_A_STEP // byte_count)
+        if excess := new[most:]:
+            account.lost += len(account.dequeue(excess.start, len(excess)))
+        return Turn(step, tuple(Packet(n, packet_pattern(n, byte_count)) for n in new[:most]))
+
+    def _switch(self, name: str, on: bool) -> None:
+        (self._switched_on.add if on else self._switched_on.discard)(name)
+        if name not in self._absent:
+            if on and not self.plant.truth(name).powered:
+                self.onus[name].powered_ps = self.now_ps
+            self.plant.set_power(name, on)
+
+    def _happen(self, event: events.ScenarioEvent, name: str | None) -> None:
+        fields: dict[str, Any] = event.model_dump(exclude={"at_ms", "action"}) | {"onu": name}
+        self._log(Record.of(self.now_ps, PLANT, event.action, fields))
+        plant = self.plant
+        match event:
+            case events.OnuEvent(action="power_on" | "power_off") if name:
+                self._switch(name, event.action == "power_on")
+            case events.OnuEvent(action="rogue") if name:
+                plant.command(name, Command(event.action))
+            case events.OnuEvent() if name:
+                plant.command(OLT, Command(event.action, {"serial": self.onus[name].serial}))
+            case events.FibreEvent():
+                (plant.cut_fibre if event.action == "cut_fibre" else plant.repair_fibre)(name)
+            case events.TemperatureEvent():
+                plant.change_temperature(name, event.change_k, event.time_constant_s)
+            case events.LaserDriftEvent() if name:
+                plant.drift_laser(name, event.mhz_per_s * 1e6)
+            case events.DropMessagesEvent():
+                plant.drop_messages(event.direction, event.probability, name)
+
+
+def _checked(turn: Turn, event: Event) -> tuple[Record, Report | None]:
+    try:
+        record = Record.of(turn.step.time_ps, turn.node, event.name, event.fields)
+        return record, report_in(record)
+    except (ValueError, TypeError, RecursionError) as error:
+        raise NodeFault(turn.node, f"its event {event.name!r} is malformed: {error}") from None

@@ -1,0 +1,1 @@
+"""The operating-system processes of a run. None of them outlives it."""

@@ -1,0 +1,87 @@
+"""Imports everything once, and forks a process for each node, so that they share its memory.
+
+It reads a JSON line for each node to start, and writes one for each start and each end. When its
+input closes, as it does however the plant ends, it kills the nodes and exits. Unlike the standard
+library's, it neither imports the user's main script again nor leaves a process behind.
+"""
+
+import asyncio
+import gc
+import json
+import os
+import select
+import signal
+import sys
+import traceback
+from contextlib import suppress
+from typing import Any, NoReturn
+
+from ponemu.errors import DEBUG_VARIABLE, PonemuError
+from ponemu.rpc.client import serve_node
+from ponemu.rpc.endpoint import Endpoint
+from ponemu.run.processes.tuning import ending_of, keep_freed_memory, name_process
+
+REAP_INTERVAL_S = 0.2
+
+
+def main() -> None:
+    name_process("forkserver")
+    keep_freed_memory()
+    gc.freeze()  # or each child's collector would touch, and so copy, every shared page
+    children: dict[int, str] = {}
+    try:
+        with suppress(BrokenPipeError):
+            _serve(children)
+    finally:
+        for pid in children:
+            os.kill(pid, signal.SIGKILL)
+        for pid in children:
+            os.waitpid(pid, 0)
+    os._exit(0)  # the plant is waiting, and there is nothing to tidy
+
+
+def _serve(children: dict[int, str]) -> None:
+    unread = b""
+    while True:
+        if select.select([0], [], [], REAP_INTERVAL_S)[0]:
+            if not (data := os.read(0, 2**16)):
+                return
+            *lines, unread = (unread + data).split(b"\n")
+            for request in map(json.loads, lines):
+                if not (pid := os.fork()):
+                    _be_node(request)
+                children[pid] = request["name"]
+                _tell({"name": request["name"], "pid": pid})
+        while children and (ended := os.waitpid(-1, os.WNOHANG))[0]:
+            pid, ending = ended[0], ending_of(os.waitstatus_to_exitcode(ended[1]))
+            _tell({"name": children.pop(pid), "pid": pid, "ending": ending})
+
+
+def _tell(news: dict[str, Any]) -> None:
+    os.write(1, json.dumps(news).encode() + b"\n")
+
+
+def _be_node(request: dict[str, Any]) -> NoReturn:
+    status = 1
+    try:
+        os.close(0)
+        os.open(os.devnull, os.O_RDONLY)
+        os.dup2(2, 1)
+        name_process(request["name"])
+        plant = Endpoint(host=request["host"], port=request["port"], token=request["token"])
+        asyncio.run(serve_node(request["name"], plant, attach_timeout_s=request["timeout_s"]))
+        status = 0
+    except BaseException as error:
+        # The plant tells the user what became of a node; only the unforeseen is printed here.
+        is_foreseen = isinstance(error, PonemuError | KeyboardInterrupt)
+        if os.environ.get(DEBUG_VARIABLE):
+            traceback.print_exc()
+        elif not is_foreseen:
+            print(f"ponemu: {request['name']}: {type(error).__name__}: {error}", file=sys.stderr)
+        status = getattr(error, "exit_status", status)
+    finally:
+        os._exit(status)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""Starts node processes through the fork server, and knows what became of them."""
+
+import asyncio
+import json
+import os
+import signal
+import sys
+from collections.abc import Collection
+from contextlib import suppress
+
+from ponemu.errors import InputError, RunAbortedError
+from ponemu.rpc.endpoint import Endpoint
+
+CLOSING_S = 5.0
+
+_ENVIRONMENT = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")} | {
+    "GRPC_ENABLE_FORK_SUPPORT": "0"  # the fork server imports gRPC, but never starts it
+}
+
+
+class Launcher:
+    """`pids` and `endings` speak of each node's latest process."""
+
+    def __init__(self) -> None:
+        self.pids: dict[str, int] = {}
+        self.endings: dict[str, str] = {}
+        self._server: asyncio.subprocess.Process | None = None
+        self._reader: asyncio.Task[None] | None = None
+        self._news = asyncio.Event()
+
+    async def launch(self, names: Collection[str], plant: Endpoint, timeout_s: float) -> None:
+        server = self._server or await self._start()
+        assert server.stdin, "it was started with a pipe"
+        for name in names:
+            self.pids.pop(name, None)
+            self.endings.pop(name, None)
+            request = {"name": name, "host": plant.host, "port": plant.port, "token": plant.token}
+            server.stdin.write(json.dumps(request | {"timeout_s": timeout_s}).encode() + b"\n")
+        while not all(name in self.pids for name in names):
+            if self._reader is None or self._reader.done():
+                raise RunAbortedError("the fork server, which starts the nodes, has died")
+            self._news.clear()
+            try:
+                await asyncio.wait_for(self._news.wait(), timeout_s)
+            except TimeoutError:
+                raise RunAbortedError(f"no node was started in {timeout_s:g} s") from None
+
+    async def close(self) -> None:
+        if self._server is None or self._server.stdin is None:
+            return
+        self._server.stdin.close()
+        try:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._server.wait(), CLOSING_S)
+        finally:
+            if self._server.returncode != 0:  # it was killed or is stuck, so its nodes may live
+                with suppress(ProcessLookupError, PermissionError):
+                    os.killpg(self._server.pid, signal.SIGKILL)
+        await self._server.wait()
+
+    async def _start(self) -> asyncio.subprocess.Process:
+        if not hasattr(os, "fork"):
+            raise InputError("this system cannot fork nodes; use --transport inprocess")
+        self._server = server = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-m", "ponemu.run.processes.forkserver"),
+            stdin=asyncio.subprocess.PIPE,
+            stdout=asyncio.subprocess.PIPE,
+            env=os.environ | _ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,  # Ctrl-C reaches the plant alone, which then ends the nodes
+        )
+        assert server.stdout, "it was started with a pipe"
+        self._reader = asyncio.create_task(self._read(server.stdout))
+        return server
+
+    async def _read(self, lines: asyncio.StreamReader) -> None:
+        async for line in lines:
+            news = json.loads(line)
+            if "ending" not in news:
+                self.pids[news["name"]] = news["pid"]
+            elif self.pids.get(news["name"]) == news["pid"]:
+                self.endings[news["name"]] = news["ending"]
+            self._news.set()
+        self._news.set()

@@ -1,0 +1,88 @@
+"""Runs the plant in a child process, so that even its death or silence is reported.
+
+The child sends a heartbeat, whose failure in turn tells it that the launcher has gone.
+"""
+
+import os
+import select
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NoReturn
+
+from ponemu.errors import RunAbortedError
+from ponemu.run.processes.tuning import ending_of, name_process
+
+HEARTBEAT_S = 0.25
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def supervise(plant: Callable[[], int], timeout_s: float) -> int:
+    """Returns the exit status that `plant` returns. Call it before any thread or gRPC starts."""
+    if not hasattr(os, "fork"):
+        return plant()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    heard, beating = os.pipe()
+    if not (pid := os.fork()):
+        os.close(heard)
+        _be_plant(plant, beating)
+    os.close(beating)
+
+    def pass_on(number: int, _: object) -> None:
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)
+
+    handlers = {number: signal.signal(number, pass_on) for number in STOP_SIGNALS}
+    try:
+        has_ended = _listen(heard, timeout_s)
+    finally:
+        os.close(heard)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    if not has_ended:
+        os.kill(pid, signal.SIGKILL)
+    code = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+    if not has_ended:
+        raise RunAbortedError(f"the plant (odn) hung: silent past the deadline of {timeout_s:g} s")
+    if code < 0:
+        raise RunAbortedError(f"the plant (odn) died: its process {ending_of(code)}")
+    return code
+
+
+def _listen(heard: int, timeout_s: float) -> bool:
+    """True when the plant ends, False if it falls silent. Time spent suspended does not count."""
+    missed_beats = 0
+    while (missed_beats - 2) * HEARTBEAT_S <= timeout_s:
+        if not select.select([heard], [], [], HEARTBEAT_S)[0]:
+            missed_beats += 1
+        elif os.read(heard, 4096):
+            missed_beats = 0
+        else:
+            return True
+    return False
+
+
+def _be_plant(plant: Callable[[], int], beating: int) -> NoReturn:
+    status = RunAbortedError.exit_status
+    try:
+        name_process("odn")
+        threading.Thread(target=_beat, args=(beating,), daemon=True).start()
+        status = plant()
+    except BaseException:
+        sys.excepthook(*sys.exc_info())
+    finally:
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError):
+                stream.flush()
+        os._exit(status)
+
+
+def _beat(beating: int) -> None:
+    with suppress(BrokenPipeError):
+        while os.write(beating, b"."):
+            time.sleep(HEARTBEAT_S)
+    os.kill(os.getpid(), signal.SIGTERM)

@@ -1,0 +1,41 @@
+"""Settings of the process itself."""
+
+import ctypes
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+MANY_FILES = 8192
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from returning each large array to the kernel, only to fault it in again."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(M_MMAP_THRESHOLD, 32 * 2**20)
+        mallopt(M_TRIM_THRESHOLD, 128 * 2**20)
+
+
+def allow_many_files() -> None:
+    """A socket for each of a thousand ONUs is more than the usual soft limit."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = MANY_FILES if hard == resource.RLIM_INFINITY else min(MANY_FILES, hard)
+        if 0 <= soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+def name_process(node: str) -> None:
+    """What `top` and `ps -o comm` show, on Linux."""
+    with suppress(OSError):
+        Path("/proc/self/comm").write_bytes(f"pon:{node}".encode())
+
+
+def ending_of(exit_code: int) -> str:
+    """How a process ended, from a code that is negative for a signal."""
+    if exit_code >= 0:
+        return f"ended with status {exit_code}"
+    return f"was killed by signal {-exit_code} ({signal.strsignal(-exit_code)})"

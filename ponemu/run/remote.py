@@ -1,0 +1,152 @@
+"""The nodes that live in other processes: waiting for them, stepping them, and their deadlines."""
+
+import asyncio
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
+
+from mac.settings import NodeConfig
+from ponemu.errors import RunAbortedError
+from ponemu.results.folder import PROCESSES_FILE, write_json
+from ponemu.rpc.channels import bind, new_server
+from ponemu.rpc.endpoint import Endpoint
+from ponemu.rpc.generated.node_pb2_grpc import add_PlantServicer_to_server
+from ponemu.rpc.server import Answer, Switchboard
+from ponemu.run.crew import Outcome
+from ponemu.run.hosting import Hosting
+from ponemu.run.observer import Turn
+from ponemu.run.processes.launcher import Launcher
+from ponemu.run.processes.tuning import allow_many_files
+
+TICK_S = 0.1
+"""Deadlines count ticks and not the clock, so a run that was suspended blames nobody."""
+
+FAREWELL_S = 2.0
+NAMES_SHOWN = 8
+
+
+class RemoteNodes:
+    """`endpoint` is where the plant listens, and `launcher.pids` names the processes it started."""
+
+    def __init__(
+        self,
+        hosting: Hosting,
+        folder: Path | None,
+        on_change: Callable[[str, str | None], None],
+        on_notice: Callable[[str], None],
+    ) -> None:
+        self._hosting, self._folder = hosting, folder
+        self._on_change, self._on_notice = on_change, on_notice
+        self._switchboard = Switchboard(self._note_change)
+        self._server = new_server(hosting.listen.token)
+        self._enlisted: set[str] = set()
+        self._changed = asyncio.Event()
+        self._silent_ticks = 0
+        self._watchdog = asyncio.create_task(self._watch())
+        self.endpoint = self._own_endpoint = hosting.listen
+        self.launcher = Launcher()
+
+    async def open(self, expected: Mapping[str, NodeConfig]) -> None:
+        allow_many_files()
+        self._switchboard.expected.update(expected)
+        self.endpoint = self._own_endpoint = bind(self._server, self.endpoint)
+        if self._hosting.launch and (self.endpoint.certificate or not self.endpoint.is_loopback):
+            self._own_endpoint = bind(self._server, Endpoint(token=self.endpoint.token))
+        add_PlantServicer_to_server(self._switchboard, self._server)
+        for add_service in self._hosting.services:
+            add_service(self._server)
+        await self._server.start()
+        self._save_processes()
+        self._on_notice(f"listening on {self.endpoint}")
+
+    async def enlist(self, configs: Mapping[str, NodeConfig], launched: Collection[str]) -> None:
+        self._switchboard.expected.update(configs)
+        try:
+            await self.launch(launched)
+            if by_hand := [name for name in configs if name not in launched]:
+                self._on_notice(f"waiting for {_listed(by_hand)} to attach to {self.endpoint}")
+            await self._await_attached(configs, launched)
+        except RunAbortedError as error:
+            for name in configs:
+                del self._switchboard.expected[name]
+                self._switchboard.hang_up(name, str(error))
+            raise
+        self._enlisted.update(configs)
+
+    async def launch(self, names: Collection[str]) -> None:
+        """Start a process for each of these nodes, or a new one if its last has gone."""
+        if names:
+            await self.launcher.launch(names, self._own_endpoint, self._hosting.attach_timeout_s)
+            self._save_processes()
+
+    async def step(self, turns: Sequence[Turn]) -> list[Outcome]:
+        asked: list[asyncio.Future[Answer] | None] = []
+        for turn in turns:
+            if asked:
+                await asyncio.sleep(0)  # the last node gets to work while this capture is rendered
+            link = self._switchboard.links.get(turn.node)
+            asked.append(link.ask(turn.step.now_ps, turn.inputs) if link else None)
+        outcomes: list[Outcome] = []
+        for future in asked:
+            self._silent_ticks = 0
+            answer = await future if future else None
+            if isinstance(answer, RunAbortedError):
+                raise answer
+            outcomes.append(answer)
+        return outcomes
+
+    def drop(self, name: str, reason: str) -> None:
+        self._switchboard.hang_up(name, reason)
+
+    async def close(self, failure: str | None) -> None:
+        self._watchdog.cancel()
+        self._enlisted.clear()
+        for name in list(self._switchboard.links):
+            self._switchboard.hang_up(name, failure)
+        try:
+            await self.launcher.close()
+        finally:
+            await self._server.stop(FAREWELL_S)
+
+    def _note_change(self, name: str, gone_because: str | None) -> None:
+        self._changed.set()
+        if name in self._enlisted:
+            self._on_change(name, gone_because)
+
+    async def _await_attached(self, names: Collection[str], launched: Collection[str]) -> None:
+        timeout_s, ticks = self._hosting.attach_timeout_s, 0
+        while missing := [name for name in names if name not in self._switchboard.links]:
+            for name in missing:
+                if name in launched and (ending := self.launcher.endings.get(name)):
+                    raise RunAbortedError(f"the process of {name} {ending} before the run began")
+            if ticks * TICK_S >= timeout_s:
+                raise RunAbortedError(
+                    f"{_listed(missing)} did not attach to {self.endpoint} in {timeout_s:g} s"
+                )
+            self._changed.clear()
+            try:
+                await asyncio.wait_for(self._changed.wait(), TICK_S)
+            except TimeoutError:
+                ticks += 1
+
+    async def _watch(self) -> None:
+        timeout_s = self._hosting.node_timeout_s
+        while True:
+            await asyncio.sleep(TICK_S)
+            silent = [link for link in self._switchboard.links.values() if link.is_awaited]
+            self._silent_ticks = self._silent_ticks + 1 if silent else 0
+            if self._silent_ticks * TICK_S > timeout_s:
+                names = _listed([link.name for link in silent])
+                message = f"{names} hung: silent past the deadline of {timeout_s:g} s"
+                for link in silent:
+                    link.settle(RunAbortedError(f"{message} (--node-timeout)"))
+
+    def _save_processes(self) -> None:
+        if self._folder:
+            pids = {"odn": os.getpid(), **self.launcher.pids}
+            write_json(self._folder / PROCESSES_FILE, {"address": str(self.endpoint), "pids": pids})
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
+    return ", ".join(names[:NAMES_SHOWN]) + more

@@ -1,0 +1,268 @@
+"""A running network, which its owner advances, changes and reads."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AsyncExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from odn import NodeFault
+from phy.units import MS
+from ponemu.errors import InputError, RunAbortedError
+from ponemu.results.folder import EVENTS_FILE, RESULT_FILE, SCENARIO_FILE, write_json, write_text
+from ponemu.results.model import RESULT_FORMAT, Result, Status
+from ponemu.results.trace import Record, Trace
+from ponemu.run import specs
+from ponemu.run.crew import Crew, Outcome
+from ponemu.run.emulation import Emulation
+from ponemu.run.hosting import Hosting
+from ponemu.run.observer import Observer, Turn
+from ponemu.scenario import Scenario, nodes, scenario_yaml
+from ponemu.scenario.names import OLT
+from ponemu.scenario.reading.validation import validate
+
+BREATH_S = 0.02
+"""Nodes in this process never wait, so the event loop is given a turn this often."""
+
+FLUSH_S = 0.25
+FLUSHES_A_CHECKPOINT = 8
+UNFINISHED = "the plant's process has not finished this run"
+
+
+class _Subscriber(Observer):
+    def __init__(self, callback: Callable[[Record], None]) -> None:
+        self._callback = callback
+
+    def on_event(self, record: Record) -> None:
+        self._callback(record)
+
+
+class Session:
+    """Use it as `async with Session(scenario) as session`. Any task may call any method.
+
+    However the block ends, the files in `folder` are complete and no process is left.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        hosting: Hosting | None = None,
+        *,
+        folder: Path | None = None,
+        observers: Iterable[Observer] = (),
+    ) -> None:
+        hosting = hosting or Hosting()
+        self.folder = folder
+        self.is_paused = False
+        self._observers = list(observers)
+        self._events = (folder / EVENTS_FILE).open("wb") if folder else None
+        trace = Trace(self._events.write if self._events else None)
+        self.emulation = Emulation(scenario, trace, self._observers)
+        self.crew = Crew(hosting, folder, self._note_change, self._notify)
+        self._began_s = self._breathed_s = time.monotonic()
+        self._stepping, self._adding = asyncio.Lock(), asyncio.Lock()
+        self._stirred = asyncio.Event()
+        self._is_stopped = False
+        self._failure: RunAbortedError | None = None
+        self._final: Result | None = None
+        self._exits = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        try:
+            for observer in self._observers:
+                observer.on_start(self.scenario, self.folder)
+            if self.folder:
+                self._save(self.result("aborted", UNFINISHED), with_scenario=True)
+                self._exits.callback(asyncio.create_task(self._keep_saving()).cancel)
+            await self._enlist(self.scenario, self.scenario.onus, with_olt=True)
+        except BaseException as error:
+            await self.__aexit__(type(error), error, None)
+            raise
+        return self
+
+    async def __aexit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        self.stop()
+        await self._exits.aclose()
+        result = self.result(*_ending(error or self._failure))
+        try:
+            self.emulation.finish()
+            self._save(result, with_scenario=True)
+        finally:
+            self._final = result
+            await self.crew.dismiss(result["reason"])
+            if self._events:
+                self._events.close()
+        for observer in self._observers:
+            observer.on_finish(result)
+
+    @property
+    def scenario(self) -> Scenario:
+        """With the ONUs and events that have been added."""
+        return self.emulation.scenario
+
+    @property
+    def now_ps(self) -> int:
+        return self.emulation.now_ps
+
+    async def run(self, until_ps: int | None = None) -> None:
+        """To the scenario's end, or regardless of it to `until_ps`. Only this heeds `pause`."""
+        stops_early = until_ps is None and self.scenario.stop_when == "all_operating"
+        end_ps = round(self.scenario.duration_ms * MS) if until_ps is None else until_ps
+        while not self._is_stopped and not (stops_early and self.emulation.is_all_operating):
+            if self.is_paused and self._failure is None:
+                self._stirred.clear()
+                await self._stirred.wait()
+            elif not await self._take_turns(end_ps):
+                return
+
+    async def advance_to(self, time_ps: int) -> None:
+        await self.advance_until(lambda: False, time_ps)
+
+    async def advance_until(self, condition: Callable[[], object], limit_ps: int) -> bool:
+        """False if emulated time reached `limit_ps`, or the session was stopped, before it held."""
+        while not condition():
+            if self._is_stopped or not await self._take_turns(limit_ps):
+                return False
+        return True
+
+    def pause(self) -> None:
+        self.is_paused = True
+
+    def resume(self) -> None:
+        self.is_paused = False
+        self._stirred.set()
+
+    def stop(self) -> None:
+        """Time goes no further: whoever advances it returns."""
+        self._is_stopped = True
+        self._stirred.set()
+
+    async def add_onu(self, entry: Mapping[str, Any]) -> list[str]:
+        """An ONU or group as under `onus`, by default powered on now. Returns the new names."""
+        async with self._adding:
+            known = len(self.scenario.onus)
+            trial = validate(self.scenario.extended("onus", entry), "add_onu")
+            await self._enlist(trial, trial.onus[known:], with_olt=False)
+            added = [self._not_before_now(onu) for onu in trial.onus[known:]]
+            onus = [*self.scenario.onus, *added]
+            self.emulation.scenario = self.scenario.model_copy(update={"onus": onus})
+            for onu in added:
+                self.emulation.add_onu(onu)
+        return [onu.name for onu in added]
+
+    def inject(self, event: Mapping[str, Any]) -> None:
+        """An event as under `events`. Without `at_ms` it happens as soon as time goes on."""
+        now_ms = self.now_ps / MS
+        scenario = validate(self.scenario.extended("events", {"at_ms": now_ms, **event}), "inject")
+        if (at_ms := scenario.events[-1].at_ms) < now_ms:
+            raise InputError(f"at_ms: {at_ms:g} ms is past; it is now {now_ms:g} ms")
+        self.emulation.scenario = scenario
+        self.emulation.schedule(scenario.events[-1])
+
+    def subscribe(self, callback: Callable[[Record], None]) -> Callable[[], None]:
+        """Call back for each event from now on. Returns the function that ends this."""
+        subscriber = _Subscriber(callback)
+        self._observers.append(subscriber)
+        return lambda: self._observers.remove(subscriber)
+
+    def result(self, status: Status | None = None, reason: str | None = None) -> Result:
+        """As things stand; after the session, the final one."""
+        if self._final is not None:
+            return self._final
+        measured = self.emulation.measurements(time.monotonic() - self._began_s)
+        verdicts = [expectation.judge(measured) for expectation in self.scenario.expect]
+        return {
+            "format": RESULT_FORMAT,
+            "status": status or ("passed" if all(one["passed"] for one in verdicts) else "failed"),
+            "reason": reason,
+            "name": self.scenario.name,
+            "profile": self.scenario.profile,
+            **measured,
+            "faults": list(self.emulation.faults),
+            "expectations": verdicts,
+        }
+
+    async def _enlist(self, scenario: Scenario, onus: Sequence[nodes.Onu], with_olt: bool) -> None:
+        configs = {OLT: specs.olt_config(scenario)} if with_olt else {}
+        configs |= {onu.name: specs.onu_config(scenario, onu) for onu in onus}
+        external = [onu.name for onu in onus if onu.external] + [OLT] * scenario.olt.external
+        await self.crew.enlist(configs, external)
+
+    def _not_before_now(self, onu: nodes.Onu) -> nodes.Onu:
+        if onu.power_on_ms is None:
+            return onu
+        return onu.model_copy(update={"power_on_ms": max(onu.power_on_ms, self.now_ps / MS)})
+
+    async def _take_turns(self, until_ps: int) -> bool:
+        if time.monotonic() - self._breathed_s > BREATH_S:
+            await asyncio.sleep(0)
+            self._breathed_s = time.monotonic()
+        async with self._stepping:
+            if self._failure:
+                raise self._failure
+            turns = self.emulation.next_turns(until_ps)
+            if turns:
+                try:
+                    await self._step(turns)
+                except RunAbortedError as error:
+                    self._fail(error)
+                    raise
+        return turns is not None
+
+    async def _step(self, turns: Sequence[Turn]) -> None:
+        for turn, outcome in zip(turns, await self.crew.step(turns), strict=True):
+            self._complete(turn, outcome)
+
+    def _complete(self, turn: Turn, outcome: Outcome) -> None:
+        try:
+            if isinstance(outcome, NodeFault):
+                raise outcome
+            if outcome is not None:
+                self.emulation.complete(turn, outcome)
+        except NodeFault as fault:
+            reason = f"was dropped: {fault.reason}"
+            self.crew.drop(turn.node, f"{turn.node} {reason}")
+            self._note_change(turn.node, reason)
+
+    def _note_change(self, name: str, gone_because: str | None) -> None:
+        if name == OLT:
+            self._fail(RunAbortedError(f"the OLT ({OLT}) {gone_because}"))
+        elif gone_because is None:
+            self.emulation.regain(name)
+        else:
+            self.emulation.lose(name, gone_because)
+
+    def _fail(self, failure: RunAbortedError) -> None:
+        self._failure = self._failure or failure
+        self._stirred.set()
+
+    def _notify(self, text: str) -> None:
+        for observer in self._observers:
+            observer.on_notice(text)
+
+    async def _keep_saving(self) -> None:
+        """So that even a plant that is killed leaves its events, and a result that says so."""
+        try:
+            while self._events:
+                for _ in range(FLUSHES_A_CHECKPOINT):
+                    await asyncio.sleep(FLUSH_S)
+                    self._events.flush()
+                self._save(self.result("aborted", UNFINISHED))
+        except (OSError, InputError) as error:
+            self._fail(RunAbortedError(f"the results cannot be saved: {error}"))
+
+    def _save(self, result: Result, with_scenario: bool = False) -> None:
+        if self.folder and self._events:
+            self._events.flush()
+            if with_scenario:
+                write_text(self.folder / SCENARIO_FILE, scenario_yaml(self.scenario))
+            write_json(self.folder / RESULT_FILE, result)
+
+
+def _ending(error: BaseException | None) -> tuple[Status | None, str | None]:
+    if error is None:
+        return None, None
+    if isinstance(error, asyncio.CancelledError | KeyboardInterrupt):
+        return "interrupted", str(error) or "interrupted"
+    return "aborted", str(error) or type(error).__name__

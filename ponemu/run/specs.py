@@ -1,0 +1,90 @@
+"""Splits a scenario in two: the truth, for the plant, and each node's own settings."""
+
+from dataclasses import replace
+from typing import Any
+
+from mac.profiles import PROFILES
+from mac.settings import NodeConfig
+from odn import Budget, OnuSpec, Optics, PlantSpec
+from phy.iq.model import DualIq, EchoRipple, IqImpairment
+from phy.randomness import derive_seed, keyed_rng
+from phy.units import US
+from ponemu.nodes import config_from
+from ponemu.results.scoring.packets import PacketClock
+from ponemu.scenario import Scenario, nodes
+from ponemu.scenario.names import OLT
+from ponemu.scenario.profiles import PROFILE_RULES
+
+
+def plant_spec(scenario: Scenario) -> PlantSpec:
+    plant, line = scenario.plant, PROFILES[scenario.profile]
+    rules = PROFILE_RULES[scenario.profile]
+    budget = Budget(launch_dbm=plant.launch_dbm, sensitivity_dbm=plant.sensitivity_dbm)
+    upstream = {"reference_baud_hz": line.upstream.baud_hz, **rules.upstream_budget}
+    downstream = {"reference_baud_hz": line.downstream.baud_hz, **rules.downstream_budget}
+    return PlantSpec(
+        feeder_km=plant.feeder_km,
+        split=plant.split,
+        olt=Optics(**_optics(scenario.olt)),
+        upstream=replace(budget, **upstream),
+        downstream=replace(budget, **downstream),
+    )
+
+
+def onu_spec(onu: nodes.Onu) -> OnuSpec:
+    return OnuSpec(
+        **_optics(onu),
+        drop_km=onu.drop_km,
+        extra_loss_db=onu.extra_loss_db,
+        snr_db=onu.snr_db,
+        laser_offset_hz=onu.laser_offset_mhz * 1e6,
+        lo_offset_hz=(onu.lo_offset_mhz or 0.0) * 1e6,
+        lo_mismatch_m=onu.lo_mismatch_m,
+    )
+
+
+def packet_clock(scenario: Scenario, onu: nodes.Onu) -> PacketClock:
+    """Its phase is random, since a user's traffic knows nothing of frames."""
+    interval_ps = round((onu.traffic or nodes.Traffic()).interval_us * US)
+    phase_ps = keyed_rng(scenario.seed, onu.name, "traffic").integers(interval_ps)
+    return PacketClock(interval_ps, int(phase_ps))
+
+
+def olt_config(scenario: Scenario) -> NodeConfig:
+    downstream = scenario.downstream and scenario.downstream.model_dump()
+    settings = scenario.olt.model_dump() | {"downstream": downstream}
+    return config_from(OLT, settings | _line_settings(scenario, OLT))
+
+
+def onu_config(scenario: Scenario, onu: nodes.Onu) -> NodeConfig:
+    settings = onu.model_dump()
+    settings["service"] = settings["traffic"]
+    settings["ploam_key"] = onu.ploam_key or scenario.olt.ploam_key
+    return config_from(onu.name, settings | _line_settings(scenario, onu.name))
+
+
+def _line_settings(scenario: Scenario, name: str) -> dict[str, Any]:
+    return {
+        "profile": scenario.profile,
+        "seed": derive_seed(scenario.seed, "node", name),
+        "launch_dbm": scenario.plant.launch_dbm,
+        "iq_estimator": scenario.olt.iq_estimator,
+    }
+
+
+def _optics(node: nodes.Olt | nodes.Onu) -> dict[str, Any]:
+    return {
+        "linewidth_hz": node.linewidth_khz * 1e3,
+        "tx_iq": _dual_iq(node.tx_iq),
+        "rx_iq": _dual_iq(node.rx_iq),
+    }
+
+
+def _dual_iq(iq: nodes.Iq) -> DualIq:
+    def impairment(side: int) -> IqImpairment:
+        ripple = None
+        if isinstance(iq, nodes.TransmitterIq) and (iq.ripple_db[side] or iq.ripple_deg[side]):
+            ripple = EchoRipple(iq.ripple_db[side], iq.ripple_deg[side], iq.ripple_period_ghz * 1e9)
+        return IqImpairment(iq.skew_ps[side], iq.imbalance_db[side], iq.phase_deg[side], ripple)
+
+    return impairment(0), impairment(1)
