@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -21,6 +20,7 @@ MARGIN_SYMBOLS = 40
 """Long signals are filtered in blocks, of which this much at each end is thrown away."""
 
 HOP_SYMBOLS = BLOCK_SYMBOLS - 2 * MARGIN_SYMBOLS
+BATCH_BLOCKS = 8  # what stays in a core's cache
 
 Spectra = NDArray[np.complex64]
 
@@ -62,7 +62,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Oversampling:
-    """`samples` samples to every `symbols` symbols."""
+    """`samples` samples to every `symbols` symbols, which must divide 40."""
 
     samples: int
     symbols: int
@@ -86,17 +86,21 @@ class Oversampling:
     def shape(self, symbols: Samples) -> Samples:
         """The waveform of these symbols, with its tails, at unit power in all."""
         span = symbols.shape[1] + 2 * TAIL_SYMBOLS
-        if span <= BLOCK_SYMBOLS:
-            grid = self.grid(span)
-            samples = grid.to_samples(excerpt(symbols, -TAIL_SYMBOLS, grid.symbols))
-        else:
-            grid = self.grid(BLOCK_SYMBOLS)
-            length = -(-span // HOP_SYMBOLS) * HOP_SYMBOLS + 2 * MARGIN_SYMBOLS
-            padded = excerpt(symbols, -TAIL_SYMBOLS - MARGIN_SYMBOLS, length)
-            blocks = sliding_window_view(padded, BLOCK_SYMBOLS, axis=1)[:, ::HOP_SYMBOLS]
-            margin = self.sample_count(MARGIN_SYMBOLS)
-            samples = grid.to_samples(blocks)[..., margin:-margin].reshape(2, -1)
-        return np.ascontiguousarray(samples[:, : self.sample_count(span)])
+        waveform = np.empty((2, self.sample_count(span)), np.complex64)
+        grid = self.grid(min(span + 2 * MARGIN_SYMBOLS, BLOCK_SYMBOLS))
+        starts, margin = range(0, span, HOP_SYMBOLS), self.sample_count(MARGIN_SYMBOLS)
+        for first in range(0, len(starts), BATCH_BLOCKS):
+            batch = starts[first : first + BATCH_BLOCKS]
+            blocks = [
+                excerpt(symbols, start - TAIL_SYMBOLS - MARGIN_SYMBOLS, grid.symbols)
+                for start in batch
+            ]
+            for start, shaped in zip(batch, grid.to_samples(np.stack(blocks)), strict=True):
+                part = waveform[
+                    :, self.sample_count(start) : self.sample_count(start + HOP_SYMBOLS)
+                ]
+                part[:] = shaped[:, margin : margin + part.shape[1]]
+        return waveform
 
 
 def excerpt(samples: Samples, start: int, count: int) -> Samples:

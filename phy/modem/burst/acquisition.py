@@ -45,7 +45,9 @@ def sightings(
         echoes = np.abs(fft.ifft(matchers * spectra, overwrite_x=True))
         echoes *= echoes
         tried = echoes[:, :, 0] + echoes[:, :, 1]
-        best, early = divmod(int(tried[:, 0, :_LAGS].argmax()), _LAGS)
+        best, early = divmod(int(tried[:, 0, : _LAGS + _SPREAD].argmax()), _LAGS + _SPREAD)
+        if early >= _LAGS:
+            continue  # the next window holds all of it
         rising, falling = powers = tried[best]
         first = max(early - _SPREAD, 0)
         late = first + int(falling[first : early + _SPREAD].argmax())
@@ -53,8 +55,10 @@ def sightings(
             up = early + peak_offset(rising[early - 1], rising[early], rising[early + 1])
             down = late + peak_offset(falling[late - 1], falling[late], falling[late + 1])
             offset = (down - up) / (2 * _SAMPLES_PER_OFFSET)
+            # Matchers centred beside the burst see its delay at their own centre frequency.
+            centre = start + (up + down) / 2 - 2 * dispersions[best] * offset * OVERSAMPLING.ratio
             offset += hint_bins * OVERSAMPLING.ratio / _WINDOW
-            yield Sighting(start + (up + down) / 2, offset, dispersions[best])
+            yield Sighting(centre, offset, dispersions[best])
 
 
 @lru_cache(maxsize=64)

@@ -8,7 +8,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 from scipy import fft
@@ -17,7 +16,15 @@ from phy.block import Samples
 from phy.dsp import Reals, phasor, tone
 from phy.modem.burst.acquisition import Sighting
 from phy.modem.burst.framing import OVERSAMPLING
-from phy.modem.pulse import BLOCK_SYMBOLS, HOP_SYMBOLS, MARGIN_SYMBOLS, Grid, Spectra, excerpt
+from phy.modem.pulse import (
+    BATCH_BLOCKS,
+    BLOCK_SYMBOLS,
+    HOP_SYMBOLS,
+    MARGIN_SYMBOLS,
+    Grid,
+    Spectra,
+    excerpt,
+)
 
 TERMS = 5
 
@@ -26,8 +33,7 @@ Weights = NDArray[np.complex64]
 
 _MARGIN_SAMPLES = OVERSAMPLING.sample_count(MARGIN_SYMBOLS)
 _HOP_SAMPLES = OVERSAMPLING.sample_count(HOP_SYMBOLS)
-_BATCH_BLOCKS = 8  # what stays in a core's cache
-_RIDGE = 1e-6 * np.eye(2 * TERMS)
+_RIDGE = 1e-6 * np.eye(2 * TERMS, dtype=np.complex64)
 
 
 def _polynomials(frequency: Reals) -> NDArray[np.complex64]:
@@ -56,7 +62,7 @@ class FrontEnd:
         turns = (fraction - sighting.dispersion * grid.frequency) * grid.frequency
         self._filters = _shaped_polynomials(grid) * phasor(2 * np.pi * turns)
 
-        spectra = self._spectra(excerpt(samples, self._start, grid.samples))
+        spectra = self._spectra(range(1))[:, 0]
         terms = grid.to_symbols(self._filters[:, None] * spectra).reshape(2 * TERMS, -1)
         self.terms = terms[:, MARGIN_SYMBOLS : MARGIN_SYMBOLS + min(available, HOP_SYMBOLS)]
         """The burst's head through each polynomial. The first two rows are plain X and Y."""
@@ -70,30 +76,33 @@ class FrontEnd:
         slots[:, 0] = head
         from_x, from_y = (weights[:, side::2] @ self._filters for side in range(2))
         mixer_turns = tone(-self._offset * HOP_SYMBOLS, 1.0, block_count)[:, None]
-        for first in range(1, block_count, _BATCH_BLOCKS):
-            batch = slice(first, min(first + _BATCH_BLOCKS, block_count))
-            length = (batch.stop - first) * _HOP_SAMPLES + 2 * _MARGIN_SAMPLES
-            stretch = excerpt(self._samples, self._start + first * _HOP_SAMPLES, length)
-            blocks = sliding_window_view(stretch, self._grid.samples, axis=1)[:, ::_HOP_SAMPLES]
-            x, y = self._spectra(blocks)
+        for first in range(1, block_count, BATCH_BLOCKS):
+            batch = slice(first, min(first + BATCH_BLOCKS, block_count))
+            x, y = self._spectra(range(batch.start, batch.stop))
             mixed = from_x[:, None] * x
             mixed += from_y[:, None] * y
             kept = self._grid.to_symbols(mixed)[..., MARGIN_SYMBOLS:-MARGIN_SYMBOLS]
             np.multiply(kept, mixer_turns[batch], out=slots[:, batch])
         return slots.reshape(2, -1)[:, :slot_count]
 
-    def _spectra(self, blocks: Samples) -> Spectra:
-        return self._grid.occupied(fft.fft(blocks * self._mixer, overwrite_x=True))
+    def _spectra(self, blocks: range) -> Spectra:
+        """By polarisation, block and occupied bin. The mixer starts afresh in each block."""
+        mixed = np.empty((2, len(blocks), self._grid.samples), np.complex64)
+        for index, block in enumerate(blocks):
+            samples = excerpt(self._samples, self._start + block * _HOP_SAMPLES, self._grid.samples)
+            np.multiply(samples, self._mixer, out=mixed[:, index])
+        return self._grid.occupied(fft.fft(mixed, overwrite_x=True))
 
 
 def fit(terms: Spectra, wanted: Samples) -> Weights:
     """The least-squares weights, scaled so that each output holds `wanted` at unit gain."""
     conjugate = terms.conj()
     gram, cross = conjugate @ terms.T, conjugate @ wanted.T
-    weights = np.linalg.solve(gram + _RIDGE * (gram[0, 0] + gram[1, 1] + 1e-9), cross)
-    reached = (weights * cross.conj()).real.sum(axis=0)
-    scale = np.vecdot(wanted, wanted).real / (reached + 1e-9)
-    return (weights * scale).T.astype(np.complex64)
+    gram += _RIDGE * (gram[0, 0] + gram[1, 1] + 1e-9)
+    weights = np.linalg.solve(gram, cross).T
+    scale = np.vecdot(wanted, wanted).real / (np.vecdot(cross.T, weights).real + 1e-9)
+    scaled: Weights = np.multiply(weights, scale[:, None], order="C")
+    return scaled
 
 
 def advance_symbols(weights: Weights) -> float:

@@ -3,11 +3,9 @@
 import math
 import zlib
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phy.block import Samples
 from phy.dsp import turns_phasor
@@ -28,6 +26,7 @@ MAX_SYMBOLS = 2**22 - 1
 _MODULATIONS = (Modulation.QPSK, Modulation.QAM16)
 _DIAGONAL = np.complex64((1 + 1j) / math.sqrt(2))
 _SCRAMBLER = quarter_turns("scrambler", 2 * 4096).reshape(2, -1)
+_UNSCRAMBLER = _SCRAMBLER.conj()
 _PILOT_PERIOD = quarter_turns("pilots", 2 * 256).reshape(2, -1) * _DIAGONAL
 _BYTE_ROWS = quarter_turns("descriptor", 256 * 2 * ROW).reshape(256, 2, ROW) * _DIAGONAL
 _BYTE_MATCHERS = np.ascontiguousarray(_BYTE_ROWS.reshape(256, -1).conj().T)
@@ -50,16 +49,6 @@ class Layout:
     def __post_init__(self) -> None:
         if not 0 <= self.symbol_count <= MAX_SYMBOLS:
             raise ValueError(f"a burst holds 0 to {MAX_SYMBOLS} symbols, not {self.symbol_count}")
-
-    @classmethod
-    def read(cls, descriptor: Samples) -> Self | None:
-        """Each row is the likeliest of 256, whatever its phase. None if their check fails."""
-        rows = descriptor.reshape(2, DESCRIPTOR_ROWS, ROW).swapaxes(0, 1).reshape(-1, 2 * ROW)
-        heard = bytes(np.abs(rows @ _BYTE_MATCHERS).argmax(axis=1).tolist())
-        form, symbol_count = divmod(int.from_bytes(heard[:3]), MAX_SYMBOLS + 1)
-        if heard != _checked(heard[:3]) or form >= len(_MODULATIONS):
-            return None
-        return cls(symbol_count, _MODULATIONS[form])
 
     @property
     def data_rows(self) -> int:
@@ -85,15 +74,13 @@ class Layout:
     def frame(self, symbols: Samples) -> Samples:
         """Scrambled, so that any data fills the band. The data's own start pads its last row."""
         count = self.data_rows * (ROW - 1)
-        data = _repeated(symbols, count) * _repeated(_SCRAMBLER, count)
+        data = _scrambled(_repeated(symbols, count), _SCRAMBLER)
         slots = np.empty((2, self.slots), np.complex64)
         self._data_of(slots)[:] = data.reshape(2, -1, ROW - 1)
         return self._with_known(slots)
 
-    def unframe(self, slots: Samples, gains: NDArray[np.float32]) -> Samples:
-        """The data symbols, with each polarisation multiplied by its gain."""
-        data: Samples = self._data_of(slots).reshape(2, -1)[:, : self.symbol_count]
-        return data * _repeated(_SCRAMBLER[:, : self.symbol_count].conj() * gains, data.shape[1])
+    def unframe(self, slots: Samples) -> Samples:
+        return _scrambled(self._data_of(slots).reshape(2, -1)[:, : self.symbol_count], _UNSCRAMBLER)
 
     def decide(self, slots: Samples) -> Samples:
         """What was most likely sent in the first rows of a burst, or in all."""
@@ -109,8 +96,31 @@ class Layout:
         return slots.reshape(2, -1, ROW)[:, PREAMBLE_SLOTS // ROW :, :-1]
 
 
+def read_descriptor(slots: Samples) -> Layout | None:
+    """Each row is the likeliest of 256, whatever its phase. None if their check fails."""
+    rows = slots.reshape(2, DESCRIPTOR_ROWS, ROW).swapaxes(0, 1).reshape(-1, 2 * ROW)
+    heard = bytes(np.abs(rows @ _BYTE_MATCHERS).argmax(axis=1).tolist())
+    form, symbol_count = divmod(int.from_bytes(heard[:3]), MAX_SYMBOLS + 1)
+    if heard != _checked(heard[:3]) or form >= len(_MODULATIONS):
+        return None
+    return layout_of(symbol_count, _MODULATIONS[form])
+
+
+@lru_cache(maxsize=16)
+def layout_of(symbol_count: int, modulation: Modulation) -> Layout:
+    return Layout(symbol_count, modulation)
+
+
 def _checked(word: bytes) -> bytes:
     return word + zlib.crc32(word).to_bytes(4)[1:]
+
+
+def _scrambled(symbols: Samples, period: Samples) -> Samples:
+    result = np.empty(symbols.shape, np.complex64)
+    for start in range(0, symbols.shape[1], period.shape[1]):
+        part = result[:, start : start + period.shape[1]]
+        np.multiply(symbols[:, start : start + part.shape[1]], period[:, : part.shape[1]], out=part)
+    return result
 
 
 def _repeated(period: Samples, count: int) -> Samples:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from phy.modem.burst.framing import (
     TRAINING,
     TRAINING_ROWS,
     Layout,
+    layout_of,
+    read_descriptor,
 )
 from phy.modem.capture import level_of
 from phy.modem.modulation import Modulation
@@ -49,6 +52,11 @@ class Reception:
     power_mw: float
 
 
+class _Preamble(NamedTuple):
+    layout: Layout
+    weights: Weights
+
+
 @dataclass(frozen=True)
 class BurstModem:
     """Dual-polarisation QPSK or 16QAM bursts that state their own length and modulation."""
@@ -71,7 +79,7 @@ class BurstModem:
         """The burst at `rate_hz`, of unit power between its tails."""
         if symbols.ndim != 2 or symbols.shape[0] != 2:
             raise ValueError(f"symbols have the shape (2, n), not {symbols.shape}")
-        return OVERSAMPLING.shape(Layout(symbols.shape[1], modulation).frame(symbols))
+        return OVERSAMPLING.shape(layout_of(symbols.shape[1], modulation).frame(symbols))
 
     def demodulate(
         self, capture: Block, *, length_km: float = 0.0, offset_hz: float | None = None
@@ -92,9 +100,9 @@ class BurstModem:
             if room < PREAMBLE_SLOTS:
                 break
             front = FrontEnd(samples, level, sighting)
-            layout, weights = _read_preamble(front.terms) or (None, None)
-            if layout is not None and weights is not None and layout.slots <= room:
-                return self._receive(front, layout, weights, sighting, level)
+            preamble = _read_preamble(front.terms)
+            if preamble is not None and preamble.layout.slots <= room:
+                return self._receive(front, preamble, sighting, level)
         return None
 
     def _dispersions(self, length_km: float) -> list[float]:
@@ -105,10 +113,11 @@ class BurstModem:
         return list(range(min(int(BLIND_KM * turns_per_km + 0.25), _MOST_BLIND_TURNS) + 1))
 
     def _receive(
-        self, front: FrontEnd, layout: Layout, weights: Weights, sighting: Sighting, level: float
+        self, front: FrontEnd, preamble: _Preamble, sighting: Sighting, level: float
     ) -> Reception:
+        layout = preamble.layout
         terms = front.terms[:, : layout.slots]
-        head = weights @ terms
+        head = preamble.weights @ terms
         carrier = Carrier(head, layout)
         wanted = carrier.refine(head) * carrier.undo.conj()
         weights = fit(terms[:, CHIRP_SLOTS:], wanted[:, CHIRP_SLOTS:])
@@ -116,7 +125,8 @@ class BurstModem:
         slots = front.equalise(weights, layout.slots)
         if layout.slots > head.shape[1]:
             carrier = Carrier(slots, layout)
-        for _ in range(2 if carrier.is_fast else 1):
+            carrier.refine(slots)
+        if carrier.is_fast:
             carrier.refine(slots)
         slots *= carrier.undo
 
@@ -127,11 +137,13 @@ class BurstModem:
         gains = known.shape[1] / np.maximum(np.vecdot(known, heard).real, 1e-3)[:, None]
         errors = heard * gains - known
         noise_variance = max(float(np.vdot(errors, errors).real) / errors.size, 1e-9)
+        symbols = layout.unframe(slots)
+        symbols *= gains
 
         centre = sighting.centre / OVERSAMPLING.ratio + advance_symbols(weights)
-        matched_mw = level**2 * float(np.vdot(terms[:2], terms[:2]).real) / terms.shape[1]
+        matched_mw = level**2 * float(np.vecdot(terms[:2], terms[:2]).real.sum()) / terms.shape[1]
         return Reception(
-            symbols=layout.unframe(slots, gains),
+            symbols=symbols,
             modulation=layout.modulation,
             delay_ps=(centre - TAIL_SYMBOLS) * SECOND / self.baud_hz,
             offset_hz=(sighting.offset + carrier.turns_per_slot) * self.baud_hz,
@@ -141,16 +153,16 @@ class BurstModem:
         )
 
 
-def _read_preamble(terms: Spectra) -> tuple[Layout, Weights] | None:
+def _read_preamble(terms: Spectra) -> _Preamble | None:
     """Each row gets a phase of its own, so that neither wide lasers nor a poor offset matter."""
     training = terms[:2, CHIRP_SLOTS:DESCRIPTOR_AT].reshape(2, TRAINING_ROWS, ROW)
     by_row = (training.swapaxes(0, 1) @ _TRAINING_MATCHERS).reshape(TRAINING_ROWS, 4)
     jones = (by_row.conj() @ by_row[TRAINING_ROWS // 2]) @ by_row
     aligned = jones.reshape(2, 2).conj().T @ terms[:2][_KNOWN]
-    layout = Layout.read(aligned[:, DESCRIPTOR_AT - CHIRP_SLOTS :])
+    layout = read_descriptor(aligned[:, DESCRIPTOR_AT - CHIRP_SLOTS :])
     if layout is None:
         return None
     known = layout.preamble[_KNOWN].reshape(2, -1, ROW)
     x_rows, y_rows = np.vecdot(known, aligned.reshape(known.shape))
     wanted = known * phasor(np.angle(x_rows + y_rows))[:, None]
-    return layout, fit(terms[_KNOWN], wanted.reshape(2, -1))
+    return _Preamble(layout, fit(terms[_KNOWN], wanted.reshape(2, -1)))
