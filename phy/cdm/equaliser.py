@@ -19,6 +19,7 @@ COHERENT_CHIPS = 16
 STEP_LAG = 4
 """Far enough that the equaliser's noise is uncorrelated, near enough to see a short mismatch."""
 
+PIECE_CHIPS = 2048
 LEAST_NOISE_VARIANCE = 1e-6
 
 
@@ -49,8 +50,15 @@ def equalise(received: Samples, training: Samples) -> Equalised:
     aligned = products * phasor(-phase)
     gains = aligned.real.mean(axis=1, keepdims=True)
     noise_variance = 2 * float(np.var(aligned.real / gains))  # phase errors leave this axis alone
-    chips = (taps / gains) @ _delayed_copies(received[:, count:])
+    chips = _filtered(received[:, count:], taps / gains)
     return Equalised(chips, max(noise_variance, LEAST_NOISE_VARIANCE), step_variance)
+
+
+def _filtered(chips: Samples, taps: Complexes) -> Samples:
+    """In pieces, since the delayed copies of a whole payload could take half a gigabyte."""
+    starts = range(0, chips.shape[1] - 2 * REACH, PIECE_CHIPS)
+    pieces = (chips[:, start : start + PIECE_CHIPS + 2 * REACH] for start in starts)
+    return np.concatenate([taps @ _delayed_copies(piece) for piece in pieces], axis=1)
 
 
 def _delayed_copies(chips: Samples) -> Complexes:

@@ -94,4 +94,5 @@ def _find_training(chips: Samples) -> int | None:
 
 def _neighbour_products(chips: Samples) -> Complexes:
     products: Complexes = (chips[:, 1:] * chips[:, :-1].conj()).sum(axis=0)
-    return products - products.mean()
+    products -= products.mean()
+    return products

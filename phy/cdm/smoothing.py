@@ -1,8 +1,13 @@
 """Following a phase that walks at random."""
 
+from typing import Any, TypeVar
+
 import numpy as np
+from numpy.typing import NDArray
 
 from phy.dsp import Complexes, Reals
+
+Number = TypeVar("Number", bound=np.inexact[Any])
 
 LEAST_STEP_VARIANCE = 1e-7
 """Keeps the smoother well conditioned when the phase stands still."""
@@ -26,7 +31,7 @@ def smooth_walk(phase_rad: Reals, precision: Reals, step_variance: float) -> Rea
     return walk
 
 
-def moving_sum(values: Complexes, length: int) -> Complexes:
+def moving_sum(values: NDArray[Number], length: int) -> NDArray[Number]:
     """Sums over an odd `length` of neighbours; those beyond the ends count as zero."""
     return np.convolve(values, np.ones(length, values.dtype))[length // 2 :][: values.size]
 

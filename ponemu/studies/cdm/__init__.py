@@ -1,0 +1,1 @@
+"""Liu's experiments on the code-division, self-homodyne downstream."""
