@@ -1,5 +1,6 @@
 """The fibre plant: the nodes' optics, the medium between them, and the clock."""
 
+from odn.plant import Plant
 from odn.records import Arrival, NodeFault, Step, Truth
 from odn.spec import OLT, Budget, Direction, OnuSpec, Optics, PlantSpec
 
@@ -11,6 +12,7 @@ __all__ = [
     "NodeFault",
     "OnuSpec",
     "Optics",
+    "Plant",
     "PlantSpec",
     "Step",
     "Truth",

@@ -16,7 +16,8 @@ class Optics:
     """A node's transmitter and receiver."""
 
     linewidth_hz: float = 100e3
-    """Of the laser and of the oscillator, each."""
+    """Of the laser, and of the oscillator unless that has its own."""
+    oscillator_linewidth_hz: float | None = None
     tx_iq: DualIq = IDEAL_IQ
     rx_iq: DualIq = IDEAL_IQ
     tx_bandwidth_hz: float | None = None

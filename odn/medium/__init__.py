@@ -1,0 +1,1 @@
+"""The fibres, and the light that is on its way through them."""

@@ -1,0 +1,92 @@
+"""The way between the OLT and one ONU: its loss, its rotation, and the messages it loses."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from odn.medium.fibre import MEMORY_PS, Fibre
+from odn.optics.noise import noise_density_mw_per_hz
+from odn.optics.response import gaussian_gain
+from odn.spec import Budget, Direction, OnuSpec, Optics, PlantSpec
+from phy.fibre import LOSS_DB_PER_KM
+from phy.randomness import derive_seed, keyed_rng, random_rotation
+from phy.units import from_db, to_db
+
+SPLITTER_EXCESS_DB = 2.0
+
+
+class Path:
+    """One direction of an ONU's path. The other direction shares its two fibres."""
+
+    def __init__(
+        self,
+        plant: PlantSpec,
+        onu: OnuSpec,
+        direction: Direction,
+        fibres: tuple[Fibre, Fibre],
+        seed: int,
+    ) -> None:
+        """`fibres` are in the order in which the light meets them."""
+        self.first, self.last = fibres
+        self.length_km = self.first.length_km + self.last.length_km
+        self._seed = seed
+        self._loss_rates: list[tuple[int, float]] = []
+
+        if direction == "upstream":
+            unit_snr = _snr_without_loss(plant.upstream, onu, plant.olt, None)
+        else:
+            unit_snr = _snr_without_loss(plant.downstream, plant.olt, onu, onu.lo_power_dbm)
+        if onu.snr_db is None or unit_snr is None:
+            splitter_db = to_db(plant.split) + SPLITTER_EXCESS_DB
+            self.gain = from_db(-LOSS_DB_PER_KM * self.length_km - splitter_db - onu.extra_loss_db)
+        else:
+            self.gain = from_db(onu.snr_db) / unit_snr
+        self.snr_db = None if unit_snr is None else to_db(unit_snr * self.gain)
+        rotation = random_rotation(keyed_rng(seed, "rotation"))
+        self.jones: NDArray[np.complex64] = rotation * np.float32(math.sqrt(self.gain))
+
+    @property
+    def delay_range_ps(self) -> tuple[int, int]:
+        settled_ps = self.first.settled_ps + self.last.settled_ps
+        unsettled_ps = self.first.unsettled_ps + self.last.unsettled_ps
+        return math.floor(settled_ps - unsettled_ps), math.ceil(settled_ps + unsettled_ps)
+
+    def delay_ps(self, time_ps: int) -> float:
+        """At the channel centre, for light that leaves at `time_ps`."""
+        return self.first.delay_ps(time_ps) + self.last.delay_ps(time_ps)
+
+    def darkness(self, time_ps: int) -> list[tuple[int, int]]:
+        """When the receiver sees nothing because of cuts, for light that leaves at `time_ps`."""
+        if not (self.first.cuts or self.last.cuts):
+            return []
+        lag_ps = round(self.last.delay_ps(time_ps))
+        return [(begin + lag_ps, end + lag_ps) for begin, end in self.first.cuts + self.last.cuts]
+
+    def drop_messages(self, time_ps: int, probability: float) -> None:
+        while len(self._loss_rates) > 1 and self._loss_rates[1][0] < time_ps - MEMORY_PS:
+            del self._loss_rates[0]
+        self._loss_rates.append((time_ps, probability))
+
+    def loses(self, number: int, time_ps: int) -> bool:
+        """Whether the sender's `number`th transmission, which leaves at `time_ps`, is lost."""
+        for since_ps, probability in reversed(self._loss_rates):
+            if since_ps <= time_ps:
+                return derive_seed(self._seed, "loss", number) < probability * 2**63
+        return False
+
+
+def _snr_without_loss(
+    budget: Budget, sender: Optics, receiver: Optics, lo_power_dbm: float | None
+) -> float | None:
+    """Es/N0 of the budget's signal after both ends' bandwidth limits; None without noise."""
+    density = noise_density_mw_per_hz(budget, lo_power_dbm)
+    if not density:
+        return None
+    passed = 1.0
+    if receiver.rx_bandwidth_hz:
+        frequency_hz = np.linspace(0, budget.reference_baud_hz / 2, 257, dtype=np.float32)[1::2]
+        sent = gaussian_gain(frequency_hz, sender.tx_bandwidth_hz or math.inf) ** 2
+        received = gaussian_gain(frequency_hz, receiver.rx_bandwidth_hz) ** 2
+        passed = float(np.average(received, weights=sent))
+    return from_db(budget.launch_dbm) * passed / (density * budget.reference_baud_hz)

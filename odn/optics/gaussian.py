@@ -1,0 +1,28 @@
+"""Gaussian draws by table look-up, several times as fast as computing each one."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.dsp import turns_phasor
+
+_GOLDEN_TURNS = (math.sqrt(5) - 1) / 2
+
+
+def _spiral(count: int) -> NDArray[np.complex64]:
+    """Equally likely points of a circular Gaussian: Rayleigh quantiles, a golden angle apart."""
+    index = np.arange(count)
+    points = np.sqrt(-np.log((index + 0.5) / count)) * turns_phasor(index * _GOLDEN_TURNS)
+    points -= points.mean()
+    table: NDArray[np.complex64] = (points / points.std()).astype(np.complex64)
+    return table
+
+
+_POINTS = _spiral(2**16)
+
+
+def complex_gaussians(rng: np.random.Generator, count: int) -> NDArray[np.complex64]:
+    """Independent draws of unit variance, from 16 fresh random bits each."""
+    bits = rng.bit_generator.random_raw(-(-count // 4))
+    return _POINTS.take(bits.view(np.uint16)[:count], mode="wrap")

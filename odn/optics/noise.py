@@ -1,0 +1,151 @@
+"""A receiver's noise: one white field, seen through the converter of each band and the IQ error.
+
+The field is drawn as spectra of short tiles. That costs one small inverse transform a tile, and
+bands that overlap, or mirror each other, simply read the same bins.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from odn.optics.fourier import synthesise
+from odn.optics.gaussian import complex_gaussians
+from odn.optics.laser import carrier_turns, ramp_rad
+from odn.optics.response import converter_gain, q_responses, quadrature_turns
+from odn.spec import Budget
+from phy.block import Samples
+from phy.dsp import phasor
+from phy.iq.model import IDEAL_IQ, DualIq
+from phy.node import Band
+from phy.units import from_db
+
+TILE_SAMPLES = 1024
+BATCH_TILES = 16
+
+REFERENCE_LO_DBM = 2.0
+THERMAL_SHARE = 0.405
+"""Of the noise at the reference oscillator power. Fitted, not derived: it is the least-squares
+fit to Liu's sensitivities of −17.2, −17.6 and −18.1 dBm at 0, 1 and 2 dBm."""
+
+
+def noise_density_mw_per_hz(budget: Budget, lo_power_dbm: float | None = None) -> float:
+    """Of both polarisations together, referred to the line.
+
+    Shot noise grows with the oscillator as the signal does. Thermal noise does not.
+    """
+    density = (
+        from_db(budget.sensitivity_dbm - budget.sensitivity_snr_db) / budget.sensitivity_baud_hz
+    )
+    if lo_power_dbm is None:
+        return density
+    return density * (1 - THERMAL_SHARE + THERMAL_SHARE * from_db(REFERENCE_LO_DBM - lo_power_dbm))
+
+
+@dataclass(frozen=True)
+class _Tap:
+    """Where one band lies in a tile's spectrum."""
+
+    band: Band
+    period: float
+    """A tile's length in the band's samples."""
+    lowest_hz: float
+    """Of the first bin, from the band's centre."""
+    bins: slice
+    mirror_bins: slice
+    direct: NDArray[np.complex64]
+    image: NDArray[np.complex64] | None
+
+
+@lru_cache(maxsize=512)
+def _taps(bands: tuple[Band, ...], iq: DualIq, density: float) -> tuple[int, tuple[_Tap, ...]]:
+    """The number of bins to draw for each tile, and each band's share of them."""
+    spacing_hz = min(band.rate_hz for band in bands) / TILE_SAMPLES
+    spans = []
+    for band in bands:
+        count = math.floor(band.rate_hz / spacing_hz)
+        spans.append((round(band.centre_hz / spacing_hz) - count // 2, count))
+    mirrors = [(1 - first - count, count) for first, count in spans]
+    total, places = _packed(spans if iq == IDEAL_IQ else spans + mirrors)
+
+    taps = []
+    for band, span, mirror in zip(bands, spans, mirrors, strict=True):
+        frequency_hz = (np.arange(span[1]) + span[0]) * spacing_hz
+        gain = converter_gain((frequency_hz - band.centre_hz).astype(np.float32), band.rate_hz)
+        gain *= math.sqrt(density / 2 * spacing_hz)
+        direct, image = gain.astype(np.complex64), None
+        if iq != IDEAL_IQ:
+            response, turn = q_responses(iq, frequency_hz.astype(np.float32)), quadrature_turns(iq)
+            direct, image = gain * (1 + response / turn) / 2, gain * (1 - response * turn) / 2
+        lowest_hz, period = frequency_hz[0] - band.centre_hz, band.rate_hz / spacing_hz
+        bins = places[span]
+        taps.append(_Tap(band, period, lowest_hz, bins, places.get(mirror, bins), direct, image))
+    return total, tuple(taps)
+
+
+def _packed(spans: list[tuple[int, int]]) -> tuple[int, dict[tuple[int, int], slice]]:
+    """Lay spans of (first bin, count) in one array, with their overlaps but without the gaps."""
+    places = {}
+    shift = end = min(spans)[0]
+    for first, count in sorted(spans):
+        shift += max(first - end, 0)
+        places[first, count] = slice(first - shift, first - shift + count)
+        end = max(end, first + count)
+    return end - shift, places
+
+
+def fill_with_noise(
+    captures: dict[Band, Samples],
+    rng: np.random.Generator,
+    density_mw_per_hz: float,
+    iq: DualIq,
+    start_ps: int,
+) -> None:
+    """Overwrite each band's samples, the first of which is at `start_ps` on the node's clock."""
+    total, taps = _taps(tuple(captures), iq, density_mw_per_hz)
+    tiles = max(math.ceil(captures[tap.band].shape[1] / tap.period) for tap in taps)
+    batch = max(1, BATCH_TILES * TILE_SAMPLES // total)
+    for first in range(0, tiles, batch):
+        count = min(batch, tiles - first)
+        field = complex_gaussians(rng, count * 2 * total).reshape(count, 2, total)
+        for tap in taps:
+            bins = field[..., tap.bins] * tap.direct
+            if tap.image is not None:
+                image = field[..., tap.mirror_bins][..., ::-1].conj()
+                image *= tap.image
+                bins += image
+            _lay_tiles(captures[tap.band], bins, tap, first, start_ps)
+
+
+def _lay_tiles(
+    samples: Samples, bins: NDArray[np.complex64], tap: _Tap, first_tile: int, start_ps: int
+) -> None:
+    """Turn spectra of shape (tiles, 2, bins) into samples, from `first_tile` on."""
+    band, period = tap.band, tap.period
+    if period.is_integer():
+        waves = fft.ifft(bins, norm="forward", overwrite_x=True)
+        waves *= _tile_tone(tap.lowest_hz / band.rate_hz, int(period))
+    for index in range(len(bins)):
+        exact = (first_tile + index) * period
+        begin = math.ceil(exact)
+        into = samples[:, begin : math.ceil(exact + period)]
+        turns = -carrier_turns(band.centre_hz, start_ps) - band.centre_hz / band.rate_hz * exact
+        if period.is_integer():
+            wave = waves[index]
+        else:
+            late = begin - exact
+            wave = synthesise(
+                bins[index] * phasor(ramp_rad(0, late / period, bins.shape[2])), period
+            )
+            step = tap.lowest_hz / band.rate_hz
+            wave *= phasor(ramp_rad(step * late, step, wave.shape[1]))
+        angle = math.tau * turns
+        np.multiply(wave[:, : into.shape[1]], complex(math.cos(angle), math.sin(angle)), out=into)
+
+
+@lru_cache(maxsize=64)
+def _tile_tone(turns_per_sample: float, count: int) -> NDArray[np.complex64]:
+    return phasor(ramp_rad(0.0, turns_per_sample, count))

@@ -1,0 +1,63 @@
+"""The frequency responses of converters and front ends, in single precision for speed."""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.block import FLAT_FRACTION
+from phy.dsp import phasor
+from phy.iq.model import DualIq, EchoRipple
+from phy.units import SECOND, amplitude_of
+
+Frequencies: TypeAlias = NDArray[np.float32]
+
+RINGING_SAMPLES = 48
+"""Beyond this many samples, a converter's impulse response holds under −75 dB of its energy."""
+
+ECHOES = 3
+"""A ripple is an echo, and an echo of that echo, each far weaker than the last."""
+
+
+def converter_gain(frequency_hz: Frequencies, rate_hz: float) -> NDArray[np.float32]:
+    """1 within ±0.4 of the rate, then half a cosine down to 0 at ±0.5."""
+    scale = np.pi / 2 / (0.5 - FLAT_FRACTION)
+    angle = np.abs(frequency_hz)
+    angle *= -scale / rate_hz
+    angle += 0.5 * scale
+    gain: NDArray[np.float32] = np.sin(angle.clip(0, np.pi / 2, out=angle), out=angle)
+    gain *= gain
+    return gain
+
+
+def gaussian_gain(frequency_hz: Frequencies, bandwidth_hz: float) -> NDArray[np.float32]:
+    """The amplitude response that passes half the power at `bandwidth_hz`."""
+    gain: NDArray[np.float32] = np.exp((frequency_hz / bandwidth_hz) ** 2 * (-math.log(2) / 2))
+    return gain
+
+
+def q_responses(iq: DualIq, frequency_hz: Frequencies) -> NDArray[np.complex64]:
+    """`IqImpairment.q_response` of X and of Y, shape (2, n)."""
+    slopes = np.array([[2 * np.pi * one.skew_ps / SECOND] for one in iq], np.float32)
+    response = phasor(slopes * frequency_hz)
+    for row, one in zip(response, iq, strict=True):
+        row *= amplitude_of(one.imbalance_db)
+        if one.ripple is not None:
+            log_gain = one.ripple.log_gain(frequency_hz)
+            row *= phasor(log_gain.imag) * np.exp(log_gain.real)
+    return response
+
+
+def quadrature_turns(iq: DualIq) -> NDArray[np.complex64]:
+    """exp(jθ) of X and of Y, shape (2, 1)."""
+    return phasor([[one.phase_rad] for one in iq])
+
+
+def memory_ps(iq: DualIq, bandwidth_hz: float | None) -> float:
+    """How far a front end spreads a signal in time, each way."""
+    echoes_ps = [
+        ECHOES * SECOND / one.ripple.period_hz for one in iq if isinstance(one.ripple, EchoRipple)
+    ]
+    blur_ps = SECOND / bandwidth_hz if bandwidth_hz else 0.0
+    return max(abs(one.skew_ps) for one in iq) + max(echoes_ps, default=0.0) + blur_ps
