@@ -6,7 +6,7 @@ import struct
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -40,6 +40,8 @@ class Capture:
     rate_hz: float
     scale: float
     """The power of two by which `read` multiplies the file's values, for a peak of 0.5 to 1."""
+    fields: Mapping[str, Any]
+    """SigMF's global fields under their full names, such as `ponemu:codes`; or else empty."""
     _traces: Traces
     _mixing: NDArray[np.complex128]
     _zero_levels: NDArray[Any]
@@ -99,7 +101,9 @@ def open_capture(
             raise InputError(f"{path}: {error}") from None
         except _DAMAGE as error:
             raise InputError(f"{path}: {_explain(error)}") from None
-        yield Capture(rate_hz, scale, recording.traces, mixing, zero_levels, conjugate)
+        yield Capture(
+            rate_hz, scale, recording.fields, recording.traces, mixing, zero_levels, conjugate
+        )
 
 
 def _survey(traces: Traces, used: NDArray[np.bool], salvage: bool) -> tuple[float, NDArray[Any]]:

@@ -35,7 +35,7 @@ class _Core(BaseModel):
     model_config = ConfigDict(alias_generator=AliasGenerator(lambda name: f"core:{name}"))
 
 
-class _Global(_Core):
+class _Global(_Core, extra="allow"):
     datatype: str
     sample_rate: float | None = None
     num_channels: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
@@ -128,7 +128,7 @@ def _read(request: Request, base: str, open_by_name: Callable[[str], IO[bytes]])
     if overall.sha512 and _sha512(file) != overall.sha512.lower():
         request.refuse_unless_salvaging("it is truncated or altered: core:sha512 does not match")
     rate = {} if overall.sample_rate is None else {"sample_rate": overall.sample_rate}
-    return Recording(traces, numbers=rate)
+    return Recording(traces, numbers=rate, fields=overall.model_dump(by_alias=True))
 
 
 def _parse(content: bytes) -> _Metadata:

@@ -46,6 +46,7 @@ class Recording:
     times: Traces | None = None
     """A time axis that is stored apart from the channels."""
     times_name: str = ""
+    fields: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import pytest
 import scipy.io
 import sigmf
 
-from ponemu.captures import Annotation, Take, write_capture
+from ponemu.captures import Annotation, Take, open_capture, write_capture
 from ponemu.errors import InputError
 from tests.ponemu.captures.saving import read
 
@@ -41,6 +41,12 @@ def test_the_sigmf_library_validates_and_reads_it(ending, tmp_path):
     np.testing.assert_array_equal(recording[:].T, SAMPLES)
     assert recording.get_global_field("ponemu:start_ps") == 12
     assert recording.get_captures()[0]["core:frequency"] == -6.25e9
+
+
+def test_fields_come_back(tmp_path):
+    write_capture(tmp_path / "a.sigmf", TAKE)
+    with open_capture(tmp_path / "a.sigmf") as capture:
+        assert (capture.fields["ponemu:node"], capture.fields["core:description"]) == ("olt", "Süd")
 
 
 def test_annotations_are_sorted_and_cut_to_the_recording(tmp_path):
