@@ -55,15 +55,16 @@ class Receiver:
             return
         if grant.kind == GrantKind.SURVEY:
             self._leave_degenerate_offset()
-            duration_ps = self._plan.tfit(self.subcarrier, grant.size, bool(grant.form)).duration_ps
+            tfit = self._plan.tfit(self.subcarrier, grant.size, bool(grant.form))
+            duration_ps, band = tfit.duration_ps, Band(0.0, tfit.rate_hz)
             tag, handler = f"tfit:{frame}", partial(self._measure_survey, grant, frame)
         elif grant.form in MODULATIONS:
-            duration_ps = self._modem.duration_ps(grant.size)
+            duration_ps, band = self._modem.duration_ps(grant.size), self.band
             tag, handler = f"payload:{frame}", partial(self._measure_payload, grant, frame)
         else:
             return
         if start_ps - MARGIN_PS >= self._agenda.now_ps:
-            listen = Listen(tag, start_ps - MARGIN_PS, duration_ps + 2 * MARGIN_PS, (self.band,))
+            listen = Listen(tag, start_ps - MARGIN_PS, duration_ps + 2 * MARGIN_PS, (band,))
             self._agenda.listen(listen, handler)
 
     def _leave_degenerate_offset(self) -> None:
