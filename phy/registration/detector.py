@@ -5,8 +5,13 @@ from typing import get_args
 from phy.block import Block
 from phy.registration.coherent.search import detect_coherently
 from phy.registration.detection import Cancellation, Detection, Method, Search
+from phy.registration.differential import detect_differentially
 from phy.registration.residual import Residual
 from phy.registration.waveform import MAX_CODES
+from phy.units import US
+
+_EXHAUSTIVE_CODE_PS = 160 * US
+"""Up to this product of codes and delays, searching everywhere takes a few seconds at most."""
 
 
 def detect(
@@ -31,5 +36,9 @@ def detect(
     residual = Residual(capture, recorded_rate_hz)
     if not residual.holds_half(0):
         return []
-    found = detect_coherently(residual, codes, cancellation, search)
+    if search == "auto":
+        is_short = residual.window_ps <= max(_EXHAUSTIVE_CODE_PS / codes, US)
+        search = "exhaustive" if is_short else "gated"
+    detector = detect_coherently if method == "coherent" else detect_differentially
+    found = detector(residual, codes, cancellation, search)
     return sorted(found, key=lambda detection: (detection.delay_ps, detection.code))

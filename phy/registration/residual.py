@@ -34,7 +34,6 @@ class Residual:
         self.max_offset_hz = min(MAX_OFFSET_HZ, rate_hz / 2)
         self.stride = round(RATE_HZ / capture.rate_hz)
         self.count = capture.samples.shape[1] * self.stride
-        self.samples: Samples = np.zeros((2, self.count), np.complex64)
 
         parts = np.ascontiguousarray(capture.samples, np.complex64).view(np.float32)
         peak = max(float(parts.max(initial=0)), -float(parts.min(initial=0)))
@@ -43,10 +42,16 @@ class Residual:
         exponent = math.frexp(peak)[1]
         self.unit_mw = math.ldexp(self.stride, 2 * exponent)
         """The power on the line of a mean square of 1 here."""
-        if peak:
-            recorded = self.samples[:, :: self.stride]
-            recorded[:] = np.ldexp(parts, -exponent).view(np.complex64)
-            recorded -= recorded.mean(axis=1, keepdims=True)  # converter offset, carrier leakage
+        self.samples: Samples = np.ldexp(parts, -exponent).view(np.complex64)
+        if peak:  # converter offset and carrier leakage
+            self.samples -= self.samples.mean(axis=1, keepdims=True)
+        if self.stride > 1:
+            self.samples = np.stack([self.samples, 0 * self.samples], axis=2).reshape(2, -1)
+
+    @property
+    def window_ps(self) -> int:
+        """The range of delays at which a whole burst fits, but at least a few chips."""
+        return max(self.count - BURST_SAMPLES, 16 * CHIP_SAMPLES) * SAMPLE_PS
 
     def read(self, start: int, count: int) -> Samples:
         """A copy of a stretch, with zeros beyond the capture's ends."""

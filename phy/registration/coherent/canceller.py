@@ -17,6 +17,7 @@ from phy.units import to_db
 _STALE_WHILE_SEARCHING = 0.25
 _STALE_AT_THE_END = 0.02
 _MAX_SWEEPS = 8
+_FADED_LEVEL = 7.0
 _MERGED_HZ = 3e6
 _ROLL_OFF_ALIAS = 5e-3
 
@@ -44,16 +45,18 @@ class Canceller:
         self._signals: list[_Signal] = []
         self._dropped: list[Fit] = []
 
-    def __len__(self) -> int:
-        return len(self._signals)
+    @property
+    def certain_count(self) -> int:
+        return sum(signal.fit.statistic >= self.threshold for signal in self._signals)
 
-    def take(self, peaks: Iterable[Peak]) -> list[Fit]:
+    def take(self, peaks: Iterable[Peak], level: float | None = None) -> list[Fit]:
         """Fits the peaks, highest first, and returns those that are new signals."""
+        level = level or self.trial_level
         taken: list[_Signal] = []
         for peak in sorted(peaks, key=lambda peak: -peak.statistic):
             if any(_same_place(peak, signal.fit) for signal in self._signals):
                 continue
-            fit = fit_signal(self.residual, peak.code, peak.delay, peak.offset_hz, self.trial_level)
+            fit = fit_signal(self.residual, peak.code, peak.delay, peak.offset_hz, level)
             if fit is not None and self._is_new(fit):
                 taken.append(_Signal(fit, replica(self.residual, fit)))
                 self._signals.append(taken[-1])
@@ -143,7 +146,7 @@ class Canceller:
     def _successor(self, signal: _Signal) -> _Signal | None:
         old = signal.fit
         self.residual.add(span_start(old.delay), signal.samples)
-        fit = fit_signal(self.residual, old.code, old.delay, old.offset_hz, self.trial_level / 2)
+        fit = fit_signal(self.residual, old.code, old.delay, old.offset_hz, _FADED_LEVEL)
         successor = None if fit is None else _Signal(fit, replica(self.residual, fit))
         self.residual.add(span_start(old.delay), -signal.samples)
         return successor

@@ -69,7 +69,7 @@ def fit_signal(
     to_offset = phasor(np.arange(CHIPS) * (2 * math.pi * (centre_hz - offset_hz) / CHIP_RATE_HZ))
     despreader = registration_chips(code).conj() * to_offset
     for _ in range(_MAX_STEPS):
-        chips, slopes, bends = _chips_at(spectrum, delay - start) * despreader
+        chips, slopes, bends = chips_at(spectrum, delay - start) * despreader
         total = covariance(chips)
         white = whitener(total)
         lines = white @ chips @ _line_basis()
@@ -117,7 +117,7 @@ def _derivatives() -> NDArray[np.complex64]:
     return np.array([np.ones_like(slope), slope, slope**2], np.complex64)[:, None] / np.float32(2)
 
 
-def _chips_at(spectrum: Samples, first: float) -> Samples:
+def chips_at(spectrum: Samples, first: float) -> Samples:
     """The matched filter's output and two derivatives, at each chip from sample `first` on."""
     advanced = spectrum * turns_phasor(bin_frequencies_hz(SPAN_CHIPS, 2) * (first / RATE_HZ))
     spectra = _derivatives() * advanced

@@ -1,8 +1,7 @@
-"""Two ways to propose signals: a full correlation over a small tile, and a cheap wide screen."""
+"""The full correlation of every code, over one tile of delay × frequency."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,8 +9,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from phy.block import Samples
-from phy.dsp import Reals, power
+from phy.dsp import power, tone
 from phy.registration.coherent.baseband import MARGIN_CHIPS, covariance, matched_spectrum, whitener
+from phy.registration.coherent.fit import SPAN_CHIPS, chips_at, span_start
 from phy.registration.residual import CHIP_SAMPLES, Residual
 from phy.registration.waveform import (
     CHIP_RATE_HZ,
@@ -22,22 +22,18 @@ from phy.registration.waveform import (
 )
 
 STEP_SAMPLES = CHIP_SAMPLES // 2
-"""Both searches step by half a chip."""
-TILE_STEPS = 128
+"""Searches step by half a chip."""
+TILE_STEPS = 64
 TILE_HZ = 125e6
+STACKED_LEVEL = 8.0
+"""Noise passes this for one code in 330."""
 
-_TILE_CHIPS = CHIPS + TILE_STEPS // 2 + 2 * MARGIN_CHIPS
-_TILE_TRANSFORM = 384
-_TILE_BINS = _TILE_TRANSFORM // 2
-_TILE_BIN_HZ = TILE_HZ / _TILE_BINS
+_TILE_CHIPS = 640
+_TILE_TRANSFORM = 256
+_TILE_LINES = _TILE_TRANSFORM // 2
+_NEIGHBOURS = np.array([[-1], [0], [1]])
 _PEAKS_PER_CODE = 4
-
-_SCREEN_CHIPS = 1152
-_SCREEN_DELAYS = _SCREEN_CHIPS - CHIPS - 2 * MARGIN_CHIPS
-_LAGS_CHIPS = (3, 8, 14, 21)
-_WEAKER_AXIS_WEIGHT = 0.4
-_SHORTLIST = 16
-_CODES_AT_ONCE = 32
+_STEPS_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
@@ -53,94 +49,81 @@ class Peak:
 def tile_peaks(
     residual: Residual, codes: int, first_delay: int, steps: int, centre_hz: float, level: float
 ) -> list[Peak]:
-    """Every peak above `level`, within `steps` half chips and ±62.5 MHz.
-
-    Neighbouring chips are added before the transform, since only a quarter of their band is wanted.
-    """
+    """Every peak above `level`, within `steps` half chips and ±62.5 MHz."""
     start = first_delay - MARGIN_CHIPS * CHIP_SAMPLES
     spectrum, centre_hz = matched_spectrum(residual, start, _TILE_CHIPS, centre_hz)
     filtered = fft.ifft(spectrum)[:, 2 * MARGIN_CHIPS :][:, : 2 * CHIPS + steps]
-    white = whitener(covariance(filtered) * CHIPS) @ filtered
-    windows = sliding_window_view(white, steps, axis=1)[:, : 2 * CHIPS : 2]
-    chips = (windows * zadoff_chu_chips().conj()[:, None]).transpose(1, 0, 2).reshape(CHIPS, -1)
-    to_first_bins = 1j ** (np.arange(CHIPS // 2) % 4)  # moves −62.5 MHz to bin 0
-    even, odd = (chips[half::2] * to_first_bins.astype(np.complex64)[:, None] for half in (0, 1))
-    # A Gold code gives each pair of chips one of four sign patterns.
-    pairs = np.concatenate([even + odd, even - odd, odd - even, -even - odd])
-    negative = gold_codes()[:codes, :CHIPS] < 0
-    rows = (2 * negative[:, ::2] + negative[:, 1::2]) * (CHIPS // 2) + np.arange(CHIPS // 2)
+    pairs = _chip_pairs(whitener(covariance(filtered) * CHIPS) @ filtered, steps)
+    rows, batch = _pair_rows()[:codes], _STEPS_AT_ONCE // steps
+    summits = []
+    for first in range(0, codes, batch):
+        lines = fft.fft(pairs.take(rows[first : first + batch], axis=0), axis=1, overwrite_x=True)
+        heights = power(lines[:, : _TILE_LINES + 1])
+        surface = heights[:, :, 0] + heights[:, :, 1]
+        code, line, step = np.unravel_index(np.flatnonzero(surface > level / 2), surface.shape)
+        around = lines[code, line + _NEIGHBOURS, :, step]
+        summits.append((first + code, line, step, around.transpose(1, 0, 2)))
+    code, line, step, around = map(np.concatenate, zip(*summits, strict=True))
 
-    peaks = []
-    for code in range(codes):
-        lines = fft.fft(pairs[rows[code]], _TILE_TRANSFORM, axis=0, overwrite_x=True)
-        both = power(lines[:_TILE_BINS])
-        surface = both[:, :steps] + both[:, steps:]
-        for line, step, statistic in _summits(surface, level):
-            offset_hz = centre_hz - TILE_HZ / 2 + line * _TILE_BIN_HZ
-            peaks.append(Peak(code, first_delay + step * STEP_SAMPLES, offset_hz, statistic))
-    return peaks
-
-
-def _summits(surface: Reals, level: float) -> Iterator[tuple[int, int, float]]:
-    for _ in range(_PEAKS_PER_CODE):
-        row, column = divmod(int(surface.argmax()), surface.shape[1])
-        if surface[row, column] <= level:
-            return
-        yield row, column, float(surface[row, column])
-        surface[max(row - 3, 0) : row + 4, max(column - 2, 0) : column + 3] = 0
+    # A peak halfway between two lines is 3.9 dB low on both, but only 0.9 dB in their difference.
+    halves = power(around[:, 1:] - around[:, :-1]).sum(axis=2) / 2
+    finer = np.column_stack([halves[:, 0], power(around[:, 1]).sum(axis=1), halves[:, 1]])
+    high = finer.max(axis=1) > level
+    delay = first_delay + step * STEP_SAMPLES
+    offset_hz = centre_hz + TILE_HZ * ((line + (finer.argmax(axis=1) - 1) / 2) / _TILE_LINES - 0.5)
+    columns = (column[high].tolist() for column in (code, delay, offset_hz, finer.max(axis=1)))
+    return _summits([Peak(*fields) for fields in zip(*columns, strict=True)])
 
 
-def screened_peaks(
-    residual: Residual, codes: int, delay: int, centre_hz: float, level: float
-) -> Iterator[list[Peak]]:
-    """Peaks above `level` within ±576 ns of a delay: the evident ones, then the fainter ones.
+def stacked_peaks(residual: Residual, codes: int, place: Peak) -> list[Peak]:
+    """The codes that stand out at one place, if far more do than noise would explain.
 
-    The product of the signal with itself a few chips later has lost its offset, so one correlation
-    a code covers all frequencies. The best places of that are then correlated coherently.
+    ONUs with equal fibres and lasers hide each other, but give themselves away by their number.
     """
-    first_delay = delay - _SCREEN_DELAYS // 2 * CHIP_SAMPLES
-    start = first_delay - MARGIN_CHIPS * CHIP_SAMPLES
-    spectrum, centre_hz = matched_spectrum(residual, start, _SCREEN_CHIPS, centre_hz)
-    filtered = fft.ifft(spectrum)
-    middle = filtered[:, _SCREEN_CHIPS - CHIPS : _SCREEN_CHIPS + CHIPS]
-    white = np.roll(whitener(covariance(middle)) @ filtered, -2 * MARGIN_CHIPS, axis=1)
-
-    scores = np.zeros((codes, 2, _SCREEN_DELAYS), np.float32)
-    for lag in _LAGS_CHIPS:
-        weaker, stronger = white.conj() * np.roll(white, -2 * lag, axis=1)
-        products = fft.fft((stronger + _WEAKER_AXIS_WEIGHT * weaker).reshape(-1, 2).T)
-        for first in range(0, codes, _CODES_AT_ONCE):
-            templates = _lag_templates(first, lag)[: codes - first]
-            correlation = fft.ifft(templates[:, None] * products, overwrite_x=True)
-            scores[first : first + _CODES_AT_ONCE] += power(correlation[..., :_SCREEN_DELAYS])
-        if lag in (_LAGS_CHIPS[0], _LAGS_CHIPS[-1]):
-            yield [
-                Peak(code, first_delay + step * STEP_SAMPLES, centre_hz + offset_hz, statistic)
-                for code, step, offset_hz, statistic in _correlate_best(white, scores)
-                if statistic > level
-            ]
+    start = span_start(place.delay)
+    spectrum, centre_hz = matched_spectrum(residual, start, SPAN_CHIPS, place.offset_hz)
+    chips = chips_at(spectrum, place.delay - start)[0]
+    chips *= tone(centre_hz - place.offset_hz, CHIP_RATE_HZ, CHIPS)
+    white = whitener(covariance(chips) * CHIPS) @ chips
+    heights = power(registration_chips(np.arange(codes)) @ white.conj().T).sum(axis=1)
+    standing = np.flatnonzero(heights > STACKED_LEVEL).tolist()
+    if len(standing) < 4 + codes // 64:
+        return []
+    return [Peak(code, place.delay, place.offset_hz, float(heights[code])) for code in standing]
 
 
-@lru_cache(maxsize=64)
-def _lag_templates(first_code: int, lag: int) -> Samples:
-    chips = registration_chips(np.arange(len(gold_codes()))[first_code:][:_CODES_AT_ONCE])
-    spectra: Samples = fft.fft(chips[:, :-lag].conj() * chips[:, lag:], _SCREEN_CHIPS).conj()
-    return spectra
+def _chip_pairs(white: Samples, steps: int) -> Samples:
+    """Sums of neighbouring chips, by [sign pattern and pair, polarisation, step].
+
+    A tile is a quarter of the chip rate wide, so half as many terms describe it. A Gold code can
+    give a pair only four sign patterns, and all codes choose among them.
+    """
+    chips = sliding_window_view(white, steps, axis=1)[:, : 2 * CHIPS : 2].transpose(1, 0, 2)
+    to_first_lines = tone(TILE_HZ / 2, CHIP_RATE_HZ / 2, CHIPS // 2)
+    despreader = (zadoff_chu_chips()[::2].conj() * to_first_lines)[:, None, None]
+    even, odd = chips[::2] * despreader, chips[1::2] * despreader
+    pairs = np.zeros((4, _TILE_TRANSFORM, 2, steps), np.complex64)
+    pairs[0, : CHIPS // 2], pairs[1, : CHIPS // 2] = even + odd, even - odd
+    np.negative(pairs[1::-1], out=pairs[2:])
+    return pairs.reshape(-1, 2, steps)
 
 
-def _correlate_best(
-    white: Samples, scores: NDArray[np.float32]
-) -> Iterator[tuple[int, int, float, float]]:
-    """Code, step, offset and statistic of the shortlist."""
-    rows = scores.reshape(-1, _SCREEN_DELAYS)
-    kept = np.argsort(rows.max(axis=1))[-_SHORTLIST:]
-    best = np.argpartition(rows[kept].ravel(), -_SHORTLIST)[-_SHORTLIST:]
-    row, chip = np.divmod(best, _SCREEN_DELAYS)
-    code, half = np.divmod(kept[row], 2)
-    step = 2 * chip + half
-    chips = white[:, step[:, None] + 2 * np.arange(CHIPS)]
-    energy = np.maximum(power(chips).sum(axis=2, keepdims=True), CHIPS)
-    lines = (power(fft.fft(chips * registration_chips(code).conj(), 1024)) / energy).sum(axis=0)
-    offset_hz = fft.fftfreq(1024, 1 / CHIP_RATE_HZ)[lines.argmax(axis=1)]
-    columns = (code, step, offset_hz, lines.max(axis=1))
-    return zip(*(column.tolist() for column in columns), strict=True)
+@cache
+def _pair_rows() -> NDArray[np.intp]:
+    negative = np.pad(gold_codes()[:, :CHIPS] < 0, ((0, 0), (0, 2 * _TILE_TRANSFORM - CHIPS)))
+    patterns = 2 * negative[:, ::2] + negative[:, 1::2]
+    return np.asarray(patterns * _TILE_TRANSFORM + np.arange(_TILE_TRANSFORM), np.intp)
+
+
+def _summits(peaks: list[Peak]) -> list[Peak]:
+    """The highest few of each code, without the flanks of any."""
+    kept: dict[int, list[Peak]] = {}
+    for peak in sorted(peaks, key=lambda peak: -peak.statistic):
+        rivals = kept.setdefault(peak.code, [])
+        if len(rivals) < _PEAKS_PER_CODE and not any(
+            abs(peak.delay - rival.delay) <= CHIP_SAMPLES
+            and abs(peak.offset_hz - rival.offset_hz) < 2.5e6
+            for rival in rivals
+        ):
+            rivals.append(peak)
+    return [peak for rivals in kept.values() for peak in rivals]

@@ -1,5 +1,6 @@
 """The order in which places are searched, and when to stop."""
 
+import heapq
 import math
 from collections.abc import Sequence
 
@@ -8,59 +9,65 @@ import numpy as np
 from phy.registration.bounds import detection_threshold
 from phy.registration.coherent.canceller import Canceller
 from phy.registration.coherent.fit import Fit
-from phy.registration.coherent.gate import HOP_SAMPLES, Gate
 from phy.registration.coherent.peaks import (
+    STACKED_LEVEL,
     STEP_SAMPLES,
     TILE_HZ,
     TILE_STEPS,
-    screened_peaks,
+    Peak,
+    stacked_peaks,
     tile_peaks,
 )
+from phy.registration.coherent.screen import screened_peaks
 from phy.registration.detection import Cancellation, Detection, Search
-from phy.registration.residual import BURST_SAMPLES, SAMPLE_PS, Residual
+from phy.registration.gate import EVIDENT_SCORE, FAINT_SCORE, HOP_SAMPLES, Gate
+from phy.registration.residual import BURST_SAMPLES, Residual
 from phy.units import US
 
-_EXHAUSTIVE_CODE_PS = 128 * US
-""""auto" searches everywhere while codes × delays stay below this: a second or two."""
 _OVERHANG_SAMPLES = 12
 _GRID_SHARE = 0.54
 """A peak between grid points shows at least about this share of its height."""
 _UNMASKING_STATISTIC = 150.0
 """Cancelling this much lowers the floor enough to show peaks that the last pass did not list."""
 
-_QUICK_SCORE, _QUICK_CELLS = 5.0, 16
-_THOROUGH_SCORE, _THOROUGH_CELLS_PER_US = 2.0, 0.4
+_QUICK_CELLS = 16
+_THOROUGH_CELLS_PER_US = 0.4
 _CELLS_PER_SIGNAL = 4
 _CROWD_SCORE, _CROWD_TILES = 10.0, 12
 _CANCELLED_DEPTH = 0.02
+_PEAK_SHARE = 0.7
+_TELLING_COUNT = 3
+_CLOSE_STEPS = 16
+_PLACES_TRIED = 3
 
 
 def detect_coherently(
     residual: Residual, codes: int, cancellation: Cancellation, search: Search
 ) -> list[Detection]:
     """Every search begins as the quick one, which clears strong signals away cheaply."""
-    window_ps = max(residual.count - BURST_SAMPLES, HOP_SAMPLES) * SAMPLE_PS
-    threshold = detection_threshold(codes, window_ps, 2 * residual.max_offset_hz)
+    threshold = detection_threshold(codes, residual.window_ps, 2 * residual.max_offset_hz)
     canceller = Canceller(residual, cancellation, threshold, trial_level=17.5 + math.log(codes))
     gate = _search_quickly(canceller, codes)
-    is_short = codes * window_ps <= _EXHAUSTIVE_CODE_PS or window_ps <= US
-    if search == "exhaustive" or (search == "auto" and is_short):
+    if search == "exhaustive":
         _search_everywhere(canceller, codes)
-    elif search != "quick":
-        cells = max(round(_THOROUGH_CELLS_PER_US * window_ps / US), 2 * _QUICK_CELLS)
-        _search_cells(canceller, gate, codes, _THOROUGH_SCORE, cells)
+    elif search == "gated":
+        cells = max(round(_THOROUGH_CELLS_PER_US * residual.window_ps / US), 2 * _QUICK_CELLS)
+        _search_cells(canceller, gate, codes, FAINT_SCORE, cells)
     return canceller.conclude()
 
 
 def _search_quickly(canceller: Canceller, codes: int) -> Gate:
     gate = Gate(canceller.residual)
     while True:
-        known = len(canceller)
-        _search_cells(canceller, gate, codes, _QUICK_SCORE, _QUICK_CELLS)
+        known = canceller.certain_count
+        _search_cells(canceller, gate, codes, EVIDENT_SCORE, _QUICK_CELLS)
         while _search_crowds(canceller, gate, codes):
-            _search_cells(canceller, gate, codes, _QUICK_SCORE, _QUICK_CELLS // 4)
+            _search_cells(canceller, gate, codes, EVIDENT_SCORE, _QUICK_CELLS // 4)
         # Signals that fill the capture were taken for its noise floor.
-        if len(canceller) <= known or 4 * len(canceller) * BURST_SAMPLES < canceller.residual.count:
+        if (
+            canceller.certain_count <= known
+            or 4 * canceller.certain_count * BURST_SAMPLES < canceller.residual.count
+        ):
             return gate
         old_noise, gate = gate.noise, Gate(canceller.residual)
         if gate.noise > 0.8 * old_noise:
@@ -71,7 +78,7 @@ def _search_cells(
     canceller: Canceller, gate: Gate, codes: int, lowest_score: float, empty_cells: int
 ) -> None:
     """Screens the brightest cells, until too many of them have proved empty."""
-    level = 0.75 * canceller.trial_level
+    level = _PEAK_SHARE * canceller.trial_level
     while empty_cells > 0 and (cell := gate.brightest()).score > lowest_score:
         gate.dismiss(cell)
         for peaks in screened_peaks(canceller.residual, codes, cell.delay, cell.centre_hz, level):
@@ -84,18 +91,41 @@ def _search_cells(
 
 def _search_crowds(canceller: Canceller, gate: Gate, codes: int) -> bool:
     """Correlates in full where signals lie too thick for the screen. True if that found any."""
-    known, empty_tiles = len(canceller), 0
-    steps, level = HOP_SAMPLES // STEP_SAMPLES, 0.75 * canceller.trial_level
+    known, empty_tiles = canceller.certain_count, 0
     while empty_tiles < _CROWD_TILES and (cell := gate.most_crowded()).score > _CROWD_SCORE:
         leftovers = _CANCELLED_DEPTH * canceller.energy_near(cell.delay, cell.centre_hz)
         gate.dismiss_crowd(cell, whole=cell.energy < leftovers)
         if cell.energy < leftovers:
             continue
-        first, before = cell.delay - HOP_SAMPLES // 2, len(canceller)
-        peaks = tile_peaks(canceller.residual, codes, first, steps, cell.centre_hz, level)
-        _refresh(canceller, gate, canceller.take(peaks))
-        empty_tiles = 0 if len(canceller) > before else empty_tiles + 1
-    return len(canceller) > known
+        before, first = canceller.certain_count, cell.delay - HOP_SAMPLES // 2
+        fits = _clear_tile(canceller, codes, first, TILE_STEPS, cell.centre_hz)
+        if canceller.certain_count > before or len(fits) >= _TELLING_COUNT:
+            _refresh(canceller, gate, fits)
+        empty_tiles = 0 if canceller.certain_count > before else empty_tiles + 1
+    return canceller.certain_count > known
+
+
+def _clear_tile(
+    canceller: Canceller, codes: int, first_delay: int, steps: int, centre_hz: float
+) -> list[Fit]:
+    """Takes a tile's peaks, and then what they hid close by."""
+    level = _PEAK_SHARE * canceller.trial_level
+    peaks = tile_peaks(canceller.residual, codes, first_delay, steps, centre_hz, level)
+    fits = _unstack(canceller, codes, peaks) + canceller.take(peaks)
+    if fits and canceller.cancels:
+        first_delay = round(fits[0].delay) - _CLOSE_STEPS * STEP_SAMPLES // 2
+        fits += _clear_tile(canceller, codes, first_delay, _CLOSE_STEPS, fits[0].offset_hz)
+    return fits
+
+
+def _unstack(canceller: Canceller, codes: int, peaks: Sequence[Peak]) -> list[Fit]:
+    fits: list[Fit] = []
+    for place in heapq.nlargest(_PLACES_TRIED * canceller.cancels, peaks, lambda p: p.statistic):
+        while more := canceller.take(
+            stacked_peaks(canceller.residual, codes, place), STACKED_LEVEL
+        ):
+            fits += more
+    return fits
 
 
 def _refresh(canceller: Canceller, gate: Gate, fits: Sequence[Fit]) -> bool:

@@ -17,6 +17,9 @@ from phy.registration.residual import BURST_SAMPLES, Residual
 from phy.registration.waveform import CHIP_RATE_HZ, CHIPS, RATE_HZ
 
 HOP_SAMPLES = 128
+EVIDENT_SCORE = 5.0
+"""Noise reaches this about once in 200 µs, and a signal at −28 dB nearly always."""
+FAINT_SCORE = 2.0
 
 _TAPER_SAMPLES = 32
 _FRAME_SAMPLES = HOP_SAMPLES + _TAPER_SAMPLES
@@ -24,6 +27,7 @@ _CELL_FRAMES = 16
 _OVERHANG_FRAMES = _CELL_FRAMES // 2
 _FRAMES_AT_ONCE = 128
 _FEWEST_QUIET_FRAMES = 128
+_MISFIT = 0.05
 _SIDE_BINS = 56
 """±700 MHz: clear of the data subcarriers, which come and go."""
 _BIN_HZ = RATE_HZ / _FRAME_SAMPLES
@@ -73,11 +77,15 @@ class Gate:
     def most_crowded(self) -> Cell:
         return self._best(self._crowded)
 
+    def bright_delays(self, lowest_score: float) -> list[int]:
+        rows = np.flatnonzero(self._bright.max(axis=1) > lowest_score)
+        return [_row_delay(row) for row in rows.tolist()]
+
     def dismiss(self, cell: Cell) -> None:
         """Takes from the cells around it what they owe to one burst in this one."""
         rows, shape = self._footprint(cell)
-        self._bright[rows] -= cell.score * shape
-        self._bright[rows][shape > 0.7] = 0
+        self._bright[rows] -= cell.score * (shape + _MISFIT * (shape > 0))
+        self._bright[rows][shape > 0.75] = 0
 
     def dismiss_crowd(self, cell: Cell, *, whole: bool) -> None:
         """Strikes out all that overlaps the cell much, or else just 64 ns × 125 MHz."""
@@ -123,10 +131,12 @@ class Gate:
         return Cell(row, column, score, score * self.noise * CHIPS / _DEGREES[column] ** 0.5)
 
     def _footprint(self, cell: Cell) -> tuple[slice, Reals]:
-        rows = range(len(self._bright))[max(cell.row - _CELL_FRAMES, 0) : cell.row + _CELL_FRAMES]
-        in_time = 1 - abs(np.array(rows) - cell.row) / _CELL_FRAMES
-        in_frequency = np.maximum(1 - abs(_CENTRES_HZ - cell.centre_hz) / CHIP_RATE_HZ, 0)
-        return slice(rows.start, rows.stop), np.outer(in_time, in_frequency)
+        """The share of a burst in this cell that each cell nearby holds, generously."""
+        reach = _CELL_FRAMES + 2
+        rows = range(len(self._bright))[max(cell.row - reach, 0) : cell.row + reach + 1]
+        in_time = 1 - abs(np.array(rows) - cell.row) / reach
+        in_frequency = 1 - abs(_CENTRES_HZ - cell.centre_hz) / (1.1 * CHIP_RATE_HZ)
+        return slice(rows.start, rows.stop), np.outer(in_time, np.maximum(in_frequency, 0))
 
 
 def _row_delay(row: int) -> int:

@@ -1,0 +1,1 @@
+"""Xu et al.: registration with Zadoff-Chu × Gold sequences."""
