@@ -26,6 +26,7 @@ def precompensate(blocks: Sequence[Block], iq: DualIq) -> tuple[Block, ...]:
     """What to send so that a transmitter with these impairments puts out `blocks`.
 
     The blocks keep their order, start and length. Each that lacks a mirror gains one, at the end.
+    One common factor keeps their total energy, which is what a transmitter launches.
     """
     if iq == IDEAL_IQ:
         return tuple(blocks)
@@ -43,6 +44,10 @@ def precompensate(blocks: Sequence[Block], iq: DualIq) -> tuple[Block, ...]:
             else:
                 result[mirror_index] = mirrored
         result[index] = replace(block, samples=i + jq)
+    if energy := _energy(result):
+        amplitude = math.sqrt(_energy(blocks) / energy)
+        for block in result:
+            np.multiply(block.samples, amplitude, out=block.samples)
     return tuple(result)
 
 
@@ -72,6 +77,10 @@ def branches(band: Block, mirror: Block | None) -> tuple[Samples, Samples]:
     reflected = np.conj(mirror.samples)
     reflected *= np.float32(0.5)
     return half + reflected, half - reflected
+
+
+def _energy(blocks: Sequence[Block]) -> float:
+    return sum(float(np.vdot(one.samples, one.samples).real) / one.rate_hz for one in blocks)
 
 
 def _pairs(blocks: Sequence[Block]) -> Iterator[tuple[int, int | None]]:

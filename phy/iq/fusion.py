@@ -23,7 +23,7 @@ OUTLIER_MISFIT = 25.0
 
 OUTLIER_CURVE_ERRORS = 4.0
 
-LARGEST_PLAUSIBLE = (60.0, 12.0, 75.0)
+LARGEST_PLAUSIBLE = (64.0, 20.0, 75.0)
 """Skew, imbalance and phase. To compensate more would ruin a link rather than mend it."""
 
 UNKNOWN_IMAGE_DB = 0.0

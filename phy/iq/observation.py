@@ -119,6 +119,7 @@ def log_gain_before(applied: IqImpairment, frequency_hz: Reals, left: Complexes)
 def combine(readings: Sequence[IqReading]) -> tuple[IqReading, float]:
     """The mean by precision, and the χ² of the readings about it: 3 for each but the first."""
     values = np.array([reading.values for reading in readings])
+    values[:, 2] = np.unwrap(values[:, 2], period=360)
     information = np.array([reading.information for reading in readings])
     total = information.sum(axis=0)
     mean = np.linalg.solve(total, np.einsum("nij,nj->i", information, values))

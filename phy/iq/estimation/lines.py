@@ -16,9 +16,8 @@ TAPER_SAMPLES = 32
 RIDGE = 1e-5
 """Keeps the fit finite when two lines coincide."""
 
-FOREIGN_REACH_BINS = 48
 FOREIGN_PROMINENCE = 8.0
-MOST_FOREIGN_LINES = 16
+MOST_FOREIGN_LINES = 32
 
 
 class LineFit(NamedTuple):
@@ -67,10 +66,9 @@ class LineFitter:
         gram = basis.conj().T @ weighted + RIDGE * np.eye(bins.size)
         self._solver = (weighted @ np.linalg.inv(gram)).astype(np.complex64)
 
-    def fit(self, slots: Samples, wanted: int) -> LineFit:
-        """The first `wanted` lines; the others are only kept out of them."""
-        solver = self._solver[:, :wanted]
-        return LineFit((slots @ solver).astype(np.complex128), power(solver).sum(axis=0))
+    def fit(self, slots: Samples) -> LineFit:
+        amplitudes = (slots @ self._solver).astype(np.complex128)
+        return LineFit(amplitudes, power(self._solver).sum(axis=0))
 
 
 def spectrogram(segments: Samples) -> Reals:
@@ -95,7 +93,7 @@ def noise_variance(spectrum: Reals) -> float:
 
 
 def foreign_bins(spectrum: Reals, own_bins: Reals) -> Reals:
-    """Lines near enough to `own_bins` to leak into them, such as a neighbour's tones."""
+    """The strongest other lines, such as a neighbour's tones, which would leak into these."""
     size = spectrum.size
     around = sliding_window_view(np.concatenate([spectrum[-8:], spectrum, spectrum[:8]]), 17)
     is_peak = (spectrum > around[:, 7]) & (spectrum >= around[:, 9])
@@ -105,5 +103,5 @@ def foreign_bins(spectrum: Reals, own_bins: Reals) -> Reals:
     bins = np.array([k + peak_shift(*around[k, 7:10]) for k in peaks])
     bins = (bins + size / 2) % size - size / 2
     gaps = np.abs(bins[:, np.newaxis] - own_bins).min(axis=1)
-    result: Reals = bins[(gaps > 1) & (gaps < FOREIGN_REACH_BINS)][:MOST_FOREIGN_LINES]
+    result: Reals = bins[gaps > 1][:MOST_FOREIGN_LINES]
     return result

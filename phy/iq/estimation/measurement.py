@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from phy.block import Block
-from phy.dsp import power, turns_phasor
+from phy.dsp import Complexes, power, turns_phasor
 from phy.fibre import walk_off_ps
 from phy.iq.compensation import branches, compensate_receiver
 from phy.iq.estimation import godard, search
@@ -176,10 +176,12 @@ def _measure_receiver(
     sides, noises, is_crowded = [], [], False
     for band, mirror in zip(bands, bands[::-1], strict=True):
         i, jq = (cut_slots(branch, burst.start, tfit.slots) for branch in branches(band, mirror))
-        lines = compare_branches(i, jq, line_bins(tfit), offset_bins)
+        lines = compare_branches(i, jq, line_bins(tfit), offset_bins, is_leaf=len(bands) == 1)
         noises.append(lines.noise_variance)
         is_crowded |= lines.is_crowded
-        readings = fit_receiver(lines, band.centre_hz + burst.offset_hz + tfit.lines().offsets_hz)
+        if uses_godard:  # which borrows the errors of the same lines
+            lines = lines._replace(is_neighbour=np.zeros_like(lines.is_neighbour))
+        readings = fit_receiver(lines, band.centre_hz + lines.bins * bin_hz(tfit))
         if readings is not None and uses_godard:
             readings = godard.receiver_readings(
                 i, jq, offset_bins, band.centre_hz, tfit.baud_hz, readings
@@ -192,10 +194,17 @@ def _measure_receiver(
     return _Receiver(IqObservation((x, y)), is_crowded, sum(noises) / len(noises))
 
 
+def _check_polarisations(amplitudes: Complexes) -> None:
+    """Steady tones are no TFIT: two slots on, the light must be in the other polarisation."""
+    overlap = np.abs((amplitudes[:, 2:] * amplitudes[:, :-2].conj()).sum(axis=0)).sum()
+    if overlap > 0.75 * power(amplitudes[:, 2:]).sum():
+        raise NoTfitError("no TFIT found: there are tones, but they do not swap polarisation")
+
+
 def _retimed(band: Block, tfit: Tfit, burst: Burst) -> Burst:
     bins = line_bins(tfit) + burst.offset_hz / bin_hz(tfit)
-    energy = search.window_energy(band.samples, bins).reshape(tfit.slots, -1)
-    return burst._replace(start=search.best_phase(energy.sum(axis=0)))
+    energy = search.window_energy(band.samples, bins)
+    return burst._replace(start=search.best_phase(energy))
 
 
 def _measure_transmitter(
@@ -208,7 +217,8 @@ def _measure_transmitter(
     slots = cut_slots(band.samples, start, tfit.slots)
     offset_bins = burst.offset_hz / bin_hz(tfit)
     bins = line_bins(tfit) + offset_bins
-    fit = LineFitter(bins).fit(slots, bins.size)
+    fit = LineFitter(bins).fit(slots)
+    _check_polarisations(fit.amplitudes)
     running_on = turns_phasor(-offset_bins * np.arange(tfit.slots))[:, np.newaxis]
     fit = fit._replace(amplitudes=fit.amplitudes * running_on)
     fits = fit_transmitter(fit, noise, tfit.lines(centre_hz), centre_hz, tfit.baud_hz)

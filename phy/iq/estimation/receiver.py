@@ -10,6 +10,7 @@ from phy.dsp import Complexes, Reals, power
 from phy.iq.estimation.fitting import LEAST_VARIANCE, reading_of, solve
 from phy.iq.estimation.lines import LineFitter, foreign_bins, noise_variance, spectrogram
 from phy.iq.observation import IqReading
+from phy.iq.tfit import SLOT_SYMBOLS
 
 RESOLVED_BINS = 1.0
 """A line and an image closer than this cannot be told apart within a slot."""
@@ -20,28 +21,38 @@ CROWDED_BINS = 4.0
 SPOILT_INCOHERENCE = 0.03
 SPOILT_SCATTER = 8.0
 
+NEIGHBOUR_BINS = (0.4 * SLOT_SYMBOLS, 0.85 * SLOT_SYMBOLS)
+"""Where a leaf hears its neighbours' tones, clear of the electronics' spurs and of aliases."""
+
+AGREEMENT_ERRORS = 4.0
+
 
 class BranchLines(NamedTuple):
     """Each line's ln(jQ/I) in one band. Arrays are (receive polarisation, line) or (line,)."""
 
+    bins: Reals
     log_ratios: Complexes
     variances: Reals
     """Of the real and of the imaginary part, each."""
-    is_usable: NDArray[np.bool_]
+    is_own: NDArray[np.bool_]
+    """The subcarrier's lines that are of use."""
+    is_neighbour: NDArray[np.bool_]
+    """Other lines that may be."""
     is_crowded: bool
     noise_variance: float
     """Of a sample, as it was before the receiver's impairments."""
 
 
-def compare_branches(i: Samples, jq: Samples, own_bins: Reals, offset_bins: float) -> BranchLines:
+def compare_branches(
+    i: Samples, jq: Samples, own_bins: Reals, offset_bins: float, *, is_leaf: bool
+) -> BranchLines:
     """`i` and `jq` are cut into slots."""
-    lines = own_bins + offset_bins
-    images = own_bins - offset_bins
     spectrum = spectrogram(i).mean(axis=0)
     noise = 2 * noise_variance(spectrum)  # I has half of it, and no impairment
-    others = np.concatenate([images, foreign_bins(spectrum, np.concatenate([lines, images]))])
-    fitter = LineFitter(np.concatenate([lines, others]))
-    (on_i, noise_gains), (on_q, _) = fitter.fit(i, lines.size), fitter.fit(jq, lines.size)
+    bins = np.concatenate([own_bins + offset_bins, own_bins - offset_bins])
+    bins = np.concatenate([bins, foreign_bins(spectrum, bins)])
+    fitter = LineFitter(bins)
+    (on_i, noise_gains), (on_q, _) = fitter.fit(i), fitter.fit(jq)
 
     tiny = 1e-12 * noise
     i_energy, q_energy = power(on_i).sum(axis=1) + tiny, power(on_q).sum(axis=1) + tiny
@@ -54,35 +65,53 @@ def compare_branches(i: Samples, jq: Samples, own_bins: Reals, offset_bins: floa
     scatter = incoherence / (2 * (i.shape[1] - 1))
     expected = noise * noise_gains / (2 * i_energy) + LEAST_VARIANCE
     is_spoilt = (incoherence > SPOILT_INCOHERENCE) & (scatter > SPOILT_SCATTER * expected)
-    gaps = np.abs(lines[:, np.newaxis] - others).min(axis=1)
-    is_usable = (gaps >= RESOLVED_BINS) & ~is_spoilt.any(axis=0)
-    is_crowded = bool(gaps.min() < CROWDED_BINS or not is_usable.all())
-    variances = np.where(scatter > 2 * expected, scatter, expected)
-    return BranchLines(log_ratios, variances, is_usable, is_crowded, noise)
+    gaps = np.sort(np.abs(bins[:, np.newaxis] - bins), axis=1)[:, 1]
+    is_clear = (gaps >= RESOLVED_BINS) & ~is_spoilt.any(axis=0)
+    index, own = np.arange(bins.size), slice(own_bins.size)
+    is_neighbour = (
+        (is_leaf & is_clear & (index >= 2 * own_bins.size))
+        & (np.clip(np.abs(bins), *NEIGHBOUR_BINS) == np.abs(bins))
+        & (i_energy > np.median(i_energy[:, own], axis=1, keepdims=True) / 2).all(axis=0)
+    )
+    return BranchLines(
+        bins,
+        log_ratios,
+        np.where(scatter > 2 * expected, scatter, expected),
+        is_clear & (index < own_bins.size),
+        is_neighbour,
+        bool(gaps[own].min() < CROWDED_BINS or not is_clear[own].all()),
+        noise,
+    )
 
 
 def fit_receiver(lines: BranchLines, frequency_hz: Reals) -> list[IqReading] | None:
-    """X and Y; None if fewer than two lines are of use."""
-    if np.count_nonzero(lines.is_usable) < 2:
+    """X and Y; None if fewer than two lines are of use.
+
+    A neighbour's line counts too if it agrees with the subcarrier's own, which an image does not.
+    """
+    if np.count_nonzero(lines.is_own) < 2:
         return None
-    frequency_hz = frequency_hz[lines.is_usable]
     readings = []
-    for log_ratios, variances in zip(
-        lines.log_ratios[:, lines.is_usable], lines.variances[:, lines.is_usable], strict=True
-    ):
-        centre_hz = float(np.average(frequency_hz, weights=1 / variances))
-        design = np.column_stack(
-            [np.ones(frequency_hz.size), 2 * np.pi * (frequency_hz - centre_hz)]
-        )
-        gain = solve(design[:, :1], log_ratios.real, variances)
-        phase = solve(design, np.unwrap(log_ratios.imag), variances)
-        # The phase is 2πντ − θ, which is minus that of a transmitter at −ν.
-        readings.append(
-            reading_of(
-                -centre_hz,
-                (phase.values[1], phase.error(1)),
-                (gain.values[0], gain.error(0)),
-                (-phase.values[0], phase.error(0)),
-            )
-        )
+    for log_ratios, variances in zip(lines.log_ratios, lines.variances, strict=True):
+        own = lines.is_own
+        reading = _fit(frequency_hz[own], log_ratios[own], variances[own])
+        foreseen = reading.impairment.log_gain(frequency_hz) - 2j * reading.impairment.phase_rad
+        doubts = np.radians([reading.phase_error_at(-hz) for hz in frequency_hz]) ** 2 + variances
+        agrees = power(log_ratios - foreseen) < AGREEMENT_ERRORS**2 * doubts
+        used = own | (lines.is_neighbour & agrees)
+        readings.append(_fit(frequency_hz[used], log_ratios[used], variances[used]))
     return readings
+
+
+def _fit(frequency_hz: Reals, log_ratios: Complexes, variances: Reals) -> IqReading:
+    centre_hz = float(np.average(frequency_hz, weights=1 / variances))
+    design = np.column_stack([np.ones(frequency_hz.size), 2 * np.pi * (frequency_hz - centre_hz)])
+    gain = solve(design[:, :1], log_ratios.real, variances)
+    phase = solve(design, np.unwrap(log_ratios.imag), variances)
+    # The phase is 2πντ − θ, which is minus that of a transmitter at −ν.
+    return reading_of(
+        -centre_hz,
+        (phase.values[1], phase.error(1)),
+        (gain.values[0], gain.error(0)),
+        (-phase.values[0], phase.error(0)),
+    )

@@ -1,9 +1,11 @@
 """Finding a TFIT in a capture: its frequency offset, its slots, and whether it is whole."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import reduce
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phy.block import Block, Samples
 from phy.dsp import Reals, power
@@ -35,6 +37,14 @@ EDGE_SAMPLES = 16
 """A capture may lack this much of a slot at either end."""
 
 LEAST_VISIBLE_SHARE = 1 / 8
+"""Less of a slot than this does not show whether it is lit."""
+
+LIT_SHARE = 0.1
+"""Of the strongest slot. The imbalances of the two ends can put 6 dB between X and Y."""
+
+MOST_FRAGMENTS = 4
+
+Indices: TypeAlias = NDArray[np.intp]
 
 
 class NoTfitError(ValueError):
@@ -45,7 +55,11 @@ class NoTfitError(ValueError):
 
 
 class CutShortError(NoTfitError):
-    """A capture holds only a part of a TFIT."""
+    """A capture holds only a part of a TFIT, in these samples."""
+
+    def __init__(self, message: str, samples: slice = slice(None)) -> None:
+        super().__init__(message)
+        self.samples = samples
 
 
 class Burst(NamedTuple):
@@ -58,29 +72,49 @@ class Burst(NamedTuple):
 def find_burst(
     bands: Sequence[Block], tfit: Tfit, offset_hz: float | None, blocks: int | None
 ) -> Burst:
-    """The strongest TFIT's first `blocks` blocks, or all of them.
+    """The first `blocks` blocks, or all of them, of the strongest TFIT that is not cut short.
 
     With two bands the offset's sign is a guess unless `offset_hz` hints at it, since a receiver's
     skew can make the images stronger than the lines.
     """
-    own_bins = line_bins(tfit)
     hint = None if offset_hz is None else offset_hz / bin_hz(tfit)
-    first, last, offset = _find_lines(bands, own_bins, hint)
+    sides = [band.samples for band in bands]
+    fragments: list[CutShortError] = []
+    while len(fragments) < MOST_FRAGMENTS:
+        try:
+            return _find_strongest(sides, tfit, hint, blocks)
+        except CutShortError as fragment:
+            fragments.append(fragment)
+            sides = [side.copy() for side in sides]
+            for side in sides:
+                side[:, fragment.samples] = 0
+        except NoTfitError:
+            break
+    raise fragments[0] if fragments else NoTfitError
+
+
+def _find_strongest(
+    sides: Sequence[Samples], tfit: Tfit, hint: float | None, blocks: int | None
+) -> Burst:
+    own_bins, length = line_bins(tfit), sides[0].shape[1]
+    first, last, offset = _find_lines(sides, own_bins, hint)
     origin = first - 2 * SLOT_SAMPLES
     count = ((last - first) // SLOT_SAMPLES + 5) * SLOT_SAMPLES
     bins = np.concatenate([own_bins + offset, own_bins - offset])
-    energy = sum(window_energy(excerpt(band.samples, origin, count), bins) for band in bands)
-    by_slot = np.reshape(energy, (-1, SLOT_SAMPLES // STEP_SAMPLES))
-    phase = best_phase(by_slot.sum(axis=0))
-    starts = origin + phase + SLOT_SAMPLES * np.arange(len(by_slot))
-    at_slots = np.interp(starts - origin, STEP_SAMPLES * np.arange(by_slot.size), by_slot.ravel())
-    length = bands[0].samples.shape[1]
-    lit = _lit_slots(starts, at_slots, length)
-    slots = [cut_slots(band.samples, int(lit[0]), lit.size) for band in bands]
-    _check_polarisations(slots, bins)
-    blocks = _whole_blocks(lit, length, blocks)
-    offset += _offset_error(slots, own_bins, offset)
-    return Burst(int(lit[0]), blocks, offset * bin_hz(tfit))
+    energy = np.sum([window_energy(excerpt(side, origin, count), bins) for side in sides], axis=0)
+    phase = best_phase(energy)
+    starts = origin + phase + SLOT_SAMPLES * np.arange(energy.size * STEP_SAMPLES // SLOT_SAMPLES)
+    in_lines = np.interp(starts - origin, STEP_SAMPLES * np.arange(energy.size), energy)
+    slots = [cut_slots(side, int(starts[0]), starts.size) for side in sides]
+    # Data or noise, which fills half the sampled band or more, gives any line this much.
+    by_chance = 2 * bins.size * sum(power(one).sum(axis=(0, 2)) for one in slots)
+    in_lines -= by_chance
+    if blocks is not None:  # a broad laser can smear one slot's lines, and that is no gap
+        in_lines[1:-1] = np.maximum(in_lines[1:-1], np.minimum(in_lines[:-2], in_lines[2:]))
+    lit = _lit_slots(starts, in_lines, length)
+    blocks = _whole_blocks(starts[lit], length, blocks)
+    offset += _offset_error([one[:, lit] for one in slots], own_bins, offset)
+    return Burst(int(starts[lit.start]), blocks, offset * bin_hz(tfit))
 
 
 def window_energy(samples: Samples, bins: Reals) -> Reals:
@@ -102,24 +136,25 @@ def window_energy(samples: Samples, bins: Reals) -> Reals:
 
 
 def best_phase(energy: Reals) -> int:
-    """The sample at which the energy, given for each step of a slot, has its triangular peak."""
-    step = int(energy.argmax())
-    below, peak, above = energy[step - 1], energy[step], energy[(step + 1) % energy.size]
+    """Where slots begin, modulo one slot: the peak of `window_energy`, which is a triangle."""
+    folded = energy.reshape(-1, SLOT_SAMPLES // STEP_SAMPLES).sum(axis=0)
+    step = int(folded.argmax())
+    below, peak, above = folded[step - 1], folded[step], folded[(step + 1) % folded.size]
     fall = peak - min(below, above)
     return round(STEP_SAMPLES * (step + (float((above - below) / (2 * fall)) if fall else 0.0)))
 
 
 def _find_lines(
-    bands: Sequence[Block], own_bins: Reals, hint: float | None
+    sides: Sequence[Samples], own_bins: Reals, hint: float | None
 ) -> tuple[int, int, float]:
     """Roughly the first and the last sample of the lines, and their offset in bins."""
-    segments = bands[0].samples.shape[1] // SEGMENT_SAMPLES
+    segments = sides[0].shape[1] // SEGMENT_SAMPLES
     if segments < 2:
         raise CutShortError("the capture is cut short: it is shorter than one slot of a TFIT")
-    sides = [band.samples[:, : segments * SEGMENT_SAMPLES] for band in bands]
-    spectra = spectrogram(sides[0].reshape(2, segments, -1))
-    if len(sides) == 2:  # a line and its image together never fade
-        spectra += spectrogram(sides[1].conj().reshape(2, segments, -1))
+    cut = [side[:, : segments * SEGMENT_SAMPLES].reshape(2, segments, -1) for side in sides]
+    spectra = spectrogram(cut[0])
+    if len(cut) == 2:  # a line and its image together never fade
+        spectra += spectrogram(cut[1].conj())
     reach = LARGEST_OFFSET * SLOT_SYMBOLS if hint is None else HINT_REACH_BINS
     shifts = round((hint or 0) / 2) + np.arange(-int(reach / 2), int(reach / 2) + 1)
     places = (np.rint(own_bins / 2).astype(np.intp) + shifts[:, np.newaxis]) % SEGMENT_SAMPLES
@@ -129,60 +164,50 @@ def _find_lines(
     blocks = running[span:] - running[:-span]
     inside = np.arange(-SEGMENT_SAMPLES // 4, SEGMENT_SAMPLES // 4)
     floors = np.median(blocks[:, inside], axis=1, keepdims=True)
-    weakest = np.minimum.reduce([blocks[:, line] for line in places.T])
+    weakest = reduce(np.minimum, (blocks[:, line] for line in places.T))
     # Data has a high floor, and silence has none: neither may pass for lines.
     excess = weakest - DETECTION_RATIO * floors - 1e-3 * blocks.max(axis=1, keepdims=True)
     at, shift = np.unravel_index(excess.argmax(), excess.shape)
     if not excess[at, shift] > 0:
         raise NoTfitError
 
-    lobes = spectra[:, (places[shift, :, np.newaxis] + [-1, 0, 1]) % SEGMENT_SAMPLES].sum(axis=1)
-    level = np.convolve(lobes.sum(axis=1), [1, 1], "same")
-    peak = int(at + level[at : at + span].argmax())
-    first, last = _run_around(level > 0.3 * level[peak], peak)
-    offset = 2 * (shifts[shift] + peak_shift(*lobes[first:last].sum(axis=0)))
-    return first * SEGMENT_SAMPLES, last * SEGMENT_SAMPLES, float(offset)
+    lobes = spectra[:, (places[shift, :, np.newaxis] + [-1, 0, 1]) % SEGMENT_SAMPLES].mean(axis=1)
+    level = np.convolve(lobes.mean(axis=1) - spectra[:, inside].mean(axis=1), [1, 1], "same")
+    run = _lit_run(level, int(at + level[at : at + span].argmax()))
+    offset = 2 * (shifts[shift] + peak_shift(*lobes[run].sum(axis=0)))
+    return run.start * SEGMENT_SAMPLES, run.stop * SEGMENT_SAMPLES, float(offset)
 
 
-def _run_around(is_set: np.ndarray, index: int) -> tuple[int, int]:
-    """The bounds of the unbroken run that holds `index`."""
-    gaps = np.concatenate([[-1], np.flatnonzero(~is_set), [is_set.size]])
-    after = int(np.searchsorted(gaps, index))
-    return int(gaps[after - 1]) + 1, int(gaps[after])
+def _lit_run(level: Reals, peak: int) -> slice:
+    """The unbroken stretch around `peak` in which the light is on."""
+    if not level[peak] > 0:
+        raise NoTfitError
+    dark = np.concatenate([[-1], np.flatnonzero(level < LIT_SHARE * level[peak]), [level.size]])
+    after = int(np.searchsorted(dark, peak))
+    return slice(int(dark[after - 1]) + 1, int(dark[after]))
 
 
-def _lit_slots(starts: np.ndarray, energy: Reals, length: int) -> np.ndarray:
-    """The starts of the burst's slots, those included that the capture holds only in part."""
+def _lit_slots(starts: Indices, energy: Reals, length: int) -> slice:
+    """The burst's slots, those included that the capture holds only in part."""
     share = (np.minimum(starts + SLOT_SAMPLES, length) - np.maximum(starts, 0)) / SLOT_SAMPLES
     level = np.where(share > LEAST_VISIBLE_SHARE, energy / np.maximum(share, 1e-3) ** 2, 0)
-    peak = int(energy.argmax())
-    first, last = _run_around(level > 0.3 * level[peak], peak)
-    if last <= first:
-        raise NoTfitError
-    return starts[first:last]
+    return _lit_run(level, int(energy.argmax()))
 
 
-def _check_polarisations(slots: Sequence[Samples], bins: Reals) -> None:
-    """Steady tones are no TFIT: two slots on, the light must be in the other polarisation."""
-    lines = np.concatenate([one @ probes(bins, SLOT_SAMPLES) for one in slots], axis=-1)
-    overlap = np.abs((lines[:, 2:] * lines[:, :-2].conj()).sum(axis=0)).sum()
-    if overlap > 0.75 * power(lines[:, 2:]).sum():
-        raise NoTfitError("no TFIT found: there are tones, but they do not swap polarisation")
-
-
-def _whole_blocks(starts: np.ndarray, length: int, wanted: int | None) -> int:
+def _whole_blocks(starts: Indices, length: int, wanted: int | None) -> int:
     """Only its beginning tells X from Y, so that must be in the capture."""
     whole = int(np.count_nonzero(starts + SLOT_SAMPLES <= length + EDGE_SAMPLES))
     is_ragged = whole < starts.size or whole % SLOTS_PER_BLOCK > 0
     may_begin_earlier = starts[0] <= LEAST_VISIBLE_SHARE * SLOT_SAMPLES
     reaches_end = starts[-1] + (1 + LEAST_VISIBLE_SHARE) * SLOT_SAMPLES >= length
+    samples = slice(max(int(starts[0]), 0), int(starts[-1]) + SLOT_SAMPLES)
     if starts[0] < -EDGE_SAMPLES or (may_begin_earlier and is_ragged and not reaches_end):
-        raise CutShortError("the TFIT is cut short: it begins before the capture does")
+        raise CutShortError("the TFIT is cut short: it begins before the capture does", samples)
     blocks = whole // SLOTS_PER_BLOCK
     if (is_ragged or not blocks) if wanted is None else blocks < wanted:
         held = f"{blocks} whole block{'s' * (blocks != 1)}" + " and a part of one" * is_ragged
         of_wanted = "" if wanted is None else f", not {wanted}"
-        raise CutShortError(f"the TFIT is cut short: the capture holds {held}{of_wanted}")
+        raise CutShortError(f"the TFIT is cut short: the capture holds {held}{of_wanted}", samples)
     return wanted or blocks
 
 

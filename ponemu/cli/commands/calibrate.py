@@ -1,0 +1,77 @@
+"""`ponemu calibrate`: both ends' IQ impairments from captures of a TFIT."""
+
+import json
+from typing import Annotated, Literal
+
+import typer
+
+from ponemu.cli.capture_options import (
+    CaptureFiles,
+    Channels,
+    Conjugate,
+    RateGsps,
+    Salvage,
+    Variable,
+)
+from ponemu.cli.failures import explain
+from ponemu.errors import InputError
+
+
+def calibrate(
+    captures: CaptureFiles,
+    baud_gbd: Annotated[
+        float, typer.Option("--baud-gbd", metavar="B", help="The subcarrier's symbol rate.")
+    ],
+    subcarrier_ghz: Annotated[
+        float,
+        typer.Option(
+            "--subcarrier-ghz",
+            metavar="F",
+            help="Its centre, counted from the transmitter's laser: negative below it.",
+        ),
+    ],
+    blocks: Annotated[
+        int | None,
+        typer.Option(
+            "--blocks", metavar="N", min=1, max=1024, help="Use this many. Default: all there are."
+        ),
+    ] = None,
+    method: Annotated[
+        Literal["least_squares", "godard"],
+        typer.Option("--method", help="The estimator: ours, or the paper's."),
+    ] = "least_squares",
+    rate_gsps: RateGsps = None,
+    variable: Variable = None,
+    channels: Channels = None,
+    conjugate: Conjugate = False,
+    salvage: Salvage = False,
+    as_json: Annotated[bool, typer.Option("--json", help="One line of JSON a capture.")] = False,
+) -> None:
+    """Find a TFIT in each capture, and estimate both ends' IQ impairments."""
+    from ponemu.calibration import Request, calibrate_capture, json_fields, summary
+    from ponemu.captures import open_capture
+
+    request = Request.of(baud_gbd, subcarrier_ghz, blocks, method)
+    status = 0
+    for path in captures:
+        try:
+            with open_capture(
+                path,
+                rate_gsps=rate_gsps,
+                variable=variable,
+                channels=channels,
+                conjugate=conjugate,
+                salvage=salvage,
+            ) as capture:
+                found = calibrate_capture(path, capture, request)
+        except InputError as error:  # one bad file does not cost the others their results
+            status = explain(error)
+            if as_json:
+                typer.echo(json.dumps({"file": str(path), "error": str(error)}))
+        else:
+            typer.echo(json.dumps(json_fields(path, found)) if as_json else summary(path, found))
+    raise typer.Exit(status)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(calibrate)
