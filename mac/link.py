@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mac.messages import (
+    AssignCode,
     AssignDownstream,
     IqCorrection,
     Message,
@@ -14,7 +15,14 @@ from mac.messages import (
 from phy.iq import RippleFit, with_ripple
 from phy.iq.model import IDEAL_IQ, DualIq, IqImpairment
 
-SETTING_MESSAGES = (RangingTime, TuneTransmitter, IqCorrection, RippleCorrection, AssignDownstream)
+SETTING_MESSAGES = (
+    RangingTime,
+    TuneTransmitter,
+    IqCorrection,
+    RippleCorrection,
+    AssignDownstream,
+    AssignCode,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +30,7 @@ class LinkSettings:
     """Every setting is absolute, so a message that is repeated changes nothing."""
 
     downstream_subcarrier: int
+    downstream_code: int | None = None
     equalisation_ps: int | None = None
     laser_hz: float = 0.0
     power_db: float = 0.0
@@ -47,6 +56,7 @@ class LinkSettings:
             ),
             *(RippleCorrection(index, fit) for index, fit in enumerate(self.ripple) if fit),
             AssignDownstream(self.downstream_subcarrier),
+            *([] if self.downstream_code is None else [AssignCode(self.downstream_code)]),
         )
 
     def updated(self, message: Message) -> "LinkSettings":
@@ -65,4 +75,6 @@ class LinkSettings:
                 return replace(self, ripple=(x_fit, fit) if polarisation else (fit, y_fit))
             case AssignDownstream(subcarrier):
                 return replace(self, downstream_subcarrier=subcarrier)
+            case AssignCode(code):
+                return replace(self, downstream_code=code)
         return self

@@ -4,7 +4,11 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Annotated, ClassVar, Self, TypeAlias
 
+import numpy as np
+
 from mac.fields import U8, U16, U32, U48, Fixed, Opaque, Serial
+from phy.cdm import CodeFamily, Multiplex, Weights
+from phy.modem import Modulation
 
 Hertz: TypeAlias = Annotated[float, Fixed(4, 1000)]
 Fine: TypeAlias = Annotated[float, Fixed(4, 1e-4)]
@@ -159,6 +163,45 @@ class RequestService(Message, direction=DOWN, type_code=0x87, title="Request_Ser
 
 
 @dataclass(frozen=True)
+class AssignCode(Message, direction=DOWN, type_code=0x90, title="Assign_Code"):
+    """The ONU's downstream code, 1 to 7; or 0xFF, if none is free."""
+
+    code: U8
+
+    NONE_FREE: ClassVar[int] = 0xFF
+
+
+@dataclass(frozen=True)
+class CodeWeights(Message, direction=DOWN, type_code=0x91, title="Code_Weights"):
+    """For this header's payload. Family 0: Gold, 1: Walsh. Codes 1–7 on X, then Y: 2 octets each.
+
+    An amplitude counts in 16,384ths of the pilots'.
+    """
+
+    round: U8
+    family: U8
+    amplitudes: Annotated[bytes, Opaque(28)]
+
+    UNIT: ClassVar[int] = 2**14
+
+    def __post_init__(self) -> None:
+        if self.family >= len(CodeFamily) or not self.weights.all():
+            raise ValueError("an unknown family of codes, or a code without power")
+
+    @classmethod
+    def of(cls, round_number: int, family: CodeFamily, weights: Weights) -> Self:
+        amplitudes = np.rint(weights * cls.UNIT).astype(">u2").tobytes()
+        return cls(round_number, list(CodeFamily).index(family), amplitudes)
+
+    @property
+    def weights(self) -> Weights:
+        return np.frombuffer(self.amplitudes, ">u2").reshape(2, -1) / self.UNIT
+
+    def multiplex(self, modulation: Modulation) -> Multiplex:
+        return Multiplex(modulation, list(CodeFamily)[self.family], self.weights)
+
+
+@dataclass(frozen=True)
 class SerialNumberOnu(Message, direction=UP, type_code=0x01, title="Serial_Number_ONU"):
     """Who is joining, under which code, and the random delay it added in a quiet window."""
 
@@ -196,3 +239,13 @@ class HubRippleReport(Message, direction=UP, type_code=0x82, title="Hub_Ripple_R
     frame: U32
     polarisation: U8
     fit: Packed
+
+
+@dataclass(frozen=True)
+class EvmReport(Message, direction=UP, type_code=0x90, title="EVM_Report"):
+    """The EVM on the ONU's code, over the `symbols` that it has had with the weights of `round`."""
+
+    round: U8
+    symbols: U32
+    x_evm_pct: Fine
+    y_evm_pct: Fine

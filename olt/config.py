@@ -12,6 +12,8 @@ class DownstreamConfig:
 
     modulation: Literal["qpsk", "16qam"] = "16qam"
     symbols_per_frame: int = 4096
+    code_family: Literal["gold", "walsh"] = "gold"
+    balance_power: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ from olt.discovery.crowd import Crowd
 from olt.discovery.overlay import OverlayDiscovery
 from olt.discovery.quiet import QuietDiscovery
 from olt.line import Line
+from olt.members.codes import CodeBook
 from olt.members.roster import Roster
 from olt.scheduling.bursts import Bursts
 from olt.scheduling.calendar import Calendar
@@ -44,7 +45,8 @@ class Olt:
         bursts = Bursts(line, converters, roster, self._surveys)
         self._exchanges = Exchanges(line, converters, roster, bursts)
         self._traffic = Traffic(line, roster, bursts)
-        self._payloads = Payloads(line, converters, roster, self._surveys)
+        self._codes = CodeBook(line, roster)
+        self._payloads = Payloads(line, converters, roster, self._surveys, self._codes)
         self._watch = RogueWatch(line, converters, roster)
         self._pacer = Pacer(line.reach.exchange_frames)
         self._longest_gap_frames = min(
@@ -79,6 +81,7 @@ class Olt:
         self._line.upstream_calendar.forget_before(start_ps)
         self._exchanges.promote()
         self._surveys.place_leaves()
+        self._codes.update()
         pace = self._pacer.next(self._allowed_gap_frames())
         frame = Frame(self._line, self._frame_number, start_ps, pace.polling)
         if pace.granting:

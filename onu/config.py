@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mac.settings import NodeConfig
+from phy.cdm import PhaseRecovery
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,5 +20,6 @@ class OnuConfig(NodeConfig):
 
     serial: str
     service: Service | None = None
+    phase_recovery: PhaseRecovery = "iterative"
     registration_level_db: float = -21.0
     """Power of its first registration signal, relative to a data subcarrier."""

@@ -13,6 +13,7 @@ from mac.profiles import LineProfile
 from mac.timing import FRAME_PS, RANDOM_DELAY_PS
 from onu.config import OnuConfig
 from onu.contention import Contention, Ticket
+from onu.payloads import PayloadReader
 from onu.receiver import Receiver
 from onu.states import State
 from onu.sync import HeardFrame
@@ -58,6 +59,7 @@ class GrantTaker:
         self._receiver, self._transmitter = receiver, transmitter
         self._may_send_data = may_send_data
         self.contention = Contention(rng, config.registration_level_db)
+        self.payloads = PayloadReader(agenda, profile, config, receiver)
         self.alloc_id: int | None = None
         self.granted_frame = 0
         self.replies: list[Message] = []
@@ -108,8 +110,15 @@ class GrantTaker:
             case GrantKind.DATA:
                 self._schedule_data(slot)
             case GrantKind.SURVEY | GrantKind.PAYLOAD:
-                start_ps = slot.frame.arrival_ps + slot.grant.start_ns * NS
-                self._receiver.expect(slot.grant, slot.frame.header.parameters.frame, start_ps)
+                self._listen(slot)
+
+    def _listen(self, slot: Slot) -> None:
+        grant, frame = slot.grant, slot.frame.header.parameters.frame
+        start_ps = slot.frame.arrival_ps + grant.start_ns * NS
+        if grant.kind == GrantKind.SURVEY:
+            self._receiver.expect_survey(grant, frame, start_ps)
+        else:
+            self.payloads.expect(grant, frame, start_ps, self._transmitter.settings.downstream_code)
 
     def _contend(self, slot: Slot) -> None:
         parameters = slot.frame.header.parameters

@@ -154,6 +154,8 @@ class Onu:
                 self._move(Cause.ENABLED)
             case messages.RequestService():
                 self._report_service()
+            case messages.CodeWeights():
+                self._grants.payloads.take_weights(ploam.message)
             case _ if isinstance(ploam.message, SETTING_MESSAGES):
                 self._apply_setting(ploam)
             case _:
@@ -172,7 +174,7 @@ class Onu:
             case messages.DisableSerialNumber(disable, serial):
                 is_news = (disable == messages.DisableSerialNumber.DISABLE) != self._disabled
                 return is_news and serial.upper() == self.config.serial.upper()
-            case messages.DeactivateOnuId():
+            case messages.DeactivateOnuId() | messages.CodeWeights():
                 return self.state in HOLDING_AN_ID
         return ploam.onu_id != BROADCAST_ID
 
@@ -204,6 +206,9 @@ class Onu:
             return  # a repeat
         settings = transmitter.settings.updated(message)
         if settings.downstream_subcarrier in self._profile.downstream.subcarriers:
+            if (code := settings.downstream_code) != transmitter.settings.downstream_code:
+                is_refusal = code == messages.AssignCode.NONE_FREE
+                self._agenda.log("code_received", code=None if is_refusal else code)
             transmitter.configure(settings)
             transmitter.revision = ploam.sequence
 

@@ -1,9 +1,11 @@
 """What a line profile provides. The OLT and the ONU are written against this alone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
+from mac.profiles.payload import BurstPayload, PayloadScheme
 from mac.settings import Cancellation, Detector
 from mac.timing import STAGGER_PS
 from phy.block import Block, Samples
@@ -125,9 +127,14 @@ class LineProfile:
     upstream: SpectrumPlan
     upstream_modem: UpstreamModem
     registration: RegistrationScheme
+    payload_scheme: Callable[[float], PayloadScheme] = BurstPayload
     timing_tolerance_ps: float = 400.0
     frequency_tolerance_hz: float | None = 2e6
     """None where the ONUs have no lasers of their own to tune."""
+
+    @cached_property
+    def payload(self) -> PayloadScheme:
+        return self.payload_scheme(self.downstream.baud_hz)
 
     @cached_property
     def downstream_modem(self) -> BurstModem:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from mac.messages import ServiceReport
+from mac.messages import EvmReport, ServiceReport
 from olt.members.calibration import TransmitterCalibration
 from olt.members.revisions import Revisions
 from olt.members.steering import Steering
@@ -59,6 +59,7 @@ class Member:
     phase: Phase = Phase.CALIBRATING
     leaf: Leaf = field(default_factory=Leaf)
     service: ServiceReport | None = None
+    evm_report: EvmReport | None = None
     has_answered: bool = False
     is_in_exchange: bool = False
     missed_bursts: int = 0

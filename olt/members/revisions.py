@@ -28,6 +28,12 @@ class Revisions:
         """Where the ONU may be listening."""
         return {settings.downstream_subcarrier for settings in self._possible.values()}
 
+    @property
+    def confirmed_code(self) -> int | None:
+        """The downstream code that the ONU holds, unless that is in doubt."""
+        codes = {settings.downstream_code for settings in self._possible.values()}
+        return codes.pop() if len(codes) == 1 else None
+
     def revise(self, **changes: Any) -> None:
         revised = replace(self.current, **changes)
         if revised == self.current:

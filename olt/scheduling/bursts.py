@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 from mac.header import GrantKind
 from mac.link import LinkSettings
-from mac.messages import Acknowledgment, HubIqReport, HubRippleReport, Message, ServiceReport
+from mac.messages import (
+    Acknowledgment,
+    EvmReport,
+    HubIqReport,
+    HubRippleReport,
+    Message,
+    ServiceReport,
+)
 from olt.converters import Converters, HeardBurst
 from olt.line import Line
 from olt.members.member import Member, Phase
@@ -122,6 +129,8 @@ class Bursts:
         match message:
             case ServiceReport():
                 member.service = message
+            case EvmReport():
+                member.evm_report = message
             case HubIqReport() | HubRippleReport():
                 self._surveys.take_report(member, message)
             case Acknowledgment() if member.phase is Phase.RELEASING:

@@ -8,6 +8,7 @@ State: TypeAlias = Literal[
     "off", "initial", "registration", "ranging", "calibration", "operation", "lost_sync", "stopped"
 ]
 Status: TypeAlias = Literal["passed", "failed", "aborted", "interrupted"]
+CodeStatus: TypeAlias = Literal["assigned", "none_free"]
 Pair: TypeAlias = list[float]
 """X, then Y."""
 
@@ -57,8 +58,18 @@ class Upstream(Quality):
     latency_us: Latency
 
 
+class CodeChannel(Quality):
+    """One polarisation of a leaf's code. Its weight is the latest."""
+
+    weight: float | None
+
+
 class Downstream(Quality):
     subcarrier: int | None
+    code: int | None
+    code_status: CodeStatus | None
+    x: CodeChannel | None
+    y: CodeChannel | None
 
 
 class OltResult(TypedDict):

@@ -22,10 +22,16 @@ def plant_spec(scenario: Scenario) -> PlantSpec:
     budget = Budget(launch_dbm=plant.launch_dbm, sensitivity_dbm=plant.sensitivity_dbm)
     upstream = {"reference_baud_hz": line.upstream.baud_hz, **rules.upstream_budget}
     downstream = {"reference_baud_hz": line.downstream.baud_hz, **rules.downstream_budget}
+    if plant.leaf_sensitivity_dbm is not None:
+        downstream["sensitivity_dbm"] = plant.leaf_sensitivity_dbm
     return PlantSpec(
         feeder_km=plant.feeder_km,
         split=plant.split,
-        olt=Optics(**_optics(scenario.olt)),
+        olt=Optics(
+            **_optics(scenario.olt),
+            oscillator_linewidth_hz=_scaled(scenario.olt.lo_linewidth_khz, 1e3),
+            tx_bandwidth_hz=_scaled(scenario.olt.tx_bandwidth_ghz, 1e9),
+        ),
         upstream=replace(budget, **upstream),
         downstream=replace(budget, **downstream),
     )
@@ -40,6 +46,8 @@ def onu_spec(onu: nodes.Onu) -> OnuSpec:
         laser_offset_hz=onu.laser_offset_mhz * 1e6,
         lo_offset_hz=(onu.lo_offset_mhz or 0.0) * 1e6,
         lo_mismatch_m=onu.lo_mismatch_m,
+        lo_power_dbm=onu.lo_power_dbm,
+        rx_bandwidth_hz=_scaled(onu.rx_bandwidth_ghz, 1e9),
     )
 
 
@@ -59,6 +67,7 @@ def olt_config(scenario: Scenario) -> NodeConfig:
 def onu_config(scenario: Scenario, onu: nodes.Onu) -> NodeConfig:
     settings = onu.model_dump()
     settings["service"] = settings["traffic"]
+    settings["phase_recovery"] = (scenario.downstream or nodes.Downstream()).phase_recovery
     settings["ploam_key"] = onu.ploam_key or scenario.olt.ploam_key
     return config_from(onu.name, settings | _line_settings(scenario, onu.name))
 
@@ -78,6 +87,10 @@ def _optics(node: nodes.Olt | nodes.Onu) -> dict[str, Any]:
         "tx_iq": _dual_iq(node.tx_iq),
         "rx_iq": _dual_iq(node.rx_iq),
     }
+
+
+def _scaled(value: float | None, unit: float) -> float | None:
+    return None if value is None else value * unit
 
 
 def _dual_iq(iq: nodes.Iq) -> DualIq:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from functools import cache
 from types import UnionType
-from typing import Any, NamedTuple, get_args, get_origin, get_type_hints, is_typeddict
+from typing import Any, NamedTuple, Union, get_args, get_origin, get_type_hints, is_typeddict
 
 from ponemu.results.model import Measurements
 from ponemu.scenario.names import members, suggestion
@@ -72,6 +72,6 @@ def _children(kind: Any, onu_names: Collection[str]) -> dict[Any, Any]:
 @cache
 def _fields(kind: type) -> dict[str, Any]:
     return {
-        name: get_args(hint)[0] if isinstance(hint, UnionType) else hint
+        name: get_args(hint)[0] if get_origin(hint) in (Union, UnionType) else hint
         for name, hint in get_type_hints(kind).items()
     }

@@ -57,6 +57,8 @@ class Plant(Section):
     """Nominal power in one subcarrier."""
     sensitivity_dbm: Annotated[float, Between(-90, 0)] = -31.8
     """The power in one 10 GBd subcarrier that gives Es/N0 = 7.33 dB."""
+    leaf_sensitivity_dbm: Annotated[float, Between(-90, 0)] | None = None
+    """cdm-8 only: the same for the leaves' receivers; by default fitted to the paper's."""
 
 
 class Olt(Section):
@@ -78,6 +80,10 @@ class Olt(Section):
     to2_frames: Frames | None = None
     ploam_key: PloamKey = DEFAULT_PLOAM_KEY
     linewidth_khz: Annotated[float, Between(0, 100_000)] = 100.0
+    lo_linewidth_khz: Annotated[float, Between(0, 100_000)] | None = None
+    """cdm-8 only: of its upstream oscillator, while linewidth_khz is the hub laser's."""
+    tx_bandwidth_ghz: Annotated[float, Between(1, 1000)] | None = None
+    """cdm-8 only: the 3 dB point of its transmitter."""
     tx_iq: TransmitterIq = TransmitterIq.model_construct()
     rx_iq: Iq = Iq.model_construct()
     external: bool = False
@@ -97,6 +103,8 @@ class Downstream(Section):
     modulation: Literal["qpsk", "16qam"] = "16qam"
     symbols_per_frame: Annotated[int, Between(16, 2**18)] = 4096
     phase_recovery: Literal["none", "bps", "pilot", "iterative"] = "iterative"
+    """cdm-8 only."""
+    code_family: Literal["gold", "walsh"] = "gold"
     """cdm-8 only."""
     balance_power: bool = True
     """cdm-8 only."""
@@ -129,6 +137,10 @@ class Onu(Section):
     rx_iq: Iq = Iq.model_construct()
     lo_mismatch_m: Annotated[float, Drawn(-10_000, 10_000)] | None = None
     """cdm-8 only: how much longer the path of its remote oscillator is than the signal's."""
+    lo_power_dbm: Annotated[float, Drawn(-30, 20)] | None = None
+    """cdm-8 only: the power of that oscillator, on which its receiver's noise depends."""
+    rx_bandwidth_ghz: Annotated[float, Drawn(1, 1000)] | None = None
+    """cdm-8 only: the 3 dB point of its receiver."""
     power_on_ms: Annotated[float, Drawn(0, LONGEST_RUN_MS)] | None = 0.0
     """With null, it stays off until an event powers it."""
     traffic: Traffic | None = None

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ponemu.scenario import cdm
 from ponemu.scenario.fields import Location, Mistakes
 
 DEFAULT_PROFILE = "dscm-6x10"
@@ -22,10 +23,19 @@ class ProfileRules:
 
 _DSCM = ProfileRules(
     defaults={"onus.lo_offset_mhz": {"uniform": [-300, 300]}},
-    refused=("onus.lo_mismatch_m", "downstream.phase_recovery", "downstream.balance_power"),
+    refused=cdm.CDM_KEYS,
 )
 
-PROFILE_RULES = {"dscm-6x10": _DSCM, "dscm-4x8": _DSCM}
+_CDM = ProfileRules(
+    defaults={
+        **cdm.CDM_DEFAULTS,
+        "plant.split": cdm.SPLIT,
+        "olt.linewidth_khz": cdm.HUB_LINEWIDTH_KHZ,
+    },
+    refused=("olt.tx_iq", "onus.rx_iq", "onus.lo_offset_mhz"),
+)
+
+PROFILE_RULES = {"dscm-6x10": _DSCM, "dscm-4x8": _DSCM, "cdm-8": _CDM}
 
 
 def apply_profile(data: dict[str, Any], profile: str) -> dict[str, Any]:

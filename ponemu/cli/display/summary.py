@@ -96,12 +96,16 @@ def _traffic_rows(result: Result) -> Iterator[Row]:
             )
         if down["bits"]:
             quality = _number(down["ber"], ".2g"), _number(down["evm_pct"], ".1f")
-            yield Text(f"{name} down"), *[MISSING] * 4, *quality
+            code = "" if down["code"] is None else f", code {down['code']}"
+            yield Text(f"{name} down{code}"), *[MISSING] * 4, *quality
 
 
 def _verdict_lines(result: Result, folder: Path) -> Iterator[Text]:
     for fault in result["faults"]:
         yield Text(f"at {fault['at_ms']:.3f} ms, {fault['node']} {fault['reason']}", "yellow")
+    for name, onu in result["onus"].items():
+        if onu["downstream"]["code_status"] == "none_free":
+            yield Text(f"{name} gets no payload: it was told that no code is free", "yellow")
     verdicts = result["expectations"]
     facts = [
         f"{result['emulated_ms']:g} ms emulated in {result['wall_s']:.1f} s",

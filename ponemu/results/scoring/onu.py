@@ -7,6 +7,7 @@ from phy.iq.model import iq_fields
 from phy.units import MS, NS
 from ponemu.results.model import OnuResult, Residual, State
 from ponemu.results.scoring import reports
+from ponemu.results.scoring.downstream import DownstreamScore
 from ponemu.results.scoring.packets import PacketAccount
 from ponemu.results.scoring.statistics import ErrorTotals
 
@@ -20,8 +21,7 @@ class OnuScore:
         self.activations = self.attempts = 0
         self.powered_ps = 0
         self.rx_iq: reports.Iq | None = None
-        self.upstream, self.downstream = ErrorTotals(), ErrorTotals()
-        self.downstream_subcarrier: int | None = None
+        self.upstream, self.downstream = ErrorTotals(), DownstreamScore()
         self._activation_ms: float | None = None
         self._residual: Residual = {
             "timing_ns": None,
@@ -38,6 +38,8 @@ class OnuScore:
                 self._activation_ms = (time_ps - self.powered_ps) / MS
         self.state, self.onu_id = state, onu_id
         self.packets.switch(state in ("operation", "lost_sync"), time_ps)
+        if onu_id is None:
+            self.downstream.forget_code()
         if state == "off":
             self.packets.lose_queue()
 
@@ -81,7 +83,7 @@ class OnuScore:
                 **self.upstream.summary(),
                 "latency_us": self.packets.latencies.summary(),
             },
-            "downstream": {"subcarrier": self.downstream_subcarrier, **self.downstream.summary()},
+            "downstream": self.downstream.result(),
         }
 
 

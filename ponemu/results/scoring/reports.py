@@ -55,8 +55,20 @@ class ReceiverCalibrated(Report):
     rx_iq: Iq
 
 
+class ChannelErrors(Errors):
+    weight: float | None = None
+
+
 class PayloadReceived(Errors):
     subcarrier: Count
+    x: ChannelErrors | None = None
+    y: ChannelErrors | None = None
+
+
+class CodeReceived(Report):
+    """None if the ONU was told that no code is free."""
+
+    code: Count | None
 
 
 class Granted(Report):
@@ -100,6 +112,7 @@ ONU_REPORTS: dict[str, type[Report]] = {
     "packets_dropped": PacketsDropped,
     "receiver_calibrated": ReceiverCalibrated,
     "payload_received": PayloadReceived,
+    "code_received": CodeReceived,
 }
 OLT_REPORTS: dict[str, type[Report]] = {
     "grant": Granted,

@@ -56,9 +56,9 @@ class Scoreboard:
             case reports.ReceiverCalibrated():
                 onu.rx_iq = report.rx_iq
             case reports.PayloadReceived():
-                onu.downstream_subcarrier = report.subcarrier
-                if time_ps >= self._measure_from_ps:
-                    onu.downstream.add(report)
+                onu.downstream.note_payload(report, time_ps >= self._measure_from_ps)
+            case reports.CodeReceived():
+                onu.downstream.note_code(report.code)
 
     def note_olt_report(self, report: reports.Report, time_ps: int) -> None:
         match report:
