@@ -151,7 +151,7 @@ class Emulation:
 
     def _log(self, record: Record) -> None:
         self._trace.add(record)
-        for observer in self._observers:
+        for observer in tuple(self._observers):  # a subscriber may leave meanwhile
             observer.on_event(record)
 
     def _turn(self, step: Step) -> Turn:

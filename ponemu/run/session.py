@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Any, Self
 
@@ -61,12 +60,13 @@ class Session:
         self.emulation = Emulation(scenario, trace, self._observers)
         self.crew = Crew(hosting, folder, self._note_change, self._notify)
         self._began_s = self._breathed_s = time.monotonic()
-        self._stepping, self._adding = asyncio.Lock(), asyncio.Lock()
+        self._under_way: asyncio.Task[None] | None = None
+        self._adding = asyncio.Lock()
         self._stirred = asyncio.Event()
         self._is_stopped = False
         self._failure: RunAbortedError | None = None
         self._final: Result | None = None
-        self._exits = AsyncExitStack()
+        self._saving: asyncio.Task[None] | None = None
 
     async def __aenter__(self) -> Self:
         try:
@@ -74,7 +74,7 @@ class Session:
                 observer.on_start(self.scenario, self.folder)
             if self.folder:
                 self._save(self.result("aborted", UNFINISHED), with_scenario=True)
-                self._exits.callback(asyncio.create_task(self._keep_saving()).cancel)
+                self._saving = asyncio.create_task(self._keep_saving())
             await self._enlist(self.scenario, self.scenario.onus, with_olt=True)
         except BaseException as error:
             await self.__aexit__(type(error), error, None)
@@ -83,7 +83,8 @@ class Session:
 
     async def __aexit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         self.stop()
-        await self._exits.aclose()
+        for task in filter(None, (self._saving, self._under_way)):
+            task.cancel()
         result = self.result(*_ending(error or self._failure))
         try:
             self.emulation.finish()
@@ -122,7 +123,7 @@ class Session:
     async def advance_until(self, condition: Callable[[], object], limit_ps: int) -> bool:
         """False if emulated time reached `limit_ps`, or the session was stopped, before it held."""
         while not condition():
-            if self._is_stopped or not await self._take_turns(limit_ps):
+            if not await self._take_turns(limit_ps):
                 return False
         return True
 
@@ -198,21 +199,25 @@ class Session:
         if time.monotonic() - self._breathed_s > BREATH_S:
             await asyncio.sleep(0)
             self._breathed_s = time.monotonic()
-        async with self._stepping:
-            if self._failure:
-                raise self._failure
-            turns = self.emulation.next_turns(until_ps)
-            if turns:
-                try:
-                    await self._step(turns)
-                except RunAbortedError as error:
-                    self._fail(error)
-                    raise
+        while self._under_way and not self._under_way.done():
+            await asyncio.shield(self._under_way)
+        turns = None if self._failure or self._is_stopped else self.emulation.next_turns(until_ps)
+        if turns and self.crew.remote:
+            # A caller that is cancelled, as by a timeout, must not leave the turns half taken.
+            self._under_way = asyncio.create_task(self._step(turns))
+            await asyncio.shield(self._under_way)
+        elif turns:
+            await self._step(turns)
+        if self._failure:
+            raise self._failure
         return turns is not None
 
     async def _step(self, turns: Sequence[Turn]) -> None:
-        for turn, outcome in zip(turns, await self.crew.step(turns), strict=True):
-            self._complete(turn, outcome)
+        try:
+            for turn, outcome in zip(turns, await self.crew.step(turns), strict=True):
+                self._complete(turn, outcome)
+        except RunAbortedError as error:
+            self._fail(error)
 
     def _complete(self, turn: Turn, outcome: Outcome) -> None:
         try:

@@ -9,6 +9,7 @@ from typing import Any
 from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
+from ruamel.yaml.scanner import Scanner
 
 from ponemu.errors import InputError
 
@@ -75,9 +76,19 @@ def _tidied(text: str) -> str:
     return "\n".join(lines)
 
 
+class _ShallowScanner(Scanner):
+    """Stops at once on deep brackets, over which the scanner takes quadratic time."""
+
+    def fetch_flow_collection_start(self, *arguments: Any, **options: Any) -> None:
+        if self.flow_level > MAX_DEPTH:
+            raise RecursionError
+        super().fetch_flow_collection_start(*arguments, **options)
+
+
 class _Reader:
     def __init__(self, source: str, numbered: bool) -> None:
         self.yaml = YAML(typ="safe", pure=True)
+        self.yaml.Scanner = _ShallowScanner
         self._source = source
         self._numbered = numbered
         self._values = 0

@@ -1,0 +1,12 @@
+import pytest
+
+from ponemu.run.whole import run_scenario
+from ponemu.scenario import bundled_scenarios
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", bundled_scenarios())
+def test_a_bundled_scenario_meets_its_expectations(name):
+    result = run_scenario(name)
+    assert [verdict for verdict in result["expectations"] if not verdict["passed"]] == []
+    assert (result["status"], result["faults"]) == ("passed", [])
