@@ -1,0 +1,1 @@
+"""The papers' transmit waveforms, for an arbitrary waveform generator."""
