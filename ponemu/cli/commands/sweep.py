@@ -1,0 +1,75 @@
+"""`ponemu sweep`: one scenario over a grid of settings and seeds."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ponemu.cli.parallel_options import Jobs, Scheduler
+from ponemu.cli.run_options import ScenarioSource, Settings
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(sweep)
+
+
+def sweep(
+    scenario: ScenarioSource,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="A list, olt.codes=16,32, or a range, plant.feeder_km=0:20:5. Repeat for a grid.",
+        ),
+    ] = None,
+    seeds: Annotated[int, typer.Option(min=1, metavar="N", help="Runs of each setting.")] = 5,
+    seed: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="The first. Default: the scenario's.")
+    ] = None,
+    settings: Settings = None,
+    metric: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PATH",
+            help="A number in result.json, such as onus.*.upstream.ber, or PATH=TEXT for a share. "
+            "May be repeated. Default: the usual ones.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A sweep there is resumed. Default: new, under runs/."),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the sweep in --out.")
+    ] = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a scenario over settings and seeds; write a table with intervals, and a plot."""
+    from ponemu.parallel import choose_executor
+    from ponemu.scenario.reading.overrides import parse_setting
+    from ponemu.sweep.grid import parse_variations, plan_points
+    from ponemu.sweep.metrics import choose_metrics
+    from ponemu.sweep.running import run_points, write_summary
+    from ponemu.sweep.store import SweepStore
+    from ponemu.sweep.summary import Summary
+
+    variations = parse_variations(vary or [])
+    points = plan_points(
+        scenario, variations, dict(map(parse_setting, settings or [])), seeds, seed
+    )
+    metrics = choose_metrics(metric or [], points)
+    with closing(choose_executor(jobs, scheduler)) as executor:
+        store = SweepStore(out, list(variations), points, overwrite)
+        try:
+            runs = run_points(points, metrics, store, executor)
+        except BaseException:
+            typer.echo(f"To resume, repeat the command with --out {store.folder}", err=True)
+            raise
+    summary = Summary(list(variations), metrics, runs)
+    write_summary(store.folder, Path(scenario).stem, summary)
+    typer.echo(summary.as_text())
+    typer.echo(f"Tables and plot are in {store.folder}", err=True)
+    if any(run.status != "passed" for run in runs):
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""Runs a scenario over a grid of settings and seeds, and sums up the results."""

@@ -1,0 +1,154 @@
+"""The points of a sweep: every combination of the varied values, with every seed."""
+
+import hashlib
+import itertools
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import Any, TypeAlias
+
+from ponemu.errors import InputError
+from ponemu.scenario import load_scenario
+from ponemu.scenario.reading.source import parse_text
+
+MAX_POINTS = 100_000
+
+Value: TypeAlias = str | float
+"""A varied value as tables show it: a number, or text."""
+
+_NUMBER = r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?)\s*"
+_RANGE = re.compile(rf"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")
+
+
+@dataclass(frozen=True)
+class Point:
+    """One run. If its values make no valid scenario, it has a `refusal` instead."""
+
+    setting: tuple[Value, ...]
+    seed: int
+    scenario: Mapping[str, Any] | None
+    refusal: str = ""
+
+    @cached_property
+    def key(self) -> str:
+        """The same for any two points that must give the same result."""
+        identity = json.dumps(self.scenario or [self.setting, self.seed], sort_keys=True)
+        return hashlib.sha256(identity.encode()).hexdigest()[:20]
+
+
+def parse_variations(options: Sequence[str]) -> dict[str, list[Any]]:
+    """From options such as `olt.codes=16,32` and `plant.feeder_km=0:20:5`."""
+    variations: dict[str, list[Any]] = {}
+    for option in options:
+        key, _, text = (part.strip() for part in option.partition("="))
+        if not key or not text:
+            raise InputError(f"--vary {option}: should be KEY=VALUES, like olt.codes=16,32,64")
+        if key == "seed":
+            raise InputError("--vary seed: use --seeds N, and --seed for the first of them")
+        if key in variations:
+            raise InputError(f"--vary {key}: given twice; list all its values at once")
+        variations[key] = list({shown(value): value for value in _values(key, text)}.values())
+    return variations
+
+
+def shown(value: Any) -> Value:
+    is_plain = isinstance(value, str | int | float) and not isinstance(value, bool)
+    return value if is_plain else json.dumps(value, ensure_ascii=False)
+
+
+def plan_points(
+    source: str,
+    variations: Mapping[str, Sequence[Any]],
+    fixed: Mapping[str, Any],
+    seeds: int,
+    first_seed: int | None = None,
+) -> list[Point]:
+    """Every setting meets the same seeds, so that their differences are not those of chance."""
+    if both := variations.keys() & fixed.keys():
+        raise InputError(f"{min(both)} is given with both --set and --vary")
+    if (count := seeds * math.prod(map(len, variations.values()))) > MAX_POINTS:
+        raise InputError(f"this sweep has {count} runs; the limit is {MAX_POINTS}")
+    settings = [
+        dict(zip(variations, values, strict=True))
+        for values in itertools.product(*variations.values())
+    ]
+    first_seed = _first_valid_seed(source, fixed, settings, first_seed)
+    return [
+        _point(source, fixed, setting, seed)
+        for setting in settings
+        for seed in range(first_seed, first_seed + seeds)
+    ]
+
+
+def _first_valid_seed(
+    source: str, fixed: Mapping[str, Any], settings: Sequence[Mapping[str, Any]], seed: int | None
+) -> int:
+    """Refuses a sweep in which nothing could run, as with a misspelt key."""
+    refusals = []
+    for setting in settings:
+        try:
+            return load_scenario(source, {**fixed, **setting}, seed=seed).seed
+        except InputError as error:
+            refusals.append(_reworded(error, setting))
+    raise InputError(refusals[0])
+
+
+def _point(source: str, fixed: Mapping[str, Any], setting: Mapping[str, Any], seed: int) -> Point:
+    values = tuple(map(shown, setting.values()))
+    try:
+        return Point(values, seed, load_scenario(source, {**fixed, **setting}, seed=seed).as_data())
+    except InputError as error:
+        return Point(values, seed, None, _reworded(error, setting))
+
+
+def _reworded(error: InputError, setting: Mapping[str, Any]) -> str:
+    message = str(error)
+    for key in setting:
+        message = message.replace(f"--set {key}:", f"--vary {key}:")
+    return message
+
+
+def _values(key: str, text: str) -> list[Any]:
+    source = f"--vary {key}"
+    # Parsed one by one, under their key, so that a name such as 007 stays text.
+    values = [
+        value
+        for item in _items(text)
+        for value in _range(source, item)
+        or [parse_text(item, source, key=key.rpartition(".")[2], numbered=False)]
+    ]
+    if len(values) == 1 and isinstance(values[0], list):
+        values = values[0]  # nobody sweeps over a single pair
+    if not values:
+        raise InputError(f"{source}: has no values")
+    return values
+
+
+def _items(text: str) -> list[str]:
+    """Split at the commas that stand outside brackets and quotes."""
+    items, depth = [""], 0
+    for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.DOTALL):
+        depth += (token in "[{") - (token in "]}")
+        if token == "," and depth == 0:
+            items.append("")
+        else:
+            items[-1] += token
+    return [item.strip() for item in items if item.strip()]
+
+
+def _range(source: str, item: str) -> list[Any]:
+    """START:STOP[:STEP], with STOP included. Decimal steps land on 0.3, not beside it."""
+    match = _RANGE.fullmatch(item)
+    if match is None:
+        return []
+    start, stop, step = (Decimal(number) for number in match.groups("1"))
+    if not step or not 0 <= (stop - start) / step < MAX_POINTS:
+        raise InputError(
+            f"{source}: {item} should be START:STOP:STEP, reaching STOP in under {MAX_POINTS} steps"
+        )
+    kind = int if start == int(start) and step == int(step) else float
+    return [kind(start + index * step) for index in range(int((stop - start) / step) + 1)]
