@@ -5,7 +5,7 @@ from phy.units import US
 
 
 class Ticker:
-    """Logs its commands and packets, and wakes every 100 µs. An ONU operates from its second tick."""
+    """Logs its commands, drops its packets, and ticks. An ONU operates from its second tick."""
 
     def __init__(self, config, period_ps=100 * US):
         self.config, self.period_ps, self.ticks = config, period_ps, 0
