@@ -1,0 +1,1 @@
+"""Studies of the data receiver, alone and beside a registration signal."""
