@@ -27,6 +27,7 @@ class OltConfig(NodeConfig):
     reach_km: tuple[float, float] = (0.0, 20.0)
     iq_calibration: bool = True
     tracking: bool = True
+    tracking_period_ms: float | None = None
     idle_poll_ms: float = 0.125
     to1_frames: int | None = None
     to2_frames: int | None = None

@@ -11,7 +11,7 @@ from phy.iq import IqCalibration, compensate_receiver, precompensate
 from phy.iq.model import IDEAL_IQ, DualIq, image_ratio, iq_fields
 from phy.modem import Reception
 from phy.node import Band, Label, Listen, Transmit, Trigger
-from phy.units import US, amplitude_of, from_db
+from phy.units import amplitude_of, from_db
 
 CLEAN_IMAGE_DB = -35.0
 """An image this weak may fall on a subcarrier that is in use."""
@@ -19,7 +19,7 @@ CLEAN_IMAGE_DB = -35.0
 NEGLIGIBLE_IMAGE_DB = -42.0
 """The receiver does not sample a second band to undo an image as weak as this."""
 
-LONGEST_STRAY_BURST_PS = 2 * US
+LONGEST_STRAY_SYMBOLS = 16_384
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,8 @@ class Converters:
             reception = self._line.profile.upstream_modem.demodulate(capture, subcarrier)
             handler(_read(reception, capture))
 
-        listen = Listen(tag, from_ps, LONGEST_STRAY_BURST_PS, self._bands(subcarrier), trigger)
+        longest_ps = self._line.profile.upstream_modem.duration_ps(LONGEST_STRAY_SYMBOLS)
+        listen = Listen(tag, from_ps, longest_ps, self._bands(subcarrier), trigger)
         self._line.agenda.listen(listen, hear)
 
     def _bands(self, subcarrier: int) -> tuple[Band, ...]:

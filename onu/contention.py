@@ -9,8 +9,6 @@ from mac.messages import Refusal
 from mac.timing import LONGEST_BACK_OFF_WINDOWS
 
 RAMP_STEP_DB = 3.0
-LOUDEST_LEVEL_DB = -15.0
-"""Xu's level. Louder, and a signal at the edge of the guard band would harm the data."""
 
 
 class Ticket(NamedTuple):
@@ -21,8 +19,8 @@ class Ticket(NamedTuple):
 
 
 class Contention:
-    def __init__(self, rng: np.random.Generator, first_level_db: float) -> None:
-        self._rng = rng
+    def __init__(self, rng: np.random.Generator, first_level_db: float, loudest_db: float) -> None:
+        self._rng, self._loudest_db = rng, loudest_db
         self._windows_to_skip = 0
         self._awaiting_answer = False
         self.level_db = first_level_db
@@ -45,6 +43,6 @@ class Contention:
         self._awaiting_answer = False
         if reason in (Refusal.NOT_HEARD, Refusal.MISALIGNED):
             self._windows_to_skip = int(self._rng.integers(max(parameters.back_off_windows, 1)))
-            self.level_db = max(self.level_db, min(self.level_db + RAMP_STEP_DB, LOUDEST_LEVEL_DB))
+            self.level_db = max(self.level_db, min(self.level_db + RAMP_STEP_DB, self._loudest_db))
         else:  # it was heard well enough, and hurry would not change the answer
             self._windows_to_skip = LONGEST_BACK_OFF_WINDOWS

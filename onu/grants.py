@@ -58,7 +58,9 @@ class GrantTaker:
         self._agenda, self._profile, self._config, self._rng = agenda, profile, config, rng
         self._receiver, self._transmitter = receiver, transmitter
         self._may_send_data = may_send_data
-        self.contention = Contention(rng, config.registration_level_db)
+        self.contention = Contention(
+            rng, config.registration_level_db, profile.registration.loudest_level_db
+        )
         self.payloads = PayloadReader(agenda, profile, config, receiver)
         self.alloc_id: int | None = None
         self.granted_frame = 0

@@ -105,6 +105,11 @@ class RegistrationScheme(Protocol):
     def duration_ps(self) -> int: ...
 
     @property
+    def loudest_level_db(self) -> float:
+        """Where the power ramp stops, relative to a data subcarrier: louder would harm the data."""
+        ...
+
+    @property
     def serial_band(self) -> Band: ...
 
     @property
@@ -129,8 +134,11 @@ class LineProfile:
     registration: RegistrationScheme
     payload_scheme: Callable[[float], PayloadScheme] = BurstPayload
     timing_tolerance_ps: float = 400.0
-    frequency_tolerance_hz: float | None = 2e6
-    """None where the ONUs have no lasers of their own to tune."""
+    frequency_tolerance_hz: float = 2e6
+    linewidths_hz: float = 200e3
+    """What an ONU's laser and the OLT's oscillator are expected to have between them."""
+    poll_symbols: int = 8192
+    """A whole skip rests on one burst, so it is long enough to measure frequency well."""
 
     @cached_property
     def payload(self) -> PayloadScheme:

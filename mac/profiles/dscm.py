@@ -52,6 +52,7 @@ class GuardBandRegistration:
     max_codes = 511
     lead_ps = registration.LEAD_PS
     duration_ps = registration.DURATION_PS
+    loudest_level_db = -15.0
     serial_modem = SpreadModem()
 
     def signal(self, code: int, start_ps: int) -> Block:

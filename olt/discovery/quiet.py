@@ -18,7 +18,7 @@ from olt.scheduling.frame import Frame
 from phy.units import US
 
 TAIL_PS = 5 * US
-"""Room for the last burst. At 20 km it makes the windows the standard's 250 and 202 µs."""
+"""The least room for the last burst. At 20 km the windows are the standard's 250 and 202 µs."""
 
 BREATH_PS = 40 * US
 """Traffic flows for at least this long between two quiet windows."""
@@ -100,7 +100,7 @@ class QuietDiscovery(Discovery):
             home_hz = self._plan.centres_hz[self._plan.home]
             round_trip_ps = self._round_trip_ps(heard.delay_after_ps(asked_ps), home_hz)
             duration_ps = self._line.profile.upstream_modem.duration_ps(RANGING_SYMBOLS)
-            precision = Precision.of_burst(duration_ps, self._plan.baud_hz, heard.reception.snr_db)
+            precision = Precision.of_burst(self._line.profile, duration_ps, heard.reception.snr_db)
             offset_hz = heard.reception.offset_hz
             answers.append(
                 Newcomer(message.serial, alloc_id, window, round_trip_ps, offset_hz, precision)
@@ -120,7 +120,8 @@ class QuietDiscovery(Discovery):
         """
         reach, agenda = self._line.reach, self._line.agenda
         random_ps = RANDOM_DELAY_PS if kind is GrantKind.QUIET_WINDOW else 0
-        duration_ps = -(-(reach.spread_ps + random_ps + TAIL_PS) // US) * US
+        tail_ps = max(TAIL_PS, self._line.profile.upstream_modem.duration_ps(symbols) + US)
+        duration_ps = -(-(reach.spread_ps + random_ps + tail_ps) // US) * US
         everything = tuple(self._plan.subcarriers)
         start_ps = frame.reserve(everything, duration_ps, latest_ps=frame.upstream_end_ps)
         if start_ps is None:

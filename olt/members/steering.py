@@ -4,10 +4,11 @@ import math
 from typing import Any
 
 from mac.link import LinkSettings
+from mac.timing import FRAME_PS
 from olt.line import Line
 from olt.members.tracking import Precision, Tracker
 from phy.fibre import length_km_of
-from phy.units import NS
+from phy.units import MS, NS
 
 DELAY_DRIFT_PS_PER_S = 100.0
 LASER_DRIFT_HZ_PER_S = 5e6
@@ -36,7 +37,10 @@ class Steering:
         self.snr_db: float | None = None
         """Es/N0 at nominal power."""
         self._timing_tolerance_ps = line.profile.timing_tolerance_ps
-        self._frequency_tolerance_hz = line.profile.frequency_tolerance_hz or math.inf
+        self._frequency_tolerance_hz = line.profile.frequency_tolerance_hz
+        self._held: tuple[float, float] | None = None
+        """With a fixed tracking period, the round trip and offset measured when it last ended."""
+        self._held_ps = now_ps
         self._logged = (math.inf, math.inf)
         self._astray_revisions: set[int | None] = set()
         self._is_off_frequency = False
@@ -55,8 +59,12 @@ class Steering:
         precision: Precision,
     ) -> None:
         assumed_ps = self._line.reach.longest_round_trip_ps - (sent_with.equalisation_ps or 0)
-        self.round_trip.update(due_ps, assumed_ps + late_ps, precision.timing_ps)
-        self.offset.update(due_ps, offset_hz - sent_with.laser_hz, precision.frequency_hz)
+        round_trip_ps, free_hz = assumed_ps + late_ps, offset_hz - sent_with.laser_hz
+        self.round_trip.update(due_ps, round_trip_ps, precision.timing_ps)
+        self.offset.update(due_ps, free_hz, precision.frequency_hz)
+        period_ms = self._line.config.tracking_period_ms
+        if period_ms and due_ps - self._held_ps >= period_ms * MS - FRAME_PS / 2:
+            self._held, self._held_ps = (round_trip_ps, free_hz), due_ps
         nominal_db = snr_db - sent_with.power_db
         self.snr_db = nominal_db if self.snr_db is None else (3 * self.snr_db + nominal_db) / 4
 
@@ -81,17 +89,33 @@ class Steering:
         self, current: LinkSettings, time_ps: int, detuning_hz: float = 0.0
     ) -> dict[str, Any]:
         """The delay and tuning that will be right at `time_ps`, where `current` is not."""
+        offset_hz = self.offset.predict(time_ps) - detuning_hz
+        return self._countering(current, self.round_trip.predict(time_ps), offset_hz)
+
+    def tracking(self, current: LinkSettings, time_ps: int, weakest_db: float) -> dict[str, Any]:
+        """What to change for an operating ONU, under the OLT's policy."""
+        config = self._line.config
+        if not config.tracking:
+            return {}
+        changes = self._levelling(current, weakest_db)
+        if config.tracking_period_ms is None:
+            return changes | self.corrections(current, time_ps)
+        return changes | (self._countering(current, *self._held) if self._held else {})
+
+    def _countering(
+        self, current: LinkSettings, round_trip_ps: float, offset_hz: float
+    ) -> dict[str, Any]:
         changes: dict[str, Any] = {}
-        delay_ps = self._line.reach.longest_round_trip_ps - round(self.round_trip.predict(time_ps))
+        delay_ps = self._line.reach.longest_round_trip_ps - round(round_trip_ps)
         held_ps = math.inf if current.equalisation_ps is None else current.equalisation_ps
         if abs(delay_ps - held_ps) > DEADBAND * self._timing_tolerance_ps:
             changes["equalisation_ps"] = delay_ps
-        laser_hz = round(detuning_hz - self.offset.predict(time_ps), -3)
+        laser_hz = round(-offset_hz, -3)
         if abs(laser_hz - current.laser_hz) > DEADBAND * self._frequency_tolerance_hz:
             changes["laser_hz"] = laser_hz
         return changes
 
-    def levelling(self, current: LinkSettings, weakest_snr_db: float) -> dict[str, Any]:
+    def _levelling(self, current: LinkSettings, weakest_snr_db: float) -> dict[str, Any]:
         if self.snr_db is None:
             return {}
         power_db = min(max(weakest_snr_db + NEAR_FAR_DB, AMPLE_SNR_DB) - self.snr_db, 0.0)
@@ -102,6 +126,11 @@ class Steering:
 
     def safe_interval_ps(self) -> float:
         """How long the ONU can go unmeasured and stay within half the tolerances."""
+        config = self._line.config
+        if not config.tracking:
+            return math.inf
+        if config.tracking_period_ms is not None:
+            return config.tracking_period_ms * MS
         return min(
             self.round_trip.safe_interval_ps(self._timing_tolerance_ps / 2),
             self.offset.safe_interval_ps(self._frequency_tolerance_hz / 2),

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
+from mac.profiles import LineProfile
 from phy.units import SECOND, from_db
 
 SURPRISE_SIGMAS = 4.0
 NOISE_MEMORY = 16
 """Measurements over which a tracker learns that they are noisier than they claim to be."""
 
-TYPICAL_LINEWIDTHS_HZ = 200e3
 TIMING_FLOOR_PS = 5.0
 
 
@@ -22,13 +22,13 @@ class Precision:
     frequency_hz: float
 
     @classmethod
-    def of_burst(cls, duration_ps: int, baud_hz: float, snr_db: float) -> Self:
+    def of_burst(cls, profile: LineProfile, duration_ps: int, snr_db: float) -> Self:
         """Twice the Cramér-Rao bounds' variances, with the lasers' phase walk added."""
-        duration_s = duration_ps / SECOND
+        duration_s, baud_hz = duration_ps / SECOND, profile.upstream.baud_hz
         energy = from_db(snr_db) * baud_hz * duration_s
         timing_ps = SECOND * math.sqrt(1.5 / energy) / (math.pi * baud_hz)
         noise_hz2 = 1.5 / (energy * (math.pi * duration_s) ** 2)
-        walk_hz2 = 1.2 * TYPICAL_LINEWIDTHS_HZ / (2 * math.pi * duration_s)
+        walk_hz2 = 1.2 * profile.linewidths_hz / (2 * math.pi * duration_s)
         return cls(math.hypot(timing_ps, TIMING_FLOOR_PS), math.sqrt(noise_hz2 + walk_hz2))
 
 

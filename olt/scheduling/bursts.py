@@ -114,7 +114,7 @@ class Bursts:
         granted.sent_with = sent_with = member.link.confirm(preface.revision)
         if sent_with is not None and sent_with.equalisation_ps is not None:
             late_ps, snr_db = heard.delay_after_ps(granted.due_ps), reception.snr_db
-            precision = Precision.of_burst(granted.duration_ps, self._plan.baud_hz, snr_db)
+            precision = Precision.of_burst(self._line.profile, granted.duration_ps, snr_db)
             member.steering.measure(
                 sent_with, granted.due_ps, late_ps, reception.offset_hz, snr_db, precision
             )

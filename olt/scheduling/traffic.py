@@ -18,9 +18,6 @@ OVERHEAD_SYMBOLS = PREFACE_SYMBOLS + 2 * PLOAM_SYMBOLS
 KEEP_ALIVE_FRAMES = 4
 MOST_GRANTS_PER_FRAME = 4
 
-POLL_SYMBOLS = 8192
-"""A whole skip rests on this one burst, so it is long enough to measure frequency well."""
-
 
 class Traffic:
     def __init__(self, line: Line, roster: Roster, bursts: Bursts) -> None:
@@ -30,8 +27,7 @@ class Traffic:
         """How long the operating ONUs can do without a grant."""
         members = self._roster.in_phase(Phase.OPERATING)
         intervals_ps: list[float] = [ps for member in members if (ps := _interval_ps(member))]
-        if self._line.config.tracking:
-            intervals_ps += [member.steering.safe_interval_ps() for member in members]
+        intervals_ps += [member.steering.safe_interval_ps() for member in members]
         return min(intervals_ps, default=math.inf)
 
     def plan(self, frame: Frame) -> None:
@@ -64,12 +60,8 @@ class Traffic:
         return frame.polling or is_overdue or is_wanted or bool(_interval_ps(member))
 
     def _serve(self, frame: Frame, member: Member, weakest_db: float) -> None:
-        link, steering = member.link, member.steering
-        if self._line.config.tracking:
-            link.revise(
-                **steering.corrections(link.current, frame.upstream_start_ps),
-                **steering.levelling(link.current, weakest_db),
-            )
+        link = member.link
+        link.revise(**member.steering.tracking(link.current, frame.upstream_start_ps, weakest_db))
         interval_ps = _interval_ps(member)
         count = min(math.ceil(FRAME_PS / interval_ps), MOST_GRANTS_PER_FRAME) if interval_ps else 1
         period_ps = FRAME_PS // count
@@ -77,7 +69,7 @@ class Traffic:
             start_ps = frame.upstream_start_ps + EARLY_BURSTS_PS + index * period_ps
             symbols = self._fitting(member, _arrivals(member, start_ps, period_ps), period_ps)
             if frame.polling:
-                symbols = max(symbols, POLL_SYMBOLS)
+                symbols = max(symbols, self._line.profile.poll_symbols)
             latest_ps = start_ps + period_ps - 1
             if self._bursts.grant(frame, member, GrantKind.DATA, symbols, start_ps, latest_ps):
                 member.served_ps = start_ps

@@ -3,6 +3,7 @@
 Samples come at two a chip. A lag is the sample at the centre of a preamble's first chip.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ GATE_THRESHOLD = 12.0
 SAME_PEAK_SAMPLES = 4 * SAMPLES_PER_CHIP
 """This near a peak of its own code, another may be a sidelobe of the pulse."""
 
+_OVERLAP_SAMPLES = np.arange(-3, 4)
 _BLOCK_SAMPLES = 8192
 _HOP_SAMPLES = _BLOCK_SAMPLES - SEQUENCE_SAMPLES - 256
 _CELL_SAMPLES = 256
@@ -96,9 +98,17 @@ def scores(filtered: Samples, lags: NDArray[np.intp], codes: int) -> Reals:
     return result
 
 
-def find_peaks(filtered: Samples, codes: int, threshold: float) -> list[Peak]:
-    """The bank's peaks in matched-filtered samples, strongest first."""
-    lags = suspicious_lags(filtered)
+def find_peaks(
+    filtered: Samples, codes: int, threshold: float, cancelled_lags: Sequence[float] = ()
+) -> list[Peak]:
+    """The bank's peaks in matched-filtered samples, strongest first.
+
+    Cancelling a preamble also takes the common half of any other that lies on top of it, so the
+    bank looks around `cancelled_lags` as well as where the gate sends it.
+    """
+    around = np.add.outer(np.rint(cancelled_lags).astype(np.intp), _OVERLAP_SAMPLES)
+    lags = np.union1d(suspicious_lags(filtered), around)
+    lags = lags[(lags >= 0) & (lags <= filtered.shape[1] - 4 * SEQUENCE_SAMPLES)]
     table = scores(filtered, lags, codes)
     above = (
         Peak(float(table[row, code]), int(code), int(lags[row]))

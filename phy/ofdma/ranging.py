@@ -72,7 +72,7 @@ def _new_replicas(
 ) -> list[Replica]:
     return [
         Replica(peak.code, peak.lag)
-        for peak in find_peaks(filtered, codes, threshold)
+        for peak in find_peaks(filtered, codes, threshold, [replica.lag for replica in known])
         if 0 <= peak.lag - LEAD_SAMPLES <= filtered.shape[1] - PREAMBLE_SAMPLES
         and not any(is_same_peak(peak, other.code, other.lag) for other in known)
     ]

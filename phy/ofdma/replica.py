@@ -77,9 +77,9 @@ class Replica:
         return SEQUENCE_CHIPS * float(np.min(power(matched).sum(axis=0) / (energies + 1e-30)))
 
     def snr(self, residual: Samples) -> float:
-        """Its power over that of all else in the ranging band."""
-        rest_mw = float(power(residual[:, self._span]).sum(axis=0).mean()) / (1 - ROLL_OFF / 4)
-        return self.power_mw / (rest_mw + 1e-30)
+        """Its whole energy over the density of all else, in one polarisation of the residual."""
+        rest_mw = float(power(residual[:, self._span]).mean()) / (1 - ROLL_OFF / 4)
+        return 4 * SEQUENCE_CHIPS * self.power_mw / (rest_mw + 1e-30)
 
     @property
     def power_mw(self) -> float:

@@ -74,6 +74,8 @@ class Olt(Section):
     iq_estimator: Literal["least_squares", "godard"] = "least_squares"
     """The method of every node."""
     tracking: bool = True
+    tracking_period_ms: Annotated[float, Between(0.125, 3_600_000)] | None = None
+    """Razmtouz's tracking: one measurement this often is held until the next, unpredicted."""
     idle_poll_ms: Annotated[float, Between(0.125, 3_600_000)] = 0.125
     """The longest gap between frames when nothing is pending."""
     to1_frames: Frames | None = None

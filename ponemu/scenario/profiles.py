@@ -16,6 +16,8 @@ class ProfileRules:
 
     defaults: Mapping[str, Any]
     refused: tuple[str, ...]
+    refused_values: Mapping[str, str] = field(default_factory=dict)
+    """A choice that the profile lacks, for a key that it otherwise takes."""
     upstream_budget: Mapping[str, float] = field(default_factory=dict)
     """Fields of `odn.Budget` that replace those which follow from the scenario and the baud."""
     downstream_budget: Mapping[str, float] = field(default_factory=dict)
@@ -35,7 +37,21 @@ _CDM = ProfileRules(
     refused=("olt.tx_iq", "onus.rx_iq", "onus.lo_offset_mhz"),
 )
 
-PROFILE_RULES = {"dscm-6x10": _DSCM, "dscm-4x8": _DSCM, "cdm-8": _CDM}
+_OFDMA = ProfileRules(
+    defaults={
+        "olt.linewidth_khz": 10.0,
+        "onus.linewidth_khz": 10.0,
+        "onus.registration_level_db": -11.94,  # a tenth of the data's density
+    },
+    refused=(
+        *(f"olt.{key}" for key in ("tx_iq", "rx_iq", "iq_calibration", "iq_estimator", "detector")),
+        *(f"onus.{key}" for key in ("tx_iq", "rx_iq", "laser_offset_mhz", "lo_offset_mhz")),
+        *cdm.CDM_KEYS,
+    ),
+    refused_values={"olt.cancellation": "pic"},
+)
+
+PROFILE_RULES = {"dscm-6x10": _DSCM, "dscm-4x8": _DSCM, "ofdma-256": _OFDMA, "cdm-8": _CDM}
 
 
 def apply_profile(data: dict[str, Any], profile: str) -> dict[str, Any]:
@@ -47,6 +63,12 @@ def apply_profile(data: dict[str, Any], profile: str) -> dict[str, Any]:
         for dotted in rules.refused
         for location, section, key in _sections(data, dotted)
         if key in section
+    }
+    mistakes |= {
+        (*location, key): f"cannot be {value} in the profile {profile}"
+        for dotted, value in rules.refused_values.items()
+        for location, section, key in _sections(data, dotted)
+        if section.get(key) == value
     }
     if mistakes:
         raise Mistakes(mistakes)

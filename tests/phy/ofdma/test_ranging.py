@@ -54,18 +54,16 @@ def test_one_preamble_is_measured(cancellation):
     assert found.delay_ps == pytest.approx(1_234_567 + LEAD_PS, abs=30)
     assert found.offset_hz == pytest.approx(150e3, abs=10e3)
     assert found.power_mw == pytest.approx(0.1 * 32 / 50, rel=0.1)
+    assert found.snr_db == pytest.approx(15 - 10 + 10 * np.log10(2 * 2048), abs=0.4)
 
 
 def test_timing_reaches_the_cramer_rao_bound_of_the_signatures():
-    errors = [errors_ps(detect_preambles(one, 1), true) for one, true in map(_alone, range(150))]
+    lone_onus = (crowd(seed, 1) for seed in range(150))
+    errors = [errors_ps(detect_preambles(capture, 1), true_ps) for capture, true_ps in lone_onus]
     energy_to_noise = 2 * 1024 * 10**0.5
     bound_ps = 1e12 / (2 * np.pi * 625e6 / np.sqrt(12) * np.sqrt(2 * energy_to_noise))
     assert 0.85 < np.sqrt(np.mean(np.square(errors))) / bound_ps < 1.2
     assert abs(np.mean(errors)) < 2
-
-
-def _alone(seed):
-    return crowd(seed, 1)
 
 
 @pytest.mark.parametrize(("count", "near_far_db"), [(32, 0), (16, 15)])

@@ -1,0 +1,72 @@
+"""Razmtouz's OFDMA-PON. What the MAC calls an upstream subcarrier is a group of 50 tones."""
+
+from mac.profiles.base import LineProfile, SpectrumPlan
+from mac.settings import Cancellation, Detector
+from phy import ofdma
+from phy.block import Block, Samples
+from phy.modem import Reception, SpreadModem
+from phy.node import Band
+from phy.ofdma import grid, preamble
+from phy.registration import Detection
+
+
+class OfdmModem:
+    """Bursts on one symbol grid. The OLT's FFT windows keep to that grid, not to the burst."""
+
+    slot_ps = grid.SYMBOL_PS
+
+    def duration_ps(self, symbol_count: int) -> int:
+        return ofdma.burst_duration_ps(symbol_count)
+
+    def band(self, subcarrier: int) -> Band:
+        return Band(grid.GROUP_CENTRES_HZ[subcarrier], grid.RATE_HZ)
+
+    def modulate(self, symbols: Samples, subcarrier: int, start_ps: int) -> Block:
+        samples = ofdma.burst_waveform(symbols, subcarrier)
+        return Block(start_ps, grid.RATE_HZ, grid.GROUP_CENTRES_HZ[subcarrier], samples)
+
+    def demodulate(
+        self,
+        capture: Block,
+        subcarrier: int,
+        *,
+        due_ps: int | None = None,
+        offset_hz: float | None = None,
+        length_km: float = 0.0,
+    ) -> Reception | None:
+        return ofdma.receive_burst(capture, subcarrier, due_ps)
+
+
+class PreambleRanging:
+    """Interpolated Zadoff-Chu preambles, and then serial numbers, on the ranging tones."""
+
+    band = Band(grid.RANGING_CENTRE_HZ, preamble.PREAMBLE_RATE_HZ)
+    max_codes = preamble.MAX_CODES
+    lead_ps = preamble.LEAD_PS
+    duration_ps = preamble.PREAMBLE_PS
+    loudest_level_db = preamble.EQUAL_DENSITY_DB
+    serial_modem = SpreadModem()
+    serial_band = Band(grid.RANGING_CENTRE_HZ, serial_modem.rate_hz)
+
+    def signal(self, code: int, start_ps: int) -> Block:
+        samples = ofdma.preamble_waveform(code)
+        return Block(start_ps, self.band.rate_hz, self.band.centre_hz, samples)
+
+    def detect(
+        self, capture: Block, codes: int, detector: Detector, cancellation: Cancellation
+    ) -> list[Detection]:
+        return ofdma.detect_preambles(capture, codes, "none" if cancellation == "none" else "sic")
+
+
+OFDMA_256 = LineProfile(
+    name="ofdma-256",
+    wire_id=3,
+    downstream=SpectrumPlan((0.0,), 10e9, has_iq_images=False),
+    upstream=SpectrumPlan(grid.GROUP_CENTRES_HZ, grid.GROUP_BANDWIDTH_HZ, has_iq_images=False),
+    upstream_modem=OfdmModem(),
+    registration=PreambleRanging(),
+    timing_tolerance_ps=grid.TIMING_TOLERANCE_PS,
+    frequency_tolerance_hz=grid.SPACING_HZ / 20,
+    linewidths_hz=20e3,
+    poll_symbols=1024,
+)
