@@ -74,8 +74,8 @@ class Gate:
     def brightest(self) -> Cell:
         return self._best(self._bright)
 
-    def most_crowded(self) -> Cell:
-        return self._best(self._crowded)
+    def most_crowded(self, row: int | None = None) -> Cell:
+        return self._best(self._crowded, row)
 
     def bright_delays(self, lowest_score: float) -> list[int]:
         rows = np.flatnonzero(self._bright.max(axis=1) > lowest_score)
@@ -125,8 +125,9 @@ class Gate:
         mean, spread = (x + y) / 2, np.sqrt(((x - y) / 2) ** 2 + real**2 + imaginary**2)
         self._bright[first:last], self._crowded[first:last] = mean + spread, mean - spread
 
-    def _best(self, scores: NDArray[np.float32]) -> Cell:
-        row, column = divmod(int(scores.argmax()), scores.shape[1])
+    def _best(self, scores: NDArray[np.float32], row: int | None = None) -> Cell:
+        row = int(scores.argmax()) // scores.shape[1] if row is None else row
+        column = int(scores[row].argmax())
         score = float(scores[row, column])
         return Cell(row, column, score, score * self.noise * CHIPS / _DEGREES[column] ** 0.5)
 

@@ -20,6 +20,9 @@ _MAX_SWEEPS = 8
 _FADED_LEVEL = 7.0
 _MERGED_HZ = 3e6
 _ROLL_OFF_ALIAS = 5e-3
+_PULSE_MISFIT, _PULSE_CHIPS = 1e-3, 40
+"""A transmitter that cuts its pulses short sends copies of itself, this weak and this near."""
+_DYNAMIC_RANGE = 1e-4
 
 
 @dataclass(eq=False)
@@ -107,11 +110,13 @@ class Canceller:
         chips = abs(fit.delay - of.delay) / CHIP_SAMPLES
         if chips < 0.75 and abs(apart_hz) < _MERGED_HZ:
             return True
-        in_frequency = max(min((_MERGED_HZ / (abs(apart_hz) + 1)) ** 2, 1), _ROLL_OFF_ALIAS)
-        in_delay = 1.0 if chips < 0.75 else 2 / (math.pi * chips) ** 2
-        # What cancellation leaves beside a peak is far weaker than the side lobes themselves.
-        depth = 0.1 if self.cancels and chips >= 0.75 else 1.0
-        return chips < 16 and fit.energy < of.energy * in_frequency * in_delay * depth
+        if chips < 0.75:
+            share = max((_MERGED_HZ / apart_hz) ** 2, _ROLL_OFF_ALIAS)
+        else:
+            # What cancellation leaves beside a peak is far weaker than the side lobes themselves.
+            side_lobe = (0.2 if self.cancels else 2) / (math.pi * chips) ** 2
+            share = max(side_lobe, _PULSE_MISFIT if chips < _PULSE_CHIPS else _DYNAMIC_RANGE)
+        return chips < CHIPS and fit.energy < of.energy * min(share, 1)
 
     def _refit(self, stale_share: float) -> None:
         for _ in range(_MAX_SWEEPS):

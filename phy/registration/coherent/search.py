@@ -33,10 +33,10 @@ _UNMASKING_STATISTIC = 150.0
 _QUICK_CELLS = 16
 _THOROUGH_CELLS_PER_US = 0.4
 _CELLS_PER_SIGNAL = 4
-_CROWD_SCORE, _CROWD_TILES = 10.0, 12
+_CROWD_SCORE, _CROWD_TILES = 10.0, 20
 _CANCELLED_DEPTH = 0.02
 _PEAK_SHARE = 0.7
-_TELLING_COUNT = 3
+_FRINGE_SHARE = 0.25
 _CLOSE_STEPS = 16
 _PLACES_TRIED = 3
 
@@ -64,10 +64,8 @@ def _search_quickly(canceller: Canceller, codes: int) -> Gate:
         while _search_crowds(canceller, gate, codes):
             _search_cells(canceller, gate, codes, EVIDENT_SCORE, _QUICK_CELLS // 4)
         # Signals that fill the capture were taken for its noise floor.
-        if (
-            canceller.certain_count <= known
-            or 4 * canceller.certain_count * BURST_SAMPLES < canceller.residual.count
-        ):
+        found = canceller.certain_count
+        if found <= known or 4 * found * BURST_SAMPLES < canceller.residual.count:
             return gate
         old_noise, gate = gate.noise, Gate(canceller.residual)
         if gate.noise > 0.8 * old_noise:
@@ -92,16 +90,20 @@ def _search_cells(
 def _search_crowds(canceller: Canceller, gate: Gate, codes: int) -> bool:
     """Correlates in full where signals lie too thick for the screen. True if that found any."""
     known, empty_tiles = canceller.certain_count, 0
-    while empty_tiles < _CROWD_TILES and (cell := gate.most_crowded()).score > _CROWD_SCORE:
-        leftovers = _CANCELLED_DEPTH * canceller.energy_near(cell.delay, cell.centre_hz)
-        gate.dismiss_crowd(cell, whole=cell.energy < leftovers)
-        if cell.energy < leftovers:
+    while empty_tiles < _CROWD_TILES and (top := gate.most_crowded()).score > _CROWD_SCORE:
+        if top.energy < _CANCELLED_DEPTH * canceller.energy_near(top.delay, top.centre_hz):
+            gate.dismiss_crowd(top, whole=True)
             continue
-        before, first = canceller.certain_count, cell.delay - HOP_SAMPLES // 2
-        fits = _clear_tile(canceller, codes, first, TILE_STEPS, cell.centre_hz)
-        if canceller.certain_count > before or len(fits) >= _TELLING_COUNT:
-            _refresh(canceller, gate, fits)
-        empty_tiles = 0 if canceller.certain_count > before else empty_tiles + 1
+        # All offsets of this delay in turn: a crowd is easiest to enter where it is thinnest.
+        lowest_score = max(_CROWD_SCORE, _FRINGE_SHARE * top.score)
+        while (cell := gate.most_crowded(top.row)).score > lowest_score:
+            gate.dismiss_crowd(cell, whole=False)
+            before, first = canceller.certain_count, cell.delay - HOP_SAMPLES // 2
+            fits = _clear_tile(canceller, codes, first, TILE_STEPS, cell.centre_hz)
+            empty_tiles += 1
+            if canceller.certain_count > before:
+                empty_tiles = 0
+                _refresh(canceller, gate, fits)
     return canceller.certain_count > known
 
 

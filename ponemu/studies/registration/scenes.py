@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 from scipy import fft
+from scipy.special import gammaincinv
 
 from phy.block import Block, Samples
 from phy.dsp import phasor, root_raised_cosine, tone, turns_phasor
@@ -14,6 +15,7 @@ from phy.randomness import complex_noise, phase_walk, random_rotation
 from phy.registration import LEAD_PS, RATE_HZ, Detection, registration_waveform
 from phy.registration.waveform import BURST_PS
 from phy.units import NS, SECOND, from_db
+from ponemu.studies import Estimate, proportion
 
 DATA_ES_N0_DB = 7.33
 LASER_LINEWIDTH_HZ = 100e3
@@ -100,3 +102,17 @@ def score(senders: Sequence[Sender], detections: Sequence[Detection]) -> Score:
                 errors.append((late_ps, high_hz))
                 break
     return Score(len(senders), len(unclaimed), tuple(errors))
+
+
+def found_share(scores: Sequence[Score]) -> Estimate | None:
+    return proportion(sum(len(one.errors) for one in scores), sum(one.senders for one in scores))
+
+
+def ghosts_per_trial(scores: Sequence[Score]) -> Estimate | None:
+    """The mean count, with the exact interval of a Poisson count, which holds at zero too."""
+    if not scores:
+        return None
+    count, trials = sum(one.ghosts for one in scores), len(scores)
+    low = float(gammaincinv(count, 0.025)) if count else 0.0
+    high = float(gammaincinv(count + 1, 0.975))
+    return Estimate(count / trials, trials, (low / trials, high / trials))

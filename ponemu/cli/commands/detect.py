@@ -1,0 +1,75 @@
+"""`ponemu detect`: registration signals in captures."""
+
+import json
+from typing import Annotated, Literal
+
+import typer
+
+from ponemu.cli.capture_options import (
+    CaptureFiles,
+    Channels,
+    Conjugate,
+    RateGsps,
+    Salvage,
+    Variable,
+)
+from ponemu.cli.failures import explain
+from ponemu.errors import InputError
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(detect)
+
+
+def detect(
+    captures: CaptureFiles,
+    codes: Annotated[
+        int | None,
+        typer.Option(metavar="M", min=1, max=511, help="Search codes 0 to M-1. Default: 32."),
+    ] = None,
+    method: Annotated[
+        Literal["coherent", "differential"] | None,
+        typer.Option(help="The detector: ours, or the paper's. Default: coherent."),
+    ] = None,
+    cancellation: Annotated[
+        Literal["none", "sic", "pic"] | None,
+        typer.Option(help="Remove found signals one by one, or all at once. Default: sic."),
+    ] = None,
+    search: Annotated[
+        Literal["auto", "exhaustive", "gated", "quick"] | None,
+        typer.Option(help="Default: auto, which is exhaustive for short captures, else gated."),
+    ] = None,
+    rate_gsps: RateGsps = None,
+    variable: Variable = None,
+    channels: Channels = None,
+    conjugate: Conjugate = False,
+    salvage: Salvage = False,
+    as_json: Annotated[bool, typer.Option("--json", help="One line of JSON a capture.")] = False,
+) -> None:
+    """Find registration signals in each capture, with their codes, delays and offsets.
+
+    For a window that an OLT recorded, the defaults are the settings with which it searched.
+    """
+    from ponemu.captures import open_capture
+    from ponemu.detection import Request, json_fields, search_capture, summary
+
+    request = Request(codes, method, cancellation, search)
+    status = 0
+    for path in captures:
+        try:
+            with open_capture(
+                path,
+                rate_gsps=rate_gsps,
+                variable=variable,
+                channels=channels,
+                conjugate=conjugate,
+                salvage=salvage,
+            ) as capture:
+                found = search_capture(path, capture, request)
+        except InputError as error:  # one bad file does not cost the others their results
+            status = explain(error)
+            if as_json:
+                typer.echo(json.dumps({"file": str(path), "error": str(error)}))
+        else:
+            typer.echo(json.dumps(json_fields(path, found)) if as_json else summary(path, found))
+    raise typer.Exit(status)
