@@ -22,6 +22,8 @@ MAX_BANDS = 16
 MAX_DURATION_PS = 10 * MS
 MIN_RATE_HZ = 100e6
 MAX_RATE_HZ = 500e9
+MAX_RATE_RATIO = 64
+"""Between the bands of one `Listen`."""
 MAX_FREQUENCY_HZ = 1e12
 MAX_POWER_MW = 1e6
 MAX_TIME_PS = 2**62
@@ -103,6 +105,10 @@ def _check_listen(listen: Listen, now_ps: int) -> None:
     for band in listen.bands:
         _check_range(f"{name}: rate_hz", band.rate_hz, MIN_RATE_HZ, MAX_RATE_HZ)
         _check_frequency(f"{name}: centre_hz", band.centre_hz)
+    rates_hz = [band.rate_hz for band in listen.bands]
+    _check_range(
+        f"{name}: the ratio of its rates", max(rates_hz) / min(rates_hz), 1, MAX_RATE_RATIO
+    )
     total = sum(sample_count(int(listen.duration_ps), band.rate_hz) for band in listen.bands)
     _check_range(f"{name}: the number of samples", total, 1, MAX_LISTEN_SAMPLES)
     if listen.trigger is not None:

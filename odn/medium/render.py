@@ -164,8 +164,8 @@ class _View:
             self.passage.path.jones @ self.ray.spectrum(size)[:, low + size // 2 : high + size // 2]
         )
         bins *= self._transfer(frequency_hz, self.first * SECOND / rate_hz - arrival_ps)
-        waves = synthesise(self._branches(bins, frequency_hz), rate_hz / spacing_hz)
-        waves = waves[..., begin - self.first : end - self.first]
+        branches = self._branches(bins, frequency_hz)
+        waves = synthesise(branches, rate_hz / spacing_hz, begin - self.first, end - begin)
 
         offset_ps = begin * SECOND / rate_hz
         lowest_turns = low * spacing_hz / rate_hz

@@ -27,12 +27,18 @@ def transform_size(least: float, rate_ratio: float = 1.0) -> int:
     return quantum * fft.next_fast_len(math.ceil(least / quantum), real=True)
 
 
-def synthesise(bins: NDArray[np.complex64], period: float) -> NDArray[np.complex64]:
-    """One period of Σₖ bins[k]·exp(j2πkm/period), along the last axis. It may overwrite `bins`."""
-    size = round(period)
-    if math.isclose(size, period, rel_tol=1e-12):
-        return fft.ifft(bins, size, norm="forward", overwrite_x=True)
+def synthesise(
+    bins: NDArray[np.complex64], period: float, first: float, count: int
+) -> NDArray[np.complex64]:
+    """Σₖ bins[k]·exp(j2πkm/period) along the last axis, for `count` values of m from `first` on.
+
+    They lie within one period. `bins` may be overwritten.
+    """
+    size, index = round(period), round(first)
+    if math.isclose(size, period, rel_tol=1e-12) and index == first:
+        return fft.ifft(bins, size, norm="forward", overwrite_x=True)[..., index : index + count]
     from scipy.signal import czt  # slow to import, and only unrelated rates need it
 
-    samples = czt(bins.astype(np.complex128), math.ceil(period), np.exp(2j * np.pi / period))
+    step = 2j * np.pi / period
+    samples = czt(bins.astype(np.complex128), count, np.exp(step), np.exp(-step * first))
     return np.asarray(samples, np.complex64)

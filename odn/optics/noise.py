@@ -10,7 +10,6 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from odn.optics.fourier import synthesise
 from odn.optics.gaussian import complex_gaussians
@@ -18,7 +17,7 @@ from odn.optics.laser import carrier_turns, ramp_rad
 from odn.optics.response import converter_gain, q_responses, quadrature_turns
 from odn.spec import Budget
 from phy.block import Samples
-from phy.dsp import phasor
+from phy.dsp import phasor, turns_phasor
 from phy.iq.model import IDEAL_IQ, DualIq
 from phy.node import Band
 from phy.units import from_db
@@ -60,7 +59,6 @@ class _Tap:
     image: NDArray[np.complex64] | None
 
 
-@lru_cache(maxsize=512)
 def _taps(bands: tuple[Band, ...], iq: DualIq, density: float) -> tuple[int, tuple[_Tap, ...]]:
     """The number of bins to draw for each tile, and each band's share of them."""
     spacing_hz = min(band.rate_hz for band in bands) / TILE_SAMPLES
@@ -86,6 +84,9 @@ def _taps(bands: tuple[Band, ...], iq: DualIq, density: float) -> tuple[int, tup
     return total, tuple(taps)
 
 
+_kept_taps = lru_cache(maxsize=512)(_taps)
+
+
 def _packed(spans: list[tuple[int, int]]) -> tuple[int, dict[tuple[int, int], slice]]:
     """Lay spans of (first bin, count) in one array, with their overlaps but without the gaps."""
     places = {}
@@ -105,7 +106,8 @@ def fill_with_noise(
     start_ps: int,
 ) -> None:
     """Overwrite each band's samples, the first of which is at `start_ps` on the node's clock."""
-    total, taps = _taps(tuple(captures), iq, density_mw_per_hz)
+    is_small = len(captures) <= 2 and len({band.rate_hz for band in captures}) == 1
+    total, taps = (_kept_taps if is_small else _taps)(tuple(captures), iq, density_mw_per_hz)
     tiles = max(math.ceil(captures[tap.band].shape[1] / tap.period) for tap in taps)
     batch = max(1, BATCH_TILES * TILE_SAMPLES // total)
     for first in range(0, tiles, batch):
@@ -124,28 +126,29 @@ def _lay_tiles(
     samples: Samples, bins: NDArray[np.complex64], tap: _Tap, first_tile: int, start_ps: int
 ) -> None:
     """Turn spectra of shape (tiles, 2, bins) into samples, from `first_tile` on."""
-    band, period = tap.band, tap.period
+    band, period, step = tap.band, tap.period, tap.lowest_hz / tap.band.rate_hz
+    starts = np.arange(first_tile, first_tile + len(bins)) * period
+    mixer_turns = carrier_turns(band.centre_hz, start_ps) + starts * (band.centre_hz / band.rate_hz)
+    bins *= turns_phasor(-mixer_turns)[:, np.newaxis, np.newaxis]
     if period.is_integer():
-        waves = fft.ifft(bins, norm="forward", overwrite_x=True)
-        waves *= _tile_tone(tap.lowest_hz / band.rate_hz, int(period))
-    for index in range(len(bins)):
-        exact = (first_tile + index) * period
-        begin = math.ceil(exact)
-        into = samples[:, begin : math.ceil(exact + period)]
-        turns = -carrier_turns(band.centre_hz, start_ps) - band.centre_hz / band.rate_hz * exact
-        if period.is_integer():
-            wave = waves[index]
-        else:
-            late = begin - exact
-            wave = synthesise(
-                bins[index] * phasor(ramp_rad(0, late / period, bins.shape[2])), period
-            )
-            step = tap.lowest_hz / band.rate_hz
-            wave *= phasor(ramp_rad(step * late, step, wave.shape[1]))
-        angle = math.tau * turns
-        np.multiply(wave[:, : into.shape[1]], complex(math.cos(angle), math.sin(angle)), out=into)
+        size = int(period)
+        waves = synthesise(bins, size, 0, size)
+        waves *= _tile_tone(step, size)
+        into = samples[:, first_tile * size : (first_tile + len(bins)) * size]
+        whole, rest = divmod(into.shape[1], size)
+        into[:, : whole * size].reshape(2, whole, size)[:] = waves[:whole].swapaxes(0, 1)
+        if rest:
+            into[:, -rest:] = waves[whole, :, :rest]
+        return
+    for tile, spectrum in enumerate(bins, first_tile):
+        start = tile * period
+        into = samples[:, math.ceil(start) : math.ceil((tile + 1) * period)]
+        if count := into.shape[1]:
+            late = math.ceil(start) - start
+            tone = phasor(ramp_rad(step * late, step, count))
+            into[:] = synthesise(spectrum, period, late, count) * tone
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=32)
 def _tile_tone(turns_per_sample: float, count: int) -> NDArray[np.complex64]:
     return phasor(ramp_rad(0.0, turns_per_sample, count))

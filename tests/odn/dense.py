@@ -26,7 +26,7 @@ def gaussian(frequency_hz, bandwidth_hz):
 class DenseLine:
     """Periodic fields of `duration_ps`, each sampled from its own origin on the plant's clock."""
 
-    def __init__(self, duration_ps, rate_hz=160e9, dtype=np.complex128):
+    def __init__(self, duration_ps, rate_hz=80e9, dtype=np.complex128):
         self.duration_ps, self.rate_hz, self.dtype = duration_ps, rate_hz, dtype
         self.count = round(duration_ps * rate_hz / 1e12)
         self.time_s = np.arange(self.count) / rate_hz
