@@ -1,5 +1,7 @@
 """Gathers the commands, and turns every error into a plain message and an exit status."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -12,6 +14,8 @@ from typer.core import TyperGroup
 
 from ponemu.cli import commands
 from ponemu.cli.failures import explain
+
+GC_ALLOCATIONS = 50_000
 
 
 class PlainErrors(TyperGroup):
@@ -67,6 +71,10 @@ def main() -> None:
     # The arrays are small and the processes many: a BLAS thread pool would only get in the way.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # Start-up makes many objects and little garbage, and no plugin concerns our own models.
+    gc.set_threshold(GC_ALLOCATIONS)
+    atexit.register(gc.freeze)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name that a terminal cannot show is no error
             stream.reconfigure(errors="backslashreplace")

@@ -70,7 +70,7 @@ class PlainLines(Observer):
             os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
 
     def on_event(self, record: Record) -> None:
-        if record.event == "state":
+        if record.event == "state" and record.node != OLT:
             self.on_notice(_line(record, f"{record.node}: {record.fields.get('state')}"))
         elif news := _news(record):
             self.on_notice(news)
