@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-slow test-full lint format stubs bench
+.PHONY: setup demo test test-slow test-full lint stubs bench
 
 setup: .venv/.installed
 
@@ -26,3 +26,7 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m ponemu.rpc.generate --check
+
+stubs: setup
+	$(BIN)/python -m ponemu.rpc.generate

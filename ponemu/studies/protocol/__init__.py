@@ -1,0 +1,1 @@
+"""Studies of the closed loop, each point of which is a whole run."""
