@@ -9,7 +9,7 @@ from scipy import fft
 from phy.block import Samples
 from phy.dsp import power, root_raised_cosine
 from phy.registration.residual import CHIP_SAMPLES, Residual
-from phy.registration.waveform import CHIP_RATE_HZ, ROLL_OFF
+from phy.registration.waveform import CHIP_RATE_HZ, RATE_HZ, ROLL_OFF
 
 MARGIN_CHIPS = 34
 """The matched filter's ringing at a stretch's ends dies away within this."""
@@ -30,30 +30,34 @@ def pulse_spectrum(chips: int, samples_per_chip: int) -> NDArray[np.float32]:
     return root_raised_cosine(bin_frequencies_hz(chips, samples_per_chip), CHIP_RATE_HZ, ROLL_OFF)
 
 
-@cache
-def _band_bins(chips: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The bins of two samples a chip, signed, and which groups of them the pulse fills."""
-    bins = np.rint(fft.fftfreq(2 * chips, 1 / (2 * chips))).astype(np.intp)
-    return bins, np.flatnonzero(np.abs(bins[_GROUP_BINS // 2 :: _GROUP_BINS]) < chips / 2)
+def spectral_weights(spectrum: Samples, centre_hz: float) -> NDArray[np.float32]:
+    """1, or less wherever something towers over a signal's band: a spur, or a flank of data."""
+    groups = power(spectrum).sum(axis=0).reshape(-1, _GROUP_BINS).sum(axis=1)
+    width = groups.size // CHIP_SAMPLES
+    lowest = round(centre_hz / RATE_HZ * groups.size - width / 2)
+    band = np.sort(groups.take(lowest + np.arange(width), mode="wrap"))
+    ceiling = _TOLERATED_PEAK * band[width // 2] + np.float32(_TINY)
+    return np.repeat(ceiling / np.maximum(groups, ceiling), _GROUP_BINS)
 
 
 def matched_spectrum(
     residual: Residual, start: int, chips: int, centre_hz: float
 ) -> tuple[Samples, float]:
-    """The filtered spectrum of a stretch at two samples a chip, and the centre really used.
+    """The weighted, filtered spectrum of a stretch at two samples a chip, and its exact centre.
 
-    Whatever towers over the band, such as a spur or the flank of a data subcarrier, is weighted
-    down. White noise keeps its variance per sample through the inverse transform.
+    White noise keeps its variance per sample through the inverse transform.
     """
     bin_hz = CHIP_RATE_HZ / chips
     shift = round(centre_hz / bin_hz)
-    bins, filled = _band_bins(chips)
     whole = fft.fft(residual.read(start, chips * CHIP_SAMPLES), overwrite_x=True)
-    band = whole.take(bins + shift, axis=1, mode="wrap")
-    groups = power(band).reshape(2, -1, _GROUP_BINS).sum(axis=(0, 2))
-    ceiling = _TOLERATED_PEAK * np.sort(groups[filled])[filled.size // 2] + np.float32(_TINY)
-    weights = np.repeat(ceiling / np.maximum(groups, ceiling), _GROUP_BINS)
-    return band * (weights * pulse_spectrum(chips, 2)), shift * bin_hz
+    whole *= spectral_weights(whole, centre_hz)
+    band = whole.take(_signed_bins(2 * chips) + shift, axis=1, mode="wrap")
+    return band * pulse_spectrum(chips, 2), shift * bin_hz
+
+
+@cache
+def _signed_bins(count: int) -> NDArray[np.intp]:
+    return np.rint(fft.fftfreq(count, 1 / count)).astype(np.intp)
 
 
 def covariance(samples: Samples) -> NDArray[np.complex128]:

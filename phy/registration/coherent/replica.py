@@ -8,7 +8,7 @@ from scipy import fft
 
 from phy.block import Samples
 from phy.dsp import Reals, power, turns_phasor
-from phy.registration.coherent.baseband import bin_frequencies_hz, pulse_spectrum
+from phy.registration.coherent.baseband import bin_frequencies_hz, pulse_spectrum, spectral_weights
 from phy.registration.coherent.fit import SPAN_CHIPS, Fit, span_start
 from phy.registration.residual import BURST_SAMPLES, CHIP_SAMPLES, Residual
 from phy.registration.waveform import CHIP_RATE_HZ, CHIPS, RATE_HZ, registration_chips
@@ -24,10 +24,11 @@ _SLICE_HZ = 25e6
 def replica(residual: Residual, fit: Fit) -> Samples:
     """The signal from `span_start(fit.delay)` on, with least-squares gains on X and Y."""
     start = span_start(fit.delay)
-    stretch = residual.read(start, _SPAN_SAMPLES)
+    stretch = fft.fft(residual.read(start, _SPAN_SAMPLES), norm="ortho")
     shapes = _shapes(fit, start, residual.flat_hz) * residual.recorded(start, _SPAN_SAMPLES)
-    adjoint = shapes.conj().T
-    gram = np.asarray(shapes @ adjoint, np.complex128)
+    spectra = fft.fft(shapes, norm="ortho")
+    adjoint = (spectra.conj() * spectral_weights(stretch, fit.offset_hz) ** 2).T
+    gram = np.asarray(spectra @ adjoint, np.complex128)
     gram += 1e-6 * gram[0, 0] * np.eye(len(gram))
     projections = stretch @ adjoint
     inverse = np.linalg.inv(gram)

@@ -110,8 +110,8 @@ STUDY = Study(
     method=(
         "With SIC, exhaustively over 110 ns, where two ONUs always overlap, and quickly over "
         "20 µs. +10 dB: ONUs at +10 and −15 dB. Spurs: one at −24 dB, with a DC offset 30 dB and a "
-        "tone 10 dB over the band's noise. Bursts: one at −24 dB between data at Es/N0 = 30 dB that "
-        "is switched abruptly about every microsecond. 1 MHz: ONUs at −5 and −20 dB, all lasers "
+        "tone 10 dB over the band's noise. Bursts: one at −24 dB between data at Es/N0 = 30 dB, "
+        "switched abruptly about every microsecond. 1 MHz: ONUs at −5 and −20 dB, all lasers "
         "1 MHz wide. IQ image: ONUs at +5 and −20 dB through a receiver off by 3 dB and 5°."
     ),
     plan=plan,
