@@ -23,6 +23,7 @@ import numpy as np  # noqa: E402
 from phy.block import Block  # noqa: E402
 from phy.modem import Modulation  # noqa: E402
 from phy.node import Band  # noqa: E402
+from ponemu.run.processes.tuning import keep_freed_memory  # noqa: E402
 from ponemu.studies.modem.bench import (  # noqa: E402
     MODEM,
     Uplink,
@@ -160,6 +161,7 @@ def main() -> None:
     parser.add_argument("--log2-symbols", type=int, default=17, choices=range(12, 21), metavar="N")
     parser.add_argument("--repeats", type=int, default=5, choices=range(1, 101), metavar="N")
     arguments = parser.parse_args()
+    keep_freed_memory()  # as in a run; the peer gains from it too
     count, with_peer = 2**arguments.log2_symbols, importlib.util.find_spec("optic") is not None
     print(f"{count:,} symbols a polarisation, 10 GBd, 20 km; median of {arguments.repeats} runs.")
     print("OptiCommPy compiles for a minute first.\n" if with_peer else "OptiCommPy is missing.\n")

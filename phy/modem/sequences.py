@@ -10,7 +10,7 @@ _QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
 
 def quarter_turns(name: str, count: int) -> NDArray[np.complex64]:
     """j to the power of each byte that the ASCII `name` hashes to."""
-    return _QUARTER_TURNS[np.frombuffer(_stream(name, count), np.uint8) & 3]
+    return _QUARTER_TURNS.take(np.frombuffer(_stream(name, count), np.uint8) & 3)
 
 
 def permutation(name: str, count: int) -> NDArray[np.intp]:

@@ -26,7 +26,8 @@ SEARCH_TURNS = 0.24
 """How far the search reaches from the hint, in turns a symbol: 10 MHz at 500 Mchip/s."""
 
 _OVERSAMPLING = Oversampling(4, 1)
-_IS_PILOT = np.arange(CHIPS_PER_SYMBOL) % 3 == 1
+_PILOTS = slice(1, None, 3)
+_IS_PILOT = np.isin(range(CHIPS_PER_SYMBOL), range(CHIPS_PER_SYMBOL)[_PILOTS])
 _PILOT_CHIPS, _DATA_CHIPS = int(_IS_PILOT.sum()), int((~_IS_PILOT).sum())
 _LINE_TURNS = 0.036
 """The width over which the search gathers the pilots' line, which lasers broaden."""
@@ -96,7 +97,7 @@ class SpreadModem:
         phase_rad = np.unwrap(np.angle(carrier))
         expected = sent * phasor(phase_rad)[:, None]
         nearby = [despreader.chips(centre + step) for step in (-0.125, 0, 0.125)]
-        gains = np.array([np.tensordot(one, expected.conj()) / sent.size for one in nearby])
+        gains = np.einsum("tpsc,sc->tp", nearby, expected.conj()) / sent.size
         centre += 0.125 * peak_offset(*power(gains).sum(axis=1))
         signal = float(power(gains[1]).sum())
         noise = max(float(power(both).sum()) / sent.size - signal, 1e-9)
@@ -135,7 +136,7 @@ class _Despreader:
         tried = np.linspace(-SEARCH_TURNS, SEARCH_TURNS, 81)
         gather = (1 / (1 + (2 * (lines - tried) / _LINE_TURNS) ** 2)).astype(np.float32)
         gather /= gather.sum(axis=0)
-        pilots = self._unscrambler[:, _IS_PILOT]
+        pilots, ones = self._unscrambler.ravel()[_PILOTS], np.ones(_PILOT_CHIPS, np.complex64)
 
         lag_count = self._span - self._unscrambler.size + 1
         scores = np.empty((lag_count, 2, tried.size), np.float32)
@@ -143,11 +144,8 @@ class _Despreader:
             windows = sliding_window_view(self._sampled(half / 2), self._unscrambler.size, axis=1)
             for first in range(0, lag_count, _LAGS_AT_ONCE):
                 lags = slice(first, min(first + _LAGS_AT_ONCE, lag_count))
-                chips = windows[:, lags].reshape(2, -1, symbol_count, CHIPS_PER_SYMBOL)
-                sums = sum(
-                    chips[..., chip] * pilots[:, index]
-                    for index, chip in enumerate(np.flatnonzero(_IS_PILOT))
-                )
+                heard = windows[:, lags, _PILOTS] * pilots
+                sums = (heard.reshape(-1, _PILOT_CHIPS) @ ones).reshape(2, -1, symbol_count)
                 scores[lags, half] = power(fft.fft(sums, size)).sum(axis=0) @ gather
         step, best = divmod(int(scores.argmax()), tried.size)
         by_step = scores[..., best].ravel()

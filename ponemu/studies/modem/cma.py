@@ -54,8 +54,8 @@ def _matched(capture: Block, baud_hz: float, length_km: float) -> Samples:
     spectra *= turns_phasor(-dispersion_turns(length_km, frequency_hz))
     gap = np.zeros((2, round(size * 2 * baud_hz / capture.rate_hz) - size), np.complex64)
     samples = fft.ifft(np.hstack([spectra[:, : size // 2], gap, spectra[:, size // 2 :]]))
-    kept: Samples = samples[:, : round(capture.samples.shape[1] * 2 * baud_hz / capture.rate_hz)]
-    return kept / np.sqrt(power(kept).mean())
+    kept = samples[:, : round(capture.samples.shape[1] * 2 * baud_hz / capture.rate_hz)]
+    return np.asarray(kept / np.sqrt(power(kept).mean()), np.complex64)
 
 
 def _equalised(windows: Samples) -> Samples:
