@@ -48,7 +48,7 @@ class TransmitterCalibration:
             self.fusion.add_ripple(found.ripple, applied)
         else:
             self.fusion.add(found.tx, applied)
-            self._rippled |= found.rippled
+            self._rippled |= found.rippled or self.fusion.shows_ripple
         is_outer = request.subcarrier == self._outer
         self._measured_outer |= is_outer
         if request.comb or (is_outer and not self._rippled):

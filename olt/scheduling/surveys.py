@@ -34,6 +34,7 @@ class Surveys:
     def __init__(self, line: Line, converters: Converters, roster: Roster) -> None:
         self._line, self._converters, self._roster = line, converters, roster
         self._plan = line.profile.downstream
+        self._is_rippled = False
 
     def is_clean(self, subcarrier: int) -> bool:
         """Whether the hub may light this subcarrier while its mirror is in use."""
@@ -78,7 +79,7 @@ class Surveys:
             return
         if isinstance(report, HubIqReport):
             hub.add(IqObservation.unpack(report.observation), leaf.awaited, source=member.onu_id)
-            leaf.combs_wanted = COMBS if report.rippled else 0
+            self._ask_for_combs(member, report.rippled or hub.shows_ripple)
         else:
             leaf.ripple_parts[report.polarisation % 2] = report.fit
             if len(leaf.ripple_parts) < 2:
@@ -86,9 +87,16 @@ class Surveys:
             hub.add_ripple(
                 RippleFit.unpack(leaf.ripple_parts[0], leaf.ripple_parts[1]), leaf.awaited
             )
-            leaf.combs_wanted -= 1
+            leaf.combs_wanted = max(leaf.combs_wanted - 1, 0)
         leaf.awaited, leaf.unanswered = None, 0
         self._converters.log_calibration()
+
+    def _ask_for_combs(self, reporter: Member, is_rippled: bool) -> None:
+        """Ripple is the hub's own: when it first shows, every leaf looks for it."""
+        is_news = is_rippled and not self._is_rippled
+        self._is_rippled = is_rippled
+        for member in self._roster if is_news else (reporter,):
+            member.leaf.combs_wanted = COMBS if is_rippled else 0
 
     def _image_db(self, subcarrier: int) -> float:
         return self._converters.transmitter_iq.expected_image_db(self._plan.centres_hz[subcarrier])

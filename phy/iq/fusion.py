@@ -1,8 +1,8 @@
-"""Fusing many measurements of one transmitter or receiver, some of which may be wrong."""
+"""What is known of one transmitter or receiver, from all its measurements so far."""
 
 import math
 from collections import deque
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import astuple, replace
 from functools import cached_property
 from typing import Generic, TypeVar
@@ -10,18 +10,23 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from phy.dsp import power
+from phy.iq.consensus import (
+    OUTLIER_MISFIT,
+    beyond,
+    consensus,
+    curve_consensus,
+    flat_part,
+    mean_curve,
+    mean_square,
+    without_noise,
+)
 from phy.iq.model import IDEAL_IQ, DualIq, IqImpairment
-from phy.iq.observation import IqObservation, IqReading, combine, log_gain_before
-from phy.iq.ripple import FittedRipple, RippleCurve, RippleFit
-from phy.units import to_db
+from phy.iq.observation import IqObservation, IqReading, log_gain_before
+from phy.iq.ripple import RIPPLE_IMAGE_DB, FittedRipple, RippleCurve, RippleFit
+from phy.units import from_db, to_db
 
 KEPT_PER_SOURCE = 8
 KEPT_SOURCES = 64
-
-OUTLIER_MISFIT = 25.0
-"""A χ² of three degrees of freedom exceeds this once in 65,000 times."""
-
-OUTLIER_CURVE_ERRORS = 4.0
 
 LARGEST_PLAUSIBLE = (64.0, 20.0, 75.0)
 """Skew, imbalance and phase. To compensate more would ruin a link rather than mend it."""
@@ -60,33 +65,48 @@ class _Polarisation:
         """Each source has one vote, so a faulty one cannot win by repeating itself."""
         self._readings.add(source, reading)
         kept = self._readings.by_source
-        self._votes[source] = _consensus(kept[source])
+        self._votes[source] = consensus(kept[source])
         self._votes = {key: vote for key, vote in self._votes.items() if key in kept}
         senior_first = sorted(self._votes, key=lambda key: -len(kept[key]))
-        self.flat = _consensus([self._votes[key] for key in senior_first])
+        self.flat = consensus([self._votes[key] for key in senior_first])
 
     def add_curve(self, curve: RippleCurve) -> None:
         self._curves.add(curve.centre_hz, curve)
-        self.curves = {hz: _curve_consensus(kept) for hz, kept in self._curves.by_source.items()}
+        self.curves = {
+            hz: curve_consensus(kept, self._flat_impairment)
+            for hz, kept in self._curves.by_source.items()
+        }
+
+    @property
+    def _flat_impairment(self) -> IqImpairment:
+        return IqImpairment() if self.flat is None else self.flat.impairment
+
+    def shows_ripple(self) -> bool:
+        """Combs tell, and until there are any, sources that no flat impairment can reconcile."""
+        flat, least = self._flat_impairment, 4 * from_db(RIPPLE_IMAGE_DB)
+        if self.curves:
+            return any(
+                mean_square(beyond(flat, curve)) > max(least, 4 * curve.error**2)
+                for curve in self.curves.values()
+            )
+        for *_, latest in self._readings.by_source.values():
+            gap = latest.values - [flat.skew_ps, flat.imbalance_db, flat.phase_deg]
+            lines_hz = latest.lines_hz
+            size = power(latest.impairment.log_gain(lines_hz) - flat.log_gain(lines_hz)).mean()
+            if gap @ latest.information @ gap > OUTLIER_MISFIT and size > least:
+                return True
+        return False
 
     def impairment(self) -> IqImpairment:
         """Where a comb has measured G, the ripple makes up what the flat part leaves of it."""
-        flat = IqImpairment() if self.flat is None else self.flat.impairment
         if not self.curves:
-            return flat
-        # A real filter's phase is odd in frequency, so what two mirrors have in common is θ.
-        common = [
-            _beyond(flat, curve).coefficients[0] + _beyond(flat, self.curves[-hz]).coefficients[0]
-            for hz, curve in self.curves.items()
-            if hz > 0 and -hz in self.curves
-        ]
-        if common:
-            flat = replace(flat, phase_deg=flat.phase_deg + math.degrees(np.mean(common).imag / 2))
+            return self._flat_impairment
+        flat = flat_part(self.curves, self._flat_impairment)
         sides: dict[float, list[RippleCurve]] = {}
         for hz, curve in sorted(self.curves.items()):
-            rest = _beyond(flat, curve)
+            rest = beyond(flat, curve)
             sides.setdefault(abs(hz), []).append(rest if hz > 0 else rest.mirrored())
-        curves = tuple(_without_noise(_mean_curve(pair)) for pair in sides.values())
+        curves = tuple(without_noise(mean_curve(pair)) for pair in sides.values())
         return replace(flat, ripple=FittedRipple(curves))
 
     def expected_image(self, frequency_hz: float) -> float:
@@ -101,8 +121,8 @@ class _Polarisation:
             return math.inf
         flat_image = max(self.flat.expected_image(side * frequency_hz) for side in (1, -1))
         # Ripple that was found on one subcarrier is to be expected on the others.
-        rests = [_beyond(self.flat.impairment, curve) for curve in self.curves.values()]
-        return flat_image + max((_mean_square(rest) / 4 for rest in rests), default=0.0)
+        rests = [beyond(self.flat.impairment, curve) for curve in self.curves.values()]
+        return flat_image + max((mean_square(rest) / 4 for rest in rests), default=0.0)
 
 
 class IqCalibration:
@@ -140,6 +160,11 @@ class IqCalibration:
         x, y = self._polarisations
         return None if x.flat is None and not x.curves else (x.impairment(), y.impairment())
 
+    @property
+    def shows_ripple(self) -> bool:
+        """Whether the measurements, taken together, vary with frequency by enough to matter."""
+        return any(one.shows_ripple() for one in self._polarisations)
+
     def expected_image_db(self, frequency_hz: float) -> float:
         """The image that compensating `estimate` should leave between ±frequency, at worst."""
         if frequency_hz not in self._images_db:
@@ -155,69 +180,3 @@ class IqCalibration:
 def _is_well_formed(reading: IqReading) -> bool:
     fields = astuple(reading)
     return all(map(math.isfinite, fields)) and min(fields[-3:]) > 0
-
-
-def _consensus(readings: Sequence[IqReading]) -> IqReading:
-    """The mean by precision, less those readings that the others contradict."""
-    kept = list(readings)
-    while len(kept) > 2:
-        misfits = _misfits_to_the_rest(kept)
-        if max(misfits) <= OUTLIER_MISFIT:
-            break
-        del kept[misfits.index(max(misfits))]
-    mean, misfit = combine(kept)
-    if len(kept) == 2 and misfit > OUTLIER_MISFIT:
-        # One against one: the first stands, in doubt, until a third decides.
-        gap = kept[0].values - kept[1].values
-        return kept[0].doubted(math.sqrt(gap @ kept[0].information @ gap / 3))
-    return mean.doubted(math.sqrt(max(misfit / (3 * len(kept)), 1)))
-
-
-def _misfits_to_the_rest(readings: Sequence[IqReading]) -> list[float]:
-    """For each reading, the χ² between it and the mean of all the others."""
-    values = np.array([reading.values for reading in readings])[..., np.newaxis]
-    information = np.array([reading.information for reading in readings])
-    weighted = information @ values
-    rest_covariance = np.linalg.inv(information.sum(axis=0) - information)
-    gaps = values - rest_covariance @ (weighted.sum(axis=0) - weighted)
-    scaled = np.linalg.solve(np.linalg.inv(information) + rest_covariance, gaps)
-    misfits: list[float] = (gaps * scaled).sum(axis=(1, 2)).tolist()
-    return misfits
-
-
-def _beyond(flat: IqImpairment, curve: RippleCurve) -> RippleCurve:
-    """What a flat impairment leaves of a curve, with no whole turns of phase."""
-    rest = curve.at(curve.nodes_hz) - flat.log_gain(curve.nodes_hz)
-    return curve.through(rest - 2j * np.pi * round(rest.imag.mean() / (2 * np.pi)))
-
-
-def _mean_square(curve: RippleCurve) -> float:
-    return float(power(curve.at(curve.nodes_hz)).mean())
-
-
-def _mean_curve(curves: Sequence[RippleCurve]) -> RippleCurve:
-    weights = np.array([curve.error**-2 for curve in curves])
-    terms = np.array([curve.coefficients for curve in curves])
-    terms[:, 0] -= 2j * np.pi * np.rint((terms[:, 0] - terms[0, 0]).imag / (2 * np.pi))
-    mean = tuple((weights @ terms / weights.sum()).tolist())
-    return replace(curves[0], coefficients=mean, error=float(weights.sum() ** -0.5))
-
-
-def _curve_consensus(curves: Sequence[RippleCurve]) -> RippleCurve:
-    """The mean of the largest group that agrees; of equals, the latest."""
-    gains = np.exp([curve.at(curve.nodes_hz) for curve in curves])
-    gaps = power(np.log(gains[:, np.newaxis] / gains)).mean(axis=-1)
-    variances = np.array([curve.error**2 for curve in curves])
-    agrees = gaps <= OUTLIER_CURVE_ERRORS**2 * (variances[:, np.newaxis] + variances)
-    group = max(agrees[::-1], key=np.count_nonzero)
-    return _mean_curve([curve for curve, is_in in zip(curves, group, strict=True) if is_in])
-
-
-def _without_noise(curve: RippleCurve) -> RippleCurve:
-    """Drop the highest terms for as long as they are no larger than their own error."""
-    terms = list(curve.coefficients)
-    for order in reversed(range(2, len(terms))):
-        if abs(terms[order]) ** 2 / (2 * order + 1) > 3 * curve.error**2 / len(terms):
-            break
-        terms[order] = 0j
-    return replace(curve, coefficients=tuple(terms))

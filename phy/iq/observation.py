@@ -55,6 +55,12 @@ class IqReading:
         return self.phase_error_at(0.0)
 
     @property
+    def lines_hz(self) -> Reals:
+        """Two frequencies that stand for the lines measured, whose spread the errors reveal."""
+        spread_hz = self.pivot_error_deg / (DEG_PER_PS_HZ * self.skew_error_ps)
+        return np.array([self.pivot_hz - spread_hz, self.pivot_hz + spread_hz])
+
+    @property
     def information(self) -> Reals:
         """The inverse covariance of `values`."""
         rows = np.array([[1, 0, 0], [0, 1, 0], [DEG_PER_PS_HZ * self.pivot_hz, 0, 1]])
@@ -91,11 +97,9 @@ class IqReading:
         """The transmitter itself, if this is what was left of it after pre-compensation."""
         if applied == IqImpairment():
             return self
-        # The errors' ratio is the spread of the lines that were measured.
-        spread_hz = self.pivot_error_deg / (DEG_PER_PS_HZ * self.skew_error_ps)
-        frequency_hz = self.pivot_hz + np.array([-spread_hz, spread_hz])
-        low, high = log_gain_before(applied, frequency_hz, self.impairment.log_gain(frequency_hz))
-        skew_ps = math.degrees((high - low).imag) / (DEG_PER_PS_HZ * 2 * spread_hz)
+        lines_hz = self.lines_hz
+        low, high = log_gain_before(applied, lines_hz, self.impairment.log_gain(lines_hz))
+        skew_ps = math.degrees((high - low).imag / np.ptp(lines_hz)) / DEG_PER_PS_HZ
         pivot_phase_deg = math.degrees((high + low).imag / 2)
         return replace(
             self,

@@ -11,6 +11,9 @@ from phy.dsp import Complexes, Reals
 from phy.iq import wire
 from phy.iq.model import DualIq
 
+RIPPLE_IMAGE_DB = -46.0
+"""Ripple is worth a comb if this much of it shows. Four lines show only a part."""
+
 TERMS = 8
 
 NODES = np.linspace(-1, 1, 2 * TERMS)

@@ -9,15 +9,12 @@ import numpy as np
 from phy.dsp import power
 from phy.iq.estimation.transmitter import TransmitterFit
 from phy.iq.observation import IqObservation, IqReading, combine
-from phy.iq.ripple import RippleCurve
+from phy.iq.ripple import RIPPLE_IMAGE_DB, RippleCurve
 from phy.iq.tfit import Tfit
 from phy.units import from_db, to_db
 
 SURE_DEVIATIONS = 4.5
 """Noise alone makes a misfit this unusual three times in a million."""
-
-RIPPLE_IMAGE_DB = -46.0
-"""Ripple is worth a comb if the lines show this much. Four lines show only a part of it."""
 
 VAGUE_SKEW_PS = 1.0
 VAGUE_IMBALANCE_DB = 0.2
