@@ -141,7 +141,8 @@ STUDY = Study(
         "recovers the phase from the pilots, ours iteratively. Both balance by w ← w·EVM, for "
         "the paper gives no rule. Spread is the largest EVM less the smallest over the 14 data "
         "channels, measured on a fresh payload. Channels are numbered as in the paper: 1 to 8 on "
-        "X and 9 to 16 on Y; here 1 and 9 carry the pilots. Trials are loops, or bits for a BER."
+        "X and 9 to 16 on Y; here 1 and 9 carry the pilots. The paper does not list its codes, so "
+        "only the range of its weights compares. Trials are loops, or bits for a BER."
     ),
     plan=plan,
     measure=measure,

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from phy.cdm import Multiplex, PhaseRecovery
 from phy.units import from_db
 from ponemu.studies import Estimate, Quantity, Results, Row, Study
-from ponemu.studies.cdm.bench import Link, Score, limit_crossing, try_payload, worst_ber
+from ponemu.studies.cdm.bench import FEC_LIMIT, Link, Score, limit_crossing, try_payload, worst_ber
 from ponemu.studies.cdm.subcarriers import try_subcarriers
+from ponemu.studies.figures import COLOURS, draw_curve
 
 SNR_DB = 17.0
 GUARD_HZ = 0.5e9
@@ -91,6 +93,23 @@ def tabulate(results: Results[Point, dict[str, Score]]) -> Iterator[Row]:
         yield Row(TOLERANCE, RIVALS[name], paper=paper, paper_method=crossing)
 
 
+def illustrate(figure: Figure, results: Results[Point, dict[str, Score]]) -> None:
+    """All mismatches on one axis, as the paper draws them."""
+    axes = figure.add_subplot(xlabel="Mismatch (m)", ylabel=BY_MISMATCH.name, yscale="log")
+    axes.set_xscale("symlog", linthresh=MISMATCHES_M[1], linscale=0.5)
+    labels = {"iterative": "iterative (ours)", "pilot": "pilot code (the paper's)", **RIVALS}
+    for (name, label), colour in zip(labels.items(), COLOURS, strict=False):
+        curve = [
+            (point.mismatch_m, worst_ber([batch[name] for batch in batches]))
+            for point, batches in results.items()
+            if point.linewidth_mhz == PAPER_LINEWIDTH_MHZ
+        ]
+        draw_curve(axes, curve, label, color=colour, marker="o")
+    axes.axhline(FEC_LIMIT, color="black", linestyle=":", label="FEC limit")
+    axes.set_xlim(left=-0.003)
+    axes.legend(loc="upper left")
+
+
 STUDY = Study(
     name="cdm-mismatch",
     title="Phase recovery against path mismatch (Liu, Fig. 11)",
@@ -104,4 +123,5 @@ STUDY = Study(
     plan=plan,
     measure=measure,
     tabulate=tabulate,
+    illustrate=illustrate,
 )

@@ -72,7 +72,7 @@ def operation_counts() -> dict[str, tuple[float, float]]:
     }
     for taps in FILTER_TAPS:  # mix every sample down, then work out only the wanted outputs
         mixing = SAMPLES_PER_SYMBOL
-        counts[f"{taps} taps"] = (4.0 * mixing + 2 * taps, 2.0 * mixing + 2 * (taps - 1))
+        counts[f"FIR{taps}"] = (4.0 * mixing + 2 * taps, 2.0 * mixing + 2 * (taps - 1))
     return counts
 
 

@@ -32,12 +32,18 @@ def test_balance():
     assert walsh[0] > gold[0] > 1.5 * max(gold[1], walsh[1])
 
 
-def test_the_fitted_receiver_has_the_papers_sensitivities():
+def test_sensitivity():
     rows = quick_rows(sensitivity)
-    for lo_power_dbm in (0.0, 2.0):
-        row = rows[sensitivity.SENSITIVITY, "", lo_power_dbm]
-        assert row.paper_method.value == pytest.approx(row.paper, abs=0.4)
-        assert row.ours.value < row.paper_method.value
+    weak, strong = (rows[sensitivity.SENSITIVITY, "", lo_power_dbm] for lo_power_dbm in (0.0, 2.0))
+    assert strong.ours.value < strong.paper_method.value < weak.paper_method.value
+
+
+@pytest.mark.slow
+def test_the_fitted_receiver_has_the_papers_sensitivities():
+    points = [sensitivity.Point(lo_dbm, (-18.5, -17.0), 32768) for lo_dbm in (0.0, 2.0)]
+    rows = sensitivity.tabulate(sensitivity.STUDY.run(points))
+    misses_db = [row.paper_method.value - row.paper for row in rows if row.paper is not None]
+    assert misses_db == pytest.approx([0, 0], abs=0.25)
 
 
 def test_versus_fdm():
