@@ -26,6 +26,7 @@ _FRAME_SAMPLES = HOP_SAMPLES + _TAPER_SAMPLES
 _CELL_FRAMES = 16
 _OVERHANG_FRAMES = _CELL_FRAMES // 2
 _FRAMES_AT_ONCE = 128
+_ROWS_AT_ONCE = 256
 _FEWEST_QUIET_FRAMES = 128
 _MISFIT = 0.05
 _SIDE_BINS = 56
@@ -69,7 +70,9 @@ class Gate:
         self._weights = _TO_DEVIATIONS * searched / scales[:, :, None]
         rows = self._frames + 2 * _OVERHANG_FRAMES - _CELL_FRAMES + 1
         self._bright, self._crowded = np.empty((2, rows, _CENTRES_HZ.size), np.float32)
-        self._score(0, rows, products)
+        for first in range(0, rows, _ROWS_AT_ONCE):
+            last = min(first + _ROWS_AT_ONCE, rows)
+            self._score(first, last, products[:, slice(*self._frames_of(first, last))])
 
     def brightest(self) -> Cell:
         return self._best(self._bright)
@@ -100,8 +103,11 @@ class Gate:
         first = max(int(first_delay - BURST_SAMPLES - _row_delay(0)) // HOP_SAMPLES, 0)
         last = int(last_delay + BURST_SAMPLES - _row_delay(0)) // HOP_SAMPLES + 2
         last = min(last, len(self._bright))
-        frames = max(first - _OVERHANG_FRAMES, 0), min(last + _OVERHANG_FRAMES - 1, self._frames)
-        self._score(first, last, self._products(*frames))
+        self._score(first, last, self._products(*self._frames_of(first, last)))
+
+    def _frames_of(self, first_row: int, last_row: int) -> tuple[int, int]:
+        last = min(last_row + _OVERHANG_FRAMES - 1, self._frames)
+        return max(first_row - _OVERHANG_FRAMES, 0), last
 
     def _products(self, first: int, last: int) -> NDArray[np.float32]:
         """|X|², |Y|² and the two parts of X·Y*, for each frame and bin."""

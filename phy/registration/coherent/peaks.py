@@ -46,33 +46,60 @@ class Peak:
     statistic: float
 
 
-def tile_peaks(
-    residual: Residual, codes: int, first_delay: int, steps: int, centre_hz: float, level: float
-) -> list[Peak]:
-    """Every peak above `level`, within `steps` half chips and ±62.5 MHz."""
-    start = first_delay - MARGIN_CHIPS * CHIP_SAMPLES
-    spectrum, centre_hz = matched_spectrum(residual, start, _TILE_CHIPS, centre_hz)
-    filtered = fft.ifft(spectrum)[:, 2 * MARGIN_CHIPS :][:, : 2 * CHIPS + steps]
-    pairs = _chip_pairs(whitener(covariance(filtered) * CHIPS) @ filtered, steps)
-    rows, batch = _pair_rows()[:codes], _STEPS_AT_ONCE // steps
-    summits = []
-    for first in range(0, codes, batch):
-        lines = fft.fft(pairs.take(rows[first : first + batch], axis=0), axis=1, overwrite_x=True)
+class Correlator:
+    """Searches tiles of a residual. It keeps its buffers: fresh ones cost more than the sums."""
+
+    def __init__(self, residual: Residual, codes: int) -> None:
+        self._residual, self._codes = residual, codes
+        self._pairs = np.empty(4 * _TILE_TRANSFORM * 2 * TILE_STEPS, np.complex64)
+        self._terms = np.empty(_TILE_TRANSFORM * 2 * _STEPS_AT_ONCE, np.complex64)
+
+    def peaks(self, first_delay: int, steps: int, centre_hz: float, level: float) -> list[Peak]:
+        """Every peak above `level`, within `steps` half chips and ±62.5 MHz."""
+        start = first_delay - MARGIN_CHIPS * CHIP_SAMPLES
+        spectrum, centre_hz = matched_spectrum(self._residual, start, _TILE_CHIPS, centre_hz)
+        filtered = fft.ifft(spectrum)[:, 2 * MARGIN_CHIPS :][:, : 2 * CHIPS + steps]
+        pairs = self._chip_pairs(whitener(covariance(filtered) * CHIPS) @ filtered, steps)
+        firsts = range(0, self._codes, _STEPS_AT_ONCE // steps)
+        raised = [self._raised_lines(pairs, at, firsts.step, level / 2) for at in firsts]
+        code, line, step, around = map(np.concatenate, zip(*raised, strict=True))
+
+        # A peak halfway between two lines is 3.9 dB low on both, and 0.9 dB in their difference.
+        halves = power(around[:, 1:] - around[:, :-1]).sum(axis=2) / 2
+        finer = np.column_stack([halves[:, 0], power(around[:, 1]).sum(axis=1), halves[:, 1]])
+        height, line = finer.max(axis=1), line + (finer.argmax(axis=1) - 1) / 2
+        offset_hz = centre_hz + TILE_HZ * (line / _TILE_LINES - 0.5)
+        columns = (code, first_delay + step * STEP_SAMPLES, offset_hz, height)
+        high = zip(*(column[height > level].tolist() for column in columns), strict=True)
+        return _summits([Peak(*fields) for fields in high])
+
+    def _chip_pairs(self, white: Samples, steps: int) -> Samples:
+        """Sums of neighbouring chips, by [sign pattern and pair, polarisation, step].
+
+        A tile is a quarter of the chip rate wide, so half as many terms describe it. A Gold code
+        can give a pair only four sign patterns, and all codes choose among them.
+        """
+        pairs = self._pairs[: 4 * _TILE_TRANSFORM * 2 * steps].reshape(4, _TILE_TRANSFORM, 2, steps)
+        for pattern, combine in enumerate((np.add, np.subtract)):
+            windows = sliding_window_view(combine(white[:, :-2], white[:, 2:]), steps, axis=1)
+            terms = windows[:, : 2 * CHIPS : 4].transpose(1, 0, 2)
+            np.multiply(terms, _pair_despreader(), out=pairs[pattern, : CHIPS // 2])
+            pairs[pattern, CHIPS // 2 :] = 0
+            np.negative(pairs[pattern].view(np.float32), out=pairs[3 - pattern].view(np.float32))
+        return pairs.reshape(-1, 2, steps)
+
+    def _raised_lines(
+        self, pairs: Samples, first_code: int, count: int, level: float
+    ) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp], Samples]:
+        """Code, line and step wherever some codes pass `level`, and the three lines around."""
+        rows = _pair_rows()[first_code : min(first_code + count, self._codes)]
+        terms = self._terms[: rows.size * pairs[0].size].reshape(*rows.shape, *pairs[0].shape)
+        lines = fft.fft(pairs.take(rows, 0, terms, "clip"), axis=1, overwrite_x=True)
         heights = power(lines[:, : _TILE_LINES + 1])
         surface = heights[:, :, 0] + heights[:, :, 1]
-        code, line, step = np.unravel_index(np.flatnonzero(surface > level / 2), surface.shape)
-        around = lines[code, line + _NEIGHBOURS, :, step]
-        summits.append((first + code, line, step, around.transpose(1, 0, 2)))
-    code, line, step, around = map(np.concatenate, zip(*summits, strict=True))
-
-    # A peak halfway between two lines is 3.9 dB low on both, but only 0.9 dB in their difference.
-    halves = power(around[:, 1:] - around[:, :-1]).sum(axis=2) / 2
-    finer = np.column_stack([halves[:, 0], power(around[:, 1]).sum(axis=1), halves[:, 1]])
-    high = finer.max(axis=1) > level
-    delay = first_delay + step * STEP_SAMPLES
-    offset_hz = centre_hz + TILE_HZ * ((line + (finer.argmax(axis=1) - 1) / 2) / _TILE_LINES - 0.5)
-    columns = (column[high].tolist() for column in (code, delay, offset_hz, finer.max(axis=1)))
-    return _summits([Peak(*fields) for fields in zip(*columns, strict=True)])
+        code, line, step = np.unravel_index(np.flatnonzero(surface > level), surface.shape)
+        around = lines[code, line + _NEIGHBOURS, :, step].transpose(1, 0, 2)
+        return first_code + code, line, step, around
 
 
 def stacked_peaks(residual: Residual, codes: int, place: Peak) -> list[Peak]:
@@ -92,20 +119,12 @@ def stacked_peaks(residual: Residual, codes: int, place: Peak) -> list[Peak]:
     return [Peak(code, place.delay, place.offset_hz, float(heights[code])) for code in standing]
 
 
-def _chip_pairs(white: Samples, steps: int) -> Samples:
-    """Sums of neighbouring chips, by [sign pattern and pair, polarisation, step].
-
-    A tile is a quarter of the chip rate wide, so half as many terms describe it. A Gold code can
-    give a pair only four sign patterns, and all codes choose among them.
-    """
-    chips = sliding_window_view(white, steps, axis=1)[:, : 2 * CHIPS : 2].transpose(1, 0, 2)
-    to_first_lines = tone(TILE_HZ / 2, CHIP_RATE_HZ / 2, CHIPS // 2)
-    despreader = (zadoff_chu_chips()[::2].conj() * to_first_lines)[:, None, None]
-    even, odd = chips[::2] * despreader, chips[1::2] * despreader
-    pairs = np.zeros((4, _TILE_TRANSFORM, 2, steps), np.complex64)
-    pairs[0, : CHIPS // 2], pairs[1, : CHIPS // 2] = even + odd, even - odd
-    np.negative(pairs[1::-1], out=pairs[2:])
-    return pairs.reshape(-1, 2, steps)
+@cache
+def _pair_despreader() -> Samples:
+    """Removes the Zadoff-Chu sequence, and moves a tile's lowest offset to the first line."""
+    shift = tone(TILE_HZ / 2, CHIP_RATE_HZ / 2, CHIPS // 2)
+    despreader: Samples = (zadoff_chu_chips()[::2].conj() * shift)[:, None, None]
+    return despreader
 
 
 @cache

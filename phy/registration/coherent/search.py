@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from phy.registration.coherent.peaks import (
     STEP_SAMPLES,
     TILE_HZ,
     TILE_STEPS,
+    Correlator,
     Peak,
     stacked_peaks,
-    tile_peaks,
 )
 from phy.registration.coherent.screen import screened_peaks
 from phy.registration.detection import Cancellation, Detection, Search
@@ -24,132 +25,142 @@ from phy.registration.gate import EVIDENT_SCORE, FAINT_SCORE, HOP_SAMPLES, Gate
 from phy.registration.residual import BURST_SAMPLES, Residual
 from phy.units import US
 
+_TRIAL_LEVEL = 17.5
+"""Plus ln(codes): what noise passes in a few tiles of a hundred."""
+_PEAK_SHARE = 0.7
+"""Of the level wanted: a peak between grid points shows lower than it is."""
+_EXHAUSTIVE_PEAK_SHARE = 0.54
 _OVERHANG_SAMPLES = 12
-_GRID_SHARE = 0.54
-"""A peak between grid points shows at least about this share of its height."""
 _UNMASKING_STATISTIC = 150.0
 """Cancelling this much lowers the floor enough to show peaks that the last pass did not list."""
 
+# How many places may prove empty before a search gives up.
 _QUICK_CELLS = 16
-_THOROUGH_CELLS_PER_US = 0.4
+_GATED_CELLS_PER_US = 0.4
 _CELLS_PER_SIGNAL = 4
-_CROWD_SCORE, _CROWD_TILES = 10.0, 20
-_CANCELLED_DEPTH = 0.02
-_PEAK_SHARE = 0.7
+_CROWD_TILES = 20
+
+_CROWD_SCORE = 10.0
 _FRINGE_SHARE = 0.25
+_CANCELLED_DEPTH = 0.02
 _CLOSE_STEPS = 16
-_PLACES_TRIED = 3
+_STACKS_TRIED = 3
 
 
 def detect_coherently(
     residual: Residual, codes: int, cancellation: Cancellation, search: Search
 ) -> list[Detection]:
     """Every search begins as the quick one, which clears strong signals away cheaply."""
-    threshold = detection_threshold(codes, residual.window_ps, 2 * residual.max_offset_hz)
-    canceller = Canceller(residual, cancellation, threshold, trial_level=17.5 + math.log(codes))
-    gate = _search_quickly(canceller, codes)
+    searcher = _Searcher(residual, codes, cancellation)
+    searcher.search_quickly()
     if search == "exhaustive":
-        _search_everywhere(canceller, codes)
+        searcher.search_everywhere()
     elif search == "gated":
-        cells = max(round(_THOROUGH_CELLS_PER_US * residual.window_ps / US), 2 * _QUICK_CELLS)
-        _search_cells(canceller, gate, codes, FAINT_SCORE, cells)
-    return canceller.conclude()
+        cells = round(_GATED_CELLS_PER_US * residual.window_ps / US)
+        searcher.search_cells(FAINT_SCORE, max(cells, 2 * _QUICK_CELLS))
+    return searcher.canceller.conclude()
 
 
-def _search_quickly(canceller: Canceller, codes: int) -> Gate:
-    gate = Gate(canceller.residual)
-    while True:
-        known = canceller.certain_count
-        _search_cells(canceller, gate, codes, EVIDENT_SCORE, _QUICK_CELLS)
-        while _search_crowds(canceller, gate, codes):
-            _search_cells(canceller, gate, codes, EVIDENT_SCORE, _QUICK_CELLS // 4)
-        # Signals that fill the capture were taken for its noise floor.
-        found = canceller.certain_count
-        if found <= known or 4 * found * BURST_SAMPLES < canceller.residual.count:
-            return gate
-        old_noise, gate = gate.noise, Gate(canceller.residual)
-        if gate.noise > 0.8 * old_noise:
-            return gate
+class _Searcher:
+    def __init__(self, residual: Residual, codes: int, cancellation: Cancellation) -> None:
+        self._residual, self._codes = residual, codes
+        threshold = detection_threshold(codes, residual.window_ps, 2 * residual.max_offset_hz)
+        self.canceller = Canceller(
+            residual, cancellation, threshold, _TRIAL_LEVEL + math.log(codes)
+        )
+        self._peak_level = _PEAK_SHARE * self.canceller.trial_level
+        self._gate = Gate(residual)
 
+    @cached_property
+    def _correlator(self) -> Correlator:
+        return Correlator(self._residual, self._codes)
 
-def _search_cells(
-    canceller: Canceller, gate: Gate, codes: int, lowest_score: float, empty_cells: int
-) -> None:
-    """Screens the brightest cells, until too many of them have proved empty."""
-    level = _PEAK_SHARE * canceller.trial_level
-    while empty_cells > 0 and (cell := gate.brightest()).score > lowest_score:
-        gate.dismiss(cell)
-        for peaks in screened_peaks(canceller.residual, codes, cell.delay, cell.centre_hz, level):
-            fits = canceller.take(peaks)
-            empty_cells += _CELLS_PER_SIGNAL * sum(f.statistic > canceller.threshold for f in fits)
-            if _refresh(canceller, gate, fits):
-                break
-        empty_cells -= 1
+    def search_quickly(self) -> None:
+        while True:
+            known = self.canceller.certain_count
+            self.search_cells(EVIDENT_SCORE, _QUICK_CELLS)
+            while self._search_crowds():
+                self.search_cells(EVIDENT_SCORE, _QUICK_CELLS // 4)
+            found = self.canceller.certain_count
+            if found <= known or 4 * found * BURST_SAMPLES < self._residual.count:
+                return
+            # Signals that fill the capture may have been taken for its noise floor.
+            gate = Gate(self._residual)
+            if gate.noise > 0.8 * self._gate.noise:
+                return
+            self._gate = gate
 
+    def search_cells(self, lowest_score: float, empty_cells: int) -> None:
+        """Screens the brightest cells, until too many of them have proved empty."""
+        while empty_cells > 0 and (cell := self._gate.brightest()).score > lowest_score:
+            self._gate.dismiss(cell)
+            known = self.canceller.certain_count
+            for peaks in screened_peaks(
+                self._residual, self._codes, cell.delay, cell.centre_hz, self._peak_level
+            ):
+                if self._refresh(self.canceller.take(peaks)):
+                    break
+            empty_cells += _CELLS_PER_SIGNAL * (self.canceller.certain_count - known) - 1
 
-def _search_crowds(canceller: Canceller, gate: Gate, codes: int) -> bool:
-    """Correlates in full where signals lie too thick for the screen. True if that found any."""
-    known, empty_tiles = canceller.certain_count, 0
-    while empty_tiles < _CROWD_TILES and (top := gate.most_crowded()).score > _CROWD_SCORE:
-        if top.energy < _CANCELLED_DEPTH * canceller.energy_near(top.delay, top.centre_hz):
-            gate.dismiss_crowd(top, whole=True)
-            continue
-        # All offsets of this delay in turn: a crowd is easiest to enter where it is thinnest.
-        lowest_score = max(_CROWD_SCORE, _FRINGE_SHARE * top.score)
-        while (cell := gate.most_crowded(top.row)).score > lowest_score:
-            gate.dismiss_crowd(cell, whole=False)
-            before, first = canceller.certain_count, cell.delay - HOP_SAMPLES // 2
-            fits = _clear_tile(canceller, codes, first, TILE_STEPS, cell.centre_hz)
-            empty_tiles += 1
-            if canceller.certain_count > before:
-                empty_tiles = 0
-                _refresh(canceller, gate, fits)
-    return canceller.certain_count > known
+    def search_everywhere(self) -> None:
+        end = max(self._residual.count - BURST_SAMPLES, 0) + _OVERHANG_SAMPLES
+        all_firsts = firsts = np.arange(-_OVERHANG_SAMPLES, end, TILE_STEPS * STEP_SAMPLES)
+        side_tiles = math.ceil(self._residual.max_offset_hz / TILE_HZ - 0.5)
+        level = _EXHAUSTIVE_PEAK_SHARE * self.canceller.threshold
+        while firsts.size:
+            peaks = []
+            for first in firsts.tolist():
+                steps = min(TILE_STEPS, math.ceil((end - first) / STEP_SAMPLES))
+                for tile in range(-side_tiles, side_tiles + 1):
+                    peaks += self._correlator.peaks(first, steps, tile * TILE_HZ, level)
+            removed = np.zeros(all_firsts.size)
+            for fit in self.canceller.take(peaks):
+                removed += fit.statistic * (abs(all_firsts - fit.delay) < BURST_SAMPLES)
+            firsts = all_firsts[(removed > _UNMASKING_STATISTIC) & self.canceller.cancels]
 
+    def _search_crowds(self) -> bool:
+        """Correlates in full where signals lie too thick for the screen. True if it found any."""
+        canceller, gate = self.canceller, self._gate
+        known, empty_tiles = canceller.certain_count, 0
+        while empty_tiles < _CROWD_TILES and (top := gate.most_crowded()).score > _CROWD_SCORE:
+            if top.energy < _CANCELLED_DEPTH * canceller.energy_near(top.delay, top.centre_hz):
+                gate.dismiss_crowd(top, whole=True)
+                continue
+            # All offsets of this delay in turn: a crowd is easiest to enter where it is thinnest.
+            lowest_score = max(_CROWD_SCORE, _FRINGE_SHARE * top.score)
+            while (cell := gate.most_crowded(top.row)).score > lowest_score:
+                gate.dismiss_crowd(cell, whole=False)
+                before = canceller.certain_count
+                fits = self._clear_tile(cell.delay - HOP_SAMPLES // 2, TILE_STEPS, cell.centre_hz)
+                empty_tiles += 1
+                if canceller.certain_count > before:
+                    empty_tiles = 0
+                    self._refresh(fits)
+        return canceller.certain_count > known
 
-def _clear_tile(
-    canceller: Canceller, codes: int, first_delay: int, steps: int, centre_hz: float
-) -> list[Fit]:
-    """Takes a tile's peaks, and then what they hid close by."""
-    level = _PEAK_SHARE * canceller.trial_level
-    peaks = tile_peaks(canceller.residual, codes, first_delay, steps, centre_hz, level)
-    fits = _unstack(canceller, codes, peaks) + canceller.take(peaks)
-    if fits and canceller.cancels:
-        first_delay = round(fits[0].delay) - _CLOSE_STEPS * STEP_SAMPLES // 2
-        fits += _clear_tile(canceller, codes, first_delay, _CLOSE_STEPS, fits[0].offset_hz)
-    return fits
+    def _clear_tile(self, first_delay: int, steps: int, centre_hz: float) -> list[Fit]:
+        """Takes a tile's peaks, and then what they hid close by."""
+        peaks = self._correlator.peaks(first_delay, steps, centre_hz, self._peak_level)
+        if not self.canceller.cancels:
+            return self.canceller.take(peaks)
+        fits = self._unstack(peaks) + self.canceller.take(peaks)
+        if fits:
+            first_delay = round(fits[0].delay) - _CLOSE_STEPS * STEP_SAMPLES // 2
+            fits += self._clear_tile(first_delay, _CLOSE_STEPS, fits[0].offset_hz)
+        return fits
 
+    def _unstack(self, peaks: Sequence[Peak]) -> list[Fit]:
+        fits: list[Fit] = []
+        for place in heapq.nlargest(_STACKS_TRIED, peaks, lambda peak: peak.statistic):
+            while more := self.canceller.take(
+                stacked_peaks(self._residual, self._codes, place), STACKED_LEVEL
+            ):
+                fits += more
+        return fits
 
-def _unstack(canceller: Canceller, codes: int, peaks: Sequence[Peak]) -> list[Fit]:
-    fits: list[Fit] = []
-    for place in heapq.nlargest(_PLACES_TRIED * canceller.cancels, peaks, lambda p: p.statistic):
-        while more := canceller.take(
-            stacked_peaks(canceller.residual, codes, place), STACKED_LEVEL
-        ):
-            fits += more
-    return fits
-
-
-def _refresh(canceller: Canceller, gate: Gate, fits: Sequence[Fit]) -> bool:
-    if not (fits and canceller.cancels):
-        return False
-    gate.refresh(min(fit.delay for fit in fits), max(fit.delay for fit in fits))
-    return True
-
-
-def _search_everywhere(canceller: Canceller, codes: int) -> None:
-    residual, tile_samples = canceller.residual, TILE_STEPS * STEP_SAMPLES
-    end = residual.count - BURST_SAMPLES + _OVERHANG_SAMPLES
-    all_firsts = np.arange(-_OVERHANG_SAMPLES, end, tile_samples)
-    side_tiles = math.ceil(residual.max_offset_hz / TILE_HZ - 0.5)
-    level, firsts = _GRID_SHARE * canceller.threshold, all_firsts
-    while firsts.size:
-        peaks = []
-        for first in firsts.tolist():
-            steps = min(TILE_STEPS, math.ceil((end - first) / STEP_SAMPLES))
-            for tile in range(-side_tiles, side_tiles + 1):
-                peaks += tile_peaks(residual, codes, first, steps, tile * TILE_HZ, level)
-        removed = np.zeros(all_firsts.size)
-        for fit in canceller.take(peaks):
-            removed += fit.statistic * (abs(all_firsts - fit.delay) < BURST_SAMPLES)
-        firsts = all_firsts[(removed > _UNMASKING_STATISTIC) & canceller.cancels]
+    def _refresh(self, fits: Sequence[Fit]) -> bool:
+        """Tells the gate of signals that were cancelled. False if there are none."""
+        if not (fits and self.canceller.cancels):
+            return False
+        self._gate.refresh(min(fit.delay for fit in fits), max(fit.delay for fit in fits))
+        return True
