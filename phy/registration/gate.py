@@ -1,6 +1,6 @@
 """Where in a long capture there is more light than noise, whatever its code.
 
-A cell is as long and as wide as a burst: 1 µs × 500 MHz, in steps of 64 ns × 25 MHz. A lone signal
+A cell is as long and as wide as a burst: 1 µs × 500 MHz, in steps of 64 ns × 42 MHz. A lone signal
 is polarised and raises the larger eigenvalue of the cell's covariance; a crowd raises both.
 """
 
@@ -33,7 +33,7 @@ _SIDE_BINS = 56
 """±700 MHz: clear of the data subcarriers, which come and go."""
 _BIN_HZ = RATE_HZ / _FRAME_SAMPLES
 _BINS_HZ = (np.arange(2 * _SIDE_BINS) - _SIDE_BINS) * _BIN_HZ
-_CENTRES_HZ = np.arange(-22, 23) * 25e6
+_CENTRES_HZ = np.arange(-13, 14) * (125e6 / 3)
 _IN_BAND = np.clip((CHIP_RATE_HZ / 2 - abs(_BINS_HZ[:, None] - _CENTRES_HZ)) / _BIN_HZ + 0.5, 0, 1)
 _TERMS = _IN_BAND.sum(axis=0) * _CELL_FRAMES
 _DEGREES = _TERMS * HOP_SAMPLES / _FRAME_SAMPLES
@@ -66,7 +66,7 @@ class Gate:
         self.noise = float(np.median(self._floor[:2].mean(axis=0)))
         x, y = self._floor[:2]
         scales = np.stack([x, y, np.sqrt(x * y), np.sqrt(x * y)])
-        searched = abs(_CENTRES_HZ) <= residual.max_offset_hz
+        searched = abs(_CENTRES_HZ) < residual.max_offset_hz + _BIN_HZ
         self._weights = _TO_DEVIATIONS * searched / scales[:, :, None]
         rows = self._frames + 2 * _OVERHANG_FRAMES - _CELL_FRAMES + 1
         self._bright, self._crowded = np.empty((2, rows, _CENTRES_HZ.size), np.float32)
@@ -96,7 +96,7 @@ class Gate:
             rows, shape = self._footprint(cell)
             self._crowded[rows][shape > 0.5] = 0
         else:
-            self._crowded[cell.row, max(cell.column - 2, 0) : cell.column + 3] = 0
+            self._crowded[cell.row, max(cell.column - 1, 0) : cell.column + 2] = 0
 
     def refresh(self, first_delay: float, last_delay: float) -> None:
         """Scores anew every cell that overlaps bursts which were cancelled between these delays."""

@@ -1,5 +1,7 @@
 """One band of the residual after the matched filter, and its polarisation covariance."""
 
+import cmath
+import math
 from functools import cache
 
 import numpy as np
@@ -64,12 +66,16 @@ def covariance(samples: Samples) -> NDArray[np.complex128]:
     return np.asarray(samples @ samples.conj().T, np.complex128) / samples.shape[1]
 
 
-def whitener(matrix: NDArray[np.complex128], loading: float = _LOADING) -> NDArray[np.complex64]:
+def whitener(matrix: NDArray[np.complex128]) -> NDArray[np.complex64]:
     """Rows that turn samples of this covariance into unit-variance ones, the weaker axis first.
 
-    No axis counts as weaker than `loading` times the other, so one polarisation may be empty.
+    The weaker counts as at most 25 dB below the other, so one polarisation may be empty.
     """
-    values, vectors = np.linalg.eigh(matrix)
-    floor = max(loading * values[1], _TINY)
-    rows = vectors.conj().T / np.sqrt(np.maximum(values, floor))[:, None]
-    return np.asarray(rows, np.complex64)
+    (x, cross), (_, y) = matrix.tolist()
+    mean, half_difference = (x + y).real / 2, (x - y).real / 2
+    spread = math.hypot(half_difference, abs(cross))
+    angle = math.atan2(abs(cross), half_difference) / 2
+    cos, sin, turn = math.cos(angle), math.sin(angle), cmath.rect(1, cmath.phase(cross))
+    stronger = max(mean + spread, _TINY)
+    high, low = stronger**-0.5, max(mean - spread, _LOADING * stronger) ** -0.5
+    return np.array([[-sin * low, cos * turn * low], [cos * high, sin * turn * high]], np.complex64)
