@@ -148,8 +148,9 @@ def json_fields(path: Path, found: TfitMeasurement) -> dict[str, Any]:
 
 def summary(path: Path, found: TfitMeasurement) -> str:
     """For people: what was found, a table of values with standard errors, and the warnings."""
+    length = f"{found.blocks} block{'s' * (found.blocks != 1)}"
     lines = [
-        f"{path}: {found.blocks} block{'s' * (found.blocks != 1)} at {found.delay_ps / NS:z.1f} ns, "
+        f"{path}: {length} at {found.delay_ps / NS:z.1f} ns, "
         f"offset {found.offset_hz / 1e6:z.1f} MHz, Es/N0 {found.snr_db:.1f} dB",
         " " * 15 + "".join(f"{heading:>18}" for _, _, heading in FIGURES),
     ]

@@ -1,0 +1,1 @@
+"""The experiments on IQ calibration with interleaved tones."""
