@@ -25,6 +25,7 @@ from ponemu.errors import InputError
 _DAMAGE = (
     EOFError,
     OSError,
+    RuntimeError,  # from h5py and zipfile
     lzma.LZMAError,
     struct.error,
     tarfile.TarError,
@@ -96,7 +97,7 @@ def open_capture(
             roles = assign_roles(recording, channels)
             rate_hz = settle_rate_hz(path, recording, roles, rate_gsps)
             mixing = mixing_matrix(roles)
-            scale, zero_levels = _survey(recording.traces, mixing.any(axis=0), salvage)
+            scale, zero_levels = _survey(recording.traces, np.abs(mixing).sum(axis=0) > 0, salvage)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except _DAMAGE as error:
@@ -137,4 +138,5 @@ def _finite(values: NDArray[Any]) -> NDArray[Any]:
 def _explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror and error.errno:
         return error.strerror
-    return f"it is truncated or damaged ({str(error).splitlines()[0].strip(':')}); copy it again"
+    cause = str(error).partition("\n")[0].strip(":") or "it ends too soon"
+    return f"it is truncated or damaged ({cause}); copy it again"

@@ -72,7 +72,7 @@ def resample(signal: Signal, rate_hz: float, start: int, count: int) -> Samples:
     if rate_hz == signal.rate_hz:
         return signal.read(start, count)
     step = Fraction(signal.rate_hz) / Fraction(rate_hz)
-    stretch = max(math.ceil(_STRETCH / max(step, 1)), _MARGIN)
+    stretch = max(math.ceil(_STRETCH / max(float(step), 1)), _MARGIN)
     samples = np.empty((2, count), np.complex64)
     for done in range(0, count, stretch):
         length = min(stretch, count - done)
@@ -82,7 +82,7 @@ def resample(signal: Signal, rate_hz: float, start: int, count: int) -> Samples:
 
 def _interpolate(signal: Signal, position: Fraction, step: Fraction, count: int) -> Samples:
     """The filtered signal at position + k·step, in input samples, from its spectrum."""
-    margin = math.ceil(_MARGIN * max(step, 1))
+    margin = math.ceil(_MARGIN * max(float(step), 1))
     first = math.floor(position) - margin
     size = fft.next_fast_len(math.ceil(count * step) + 2 * margin)
     spectrum = fft.fft(signal.read(first, size), norm="forward", overwrite_x=True)

@@ -7,7 +7,7 @@ import tarfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 
@@ -131,7 +131,7 @@ def _write_mat(file: IO[bytes], take: Take, _name: str) -> None:
 
     # A column for each polarisation, as MATLAB's own signal functions want.
     variables = {"samples": take.samples.T, "sample_rate_hz": float(take.rate_hz)}
-    scipy.io.savemat(file, variables | {"description": take.description})
+    scipy.io.savemat(cast(Any, file), variables | {"description": take.description})
 
 
 def _write_npz(file: IO[bytes], take: Take, _name: str) -> None:

@@ -31,7 +31,7 @@ def all_studies() -> list[Study[Any, Any]]:
 def select_studies(names: Sequence[str]) -> list[Study[Any, Any]]:
     """The studies of these names or subjects (`iq` stands for every `iq-…`); all if none."""
     studies = {study.name: study for study in all_studies()}
-    chosen = {}
+    chosen: dict[str, Study[Any, Any]] = {}
     for name in names:
         matches = [known for known in studies if f"{known}-".startswith(f"{name}-")]
         if not matches:

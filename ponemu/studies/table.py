@@ -125,7 +125,7 @@ def _significant_digits(value: float, width: float) -> int:
     """Three, or as many as it takes to tell the ends of a narrow interval apart."""
     if not 0 < width < abs(value):
         return 3
-    return min(max(3, math.ceil(math.log10(abs(value) / width)) + 1), 9)
+    return min(max(3, math.ceil(math.log10(abs(value) / width)) + 1), 7)
 
 
 def _rounded(value: float, digits: int) -> str:

@@ -1,8 +1,11 @@
 """A sweep's plot: a panel for each metric, against the first varied key."""
 
+import math
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from ponemu.studies.figures import COLOURS, draw_curve, literal, panels, saved_figure
@@ -11,7 +14,7 @@ from ponemu.sweep.grid import Value
 from ponemu.sweep.metrics import SweepMetric
 from ponemu.sweep.summary import Summary
 
-_MARKERS = "os^Dv"
+_MARKERS = "ox^+s"
 _MOST_IN_LEGEND = 24
 
 
@@ -22,7 +25,7 @@ def plot_sweep(path: Path, title: str, summary: Summary) -> None:
         if not metrics:
             figure.text(0.5, 0.5, "Nothing was measured.", ha="center")
             return
-        labelled = {}
+        labelled: dict[str, Artist] = {}
         for axes, metric in zip(panels(figure, len(metrics)), metrics, strict=True):
             _draw_panel(axes, summary, metric)
             handles, labels = axes.get_legend_handles_labels()
@@ -45,10 +48,15 @@ def _draw_panel(axes: Axes, summary: Summary, metric: SweepMetric) -> None:
     axes.set(title=literal(metric.name), xlabel=literal("".join(summary.keys[:1])))
     if metric.is_share:
         axes.set_ylim(-0.05, 1.05)
-    elif metric.name.endswith(".ber") and all(e.value for c in curves.values() for _, e in c):
-        axes.set_yscale("log")
+    elif metric.name.endswith(".ber"):
+        _use_decades(axes, [estimate.value for curve in curves.values() for _, estimate in curve])
     for index, (label, points) in enumerate(curves.items()):
-        lap, colour = divmod(index, len(COLOURS))
-        if points:
-            marker = _MARKERS[lap % len(_MARKERS)]
-            draw_curve(axes, points, label, color=COLOURS[colour], marker=marker)
+        if points:  # hollow markers of different shapes show where curves coincide
+            colour, marker = COLOURS[index % len(COLOURS)], _MARKERS[index % len(_MARKERS)]
+            draw_curve(axes, points, label, color=colour, marker=marker, fillstyle="none", ms=7)
+
+
+def _use_decades(axes: Axes, ratios: Sequence[float]) -> None:
+    """A log scale that turns linear below the smallest ratio, so that zero has its place."""
+    if lowest := min(filter(None, ratios), default=0.0):
+        axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(lowest)), linscale=0.5)

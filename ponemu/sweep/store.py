@@ -6,9 +6,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ponemu.atomic import replaced_file
 from ponemu.errors import InputError
 from ponemu.outputs import prepare_output_folder
+from ponemu.results.folder import write_json
 from ponemu.results.model import Result
 from ponemu.sweep.grid import Point
 
@@ -42,10 +42,10 @@ class SweepStore:
                 folder, name="sweep", own_files=_OWN_FILES, overwrite=overwrite
             )
         self.folder = folder
-        _write_json(folder / MANIFEST, manifest)
+        write_json(folder / MANIFEST, manifest)
 
     def save(self, point: Point, result: Result) -> None:
-        _write_json(self._path(point), result)
+        write_json(self._path(point), result)
 
     def load(self, point: Point) -> Result | None:
         """None also for a damaged file, so that its point runs again."""
@@ -74,8 +74,3 @@ def _read_json(path: Path) -> Any:
         return json.loads(path.read_bytes())
     except (FileNotFoundError, ValueError):
         return None
-
-
-def _write_json(path: Path, content: object) -> None:
-    with replaced_file(path) as file:
-        file.write(json.dumps(content, indent=1).encode() + b"\n")

@@ -72,17 +72,22 @@ class Summary:
 
     def as_text(self) -> str:
         """For the terminal: a table of the measured metrics, then what went wrong how often."""
-        cells = [(m, s) for m in self.measured_metrics() for s in self.settings]
-        columns = {
-            "Metric": [metric.name for metric, _ in cells],
-            **{key: [str(s[at]) for _, s in cells] for at, key in enumerate(self.keys)},
-            "Mean [95 % interval] n=seeds": [format_entry(self.estimate(s, m)) for m, s in cells],
-        }
+        rows = [row for metric in self.measured_metrics() for row in self._text_rows(metric)]
+        headings = ["Metric", *self.keys, "Mean [95 % interval] n=seeds"]
+        columns = {heading: [row[at] for row in rows] for at, heading in enumerate(headings)}
         reasons = Counter(f"{r.status}: {r.reason}" for r in self.runs if r.status != "passed")
         lines = [
             f"{count} of {len(self.runs)} runs: {why}" for why, count in reasons.most_common(8)
         ]
-        return "\n\n".join(filter(None, [cells and markdown_table(columns), "\n".join(lines)]))
+        return "\n\n".join(
+            filter(None, [markdown_table(columns) if rows else "", "\n".join(lines)])
+        )
+
+    def _text_rows(self, metric: SweepMetric) -> list[list[str]]:
+        entries = {s: format_entry(self.estimate(s, metric)) for s in self.settings}
+        if len(distinct := set(entries.values())) == 1 < len(entries):
+            return [[metric.name, *["all"] * len(self.keys), *distinct]]
+        return [[metric.name, *map(str, setting), entry] for setting, entry in entries.items()]
 
     def _heading(self, metric: SweepMetric) -> str:
         """A path can be both a key of the scenario and one of the result."""

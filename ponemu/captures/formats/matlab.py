@@ -65,7 +65,7 @@ def _hdf5_variables(root: Any) -> dict[str, Variable]:
     return variables
 
 
-def _v4_variables(file: IO[bytes]) -> dict[str, Variable]:
+def _v4_variables(file: Any) -> dict[str, Variable]:
     file.seek(0)
     try:
         arrays = scipy.io.loadmat(file)

@@ -145,7 +145,8 @@ def test_a_damaged_container_raises_nothing_but_input_errors(case, tmp_path):
     path = CONTAINERS[case](tmp_path)
     whole = path.read_bytes()
     rng, refused = np.random.default_rng(2), 0
-    for position in [*rng.integers(0, 400, 30), *-rng.integers(1, 200, 10)]:
+    structure = 512 if case == "mat 7.3" else 0  # after MATLAB's title
+    for position in [*rng.integers(structure, structure + 400, 30), *-rng.integers(1, 200, 10)]:
         damaged = bytearray(whole)
         damaged[position] ^= 1 << rng.integers(8)
         path.write_bytes(damaged)
@@ -153,7 +154,7 @@ def test_a_damaged_container_raises_nothing_but_input_errors(case, tmp_path):
         with suppress(InputError):
             read(path)
             refused -= 1
-    assert refused > 0 or case == "mat 7.3"  # whose first 512 bytes are only a title
+    assert refused > 0
 
 
 @pytest.mark.parametrize("broken", [np.nan, -np.inf])
