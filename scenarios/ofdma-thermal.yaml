@@ -10,7 +10,7 @@ plant:
 olt:
   reach_km: [30, 50]
   # A step of the oven moves the round trip by 0.13 ns a second, and no predictor sees it coming.
-  idle_poll_ms: 2000
+  idle_poll_ms: 2500
 onus:
   - {name: heated, drop_km: 21.5, snr_db: 15}
   - {name: near, drop_km: 2.2, snr_db: 15}

@@ -137,7 +137,9 @@ class LineProfile:
     frequency_tolerance_hz: float = 2e6
     linewidths_hz: float = 200e3
     """What an ONU's laser and the OLT's oscillator are expected to have between them."""
-    poll_symbols: int = 8192
+    laser_drift_hz_per_s: float = 5e6
+    """How fast an ONU's laser is expected to drift, until it has been seen to."""
+    poll_symbols: int = 16_384
     """A whole skip rests on one burst, so it is long enough to measure frequency well."""
 
     @cached_property

@@ -68,5 +68,6 @@ OFDMA_256 = LineProfile(
     timing_tolerance_ps=grid.TIMING_TOLERANCE_PS,
     frequency_tolerance_hz=grid.SPACING_HZ / 20,
     linewidths_hz=20e3,
-    poll_symbols=1024,
+    laser_drift_hz_per_s=5e3,  # the ONUs are seeded by the OLT's own laser
+    poll_symbols=0,
 )

@@ -11,7 +11,6 @@ from phy.fibre import length_km_of
 from phy.units import MS, NS
 
 DELAY_DRIFT_PS_PER_S = 100.0
-LASER_DRIFT_HZ_PER_S = 5e6
 
 DEADBAND = 1 / 20
 """No correction is sent for less than this share of the profile's tolerance."""
@@ -33,7 +32,8 @@ class Steering:
         self._line, self._serial = line, serial
         now_ps = line.agenda.now_ps
         self.round_trip = Tracker(now_ps, round_trip_ps, precision.timing_ps, DELAY_DRIFT_PS_PER_S)
-        self.offset = Tracker(now_ps, offset_hz, precision.frequency_hz, LASER_DRIFT_HZ_PER_S)
+        drift_hz_per_s = line.profile.laser_drift_hz_per_s
+        self.offset = Tracker(now_ps, offset_hz, precision.frequency_hz, drift_hz_per_s)
         self.snr_db: float | None = None
         """Es/N0 at nominal power."""
         self._timing_tolerance_ps = line.profile.timing_tolerance_ps

@@ -33,6 +33,7 @@ SAME_PEAK_SAMPLES = 4 * SAMPLES_PER_CHIP
 _OVERLAP_SAMPLES = np.arange(-3, 4)
 _BLOCK_SAMPLES = 8192
 _HOP_SAMPLES = _BLOCK_SAMPLES - SEQUENCE_SAMPLES - 256
+_BLOCKS_AT_ONCE = 2  # so few stay in the cache, which halves the time
 _CELL_SAMPLES = 256
 _LAGS_AT_ONCE = 256
 _DYNAMIC_RANGE = 1e-9
@@ -62,10 +63,14 @@ def _common_power(samples: Samples) -> Reals:
     blocks = -(-count // _HOP_SAMPLES)
     after = (blocks - 1) * _HOP_SAMPLES + _BLOCK_SAMPLES - LEAD_SAMPLES - count
     padded = np.pad(samples, ((0, 0), (LEAD_SAMPLES, after)))
-    spectra = fft.fft(sliding_window_view(padded, _BLOCK_SAMPLES, axis=1)[:, ::_HOP_SAMPLES])
-    spectra *= _COMMON_FILTER
-    x, y = power(fft.ifft(spectra, overwrite_x=True)[..., :_HOP_SAMPLES])
-    return np.ravel(x + y)
+    windows = sliding_window_view(padded, _BLOCK_SAMPLES, axis=1)[:, ::_HOP_SAMPLES]
+    result = np.empty((blocks, _HOP_SAMPLES), np.float32)
+    for at in range(0, blocks, _BLOCKS_AT_ONCE):
+        spectra = fft.fft(windows[:, at : at + _BLOCKS_AT_ONCE])
+        spectra *= _COMMON_FILTER
+        x, y = np.abs(fft.ifft(spectra, overwrite_x=True)[..., :_HOP_SAMPLES]) ** 2
+        np.add(x, y, out=result[at : at + _BLOCKS_AT_ONCE])
+    return result.ravel()
 
 
 def _local_mean(values: Reals) -> Reals:

@@ -52,3 +52,23 @@ def test_a_drift_far_beyond_the_prior_is_followed():
 def test_measurements_noisier_than_they_claim_are_still_averaged():
     _, errors = follow(lambda _: 0.0, every(125 * US, 600), sigma=30, claimed_sigma=10)
     assert np.sqrt(np.mean(errors[200:] ** 2)) < 10
+
+
+def test_a_jump_is_not_taken_for_a_drift_even_if_it_shows_in_two_halves():
+    """A step of temperature reaches the upstream path one burst before the downstream's."""
+
+    def truth(seconds):
+        return 1500 * ((seconds > 0.0052) + (seconds > 0.0057))
+
+    _, errors = follow(truth, every(500 * US, 30), sigma=5)
+    assert errors[12:].max() < 20
+
+
+@pytest.mark.parametrize("onset_s", [1.5, 1.53, 1.56, 1.59])
+def test_a_drift_that_starts_near_the_noise_is_not_left_to_build_up(onset_s):
+    def truth(seconds):
+        return 10e6 * max(seconds - onset_s, 0)
+
+    _, errors = follow(truth, every(SECOND // 10, 40), sigma=0.14e6, rate_sigma=5e6)
+    assert errors.max() < 1.8e6
+    assert errors[22:].max() < 0.5e6
