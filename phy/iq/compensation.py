@@ -113,8 +113,8 @@ def _undo_response(jq: Samples, iq: DualIq, band: Block) -> Samples:
     padded[:, MARGIN : MARGIN + count] = jq
     spectra = fft.fft(sliding_window_view(padded, FFT_SIZE, axis=1)[:, ::hop])
     spectra *= _inverse_response(iq, band.centre_hz, band.rate_hz)
-    filtered: Samples = fft.ifft(spectra, overwrite_x=True)[..., MARGIN:-MARGIN].reshape(2, -1)
-    return filtered[:, :count]
+    filtered = np.asarray(fft.ifft(spectra, overwrite_x=True), np.complex64)
+    return filtered[..., MARGIN:-MARGIN].reshape(2, -1)[:, :count]
 
 
 @lru_cache(maxsize=64)

@@ -61,7 +61,7 @@ class IqImpairment:
 
     def q_response(self, frequency_hz: Reals) -> Complexes:
         """The Q branch's real filter, H = g·exp(j2πντ), with its ripple."""
-        return np.exp(self.log_gain(frequency_hz) - 1j * self.phase_rad)
+        return np.asarray(self.quadrature_gain(frequency_hz) * cmath.exp(-1j * self.phase_rad))
 
     def quadrature_gain(self, frequency_hz: Reals) -> Complexes:
         """What a transmitter multiplies Q by: G = H·exp(jθ)."""
@@ -92,7 +92,7 @@ def precompensator(iq: IqImpairment, frequency_hz: Reals) -> tuple[Complexes, Co
 def receiver(iq: IqImpairment, frequency_hz: Reals) -> tuple[Complexes, Complexes]:
     """I′ = I and Q′ = g·[Q·cos θ − I·sin θ](t + τ)."""
     response, turn = iq.q_response(frequency_hz), cmath.exp(1j * iq.phase_rad)
-    return (1 + response / turn) / 2, (1 - response * turn) / 2
+    return np.asarray((1 + response / turn) / 2), np.asarray((1 - response * turn) / 2)
 
 
 def receiver_compensator(iq: IqImpairment, frequency_hz: Reals) -> tuple[Complexes, Complexes]:

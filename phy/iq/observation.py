@@ -72,7 +72,8 @@ class IqReading:
     def of(cls, values: Reals, information: Reals) -> Self:
         lever = information[0, 2] / information[2, 2]
         precisions = np.diag(information) - [lever * information[0, 2], 0, 0]
-        return cls(*values.tolist(), float(lever / DEG_PER_PS_HZ), *(precisions**-0.5).tolist())
+        fields = np.concatenate([values, [lever / DEG_PER_PS_HZ], precisions**-0.5])
+        return cls(*fields.tolist())
 
     def phase_error_at(self, frequency_hz: float) -> float:
         """The standard error of the Q branch's phase at a frequency, in degrees."""
@@ -122,6 +123,8 @@ def log_gain_before(applied: IqImpairment, frequency_hz: Reals, left: Complexes)
 
 def combine(readings: Sequence[IqReading]) -> tuple[IqReading, float]:
     """The mean by precision, and the χ² of the readings about it: 3 for each but the first."""
+    if len(readings) == 1:
+        return readings[0], 0.0
     values = np.array([reading.values for reading in readings])
     values[:, 2] = np.unwrap(values[:, 2], period=360)
     information = np.array([reading.information for reading in readings])

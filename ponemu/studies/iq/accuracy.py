@@ -66,7 +66,7 @@ def tabulate(results: Results[Point, Reals]) -> Iterator[Row]:
 
 
 def _percent_within(misses: Reals, limit: float) -> Estimate | None:
-    share = proportion(np.count_nonzero(np.abs(misses) <= limit), misses.size)
+    share = proportion(int(np.count_nonzero(np.abs(misses) <= limit)), misses.size)
     return share and share.map(lambda value: 100 * value)
 
 

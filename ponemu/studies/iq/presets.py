@@ -33,7 +33,7 @@ class Impairment:
         return ("ps", "dB")[self.kind]
 
     def settings(self, count: int) -> list[float]:
-        return np.linspace(-RANGES[self.kind], RANGES[self.kind], count).tolist()
+        return [float(one) for one in np.linspace(-RANGES[self.kind], RANGES[self.kind], count)]
 
     def both_ends(
         self, value: float, among_others: bool = False
