@@ -12,9 +12,9 @@ from odn.limits import Refusal
 from odn.medium.fibre import FOREVER_PS, Fibre
 from odn.medium.line import Line
 from odn.medium.path import Path
-from odn.medium.render import Receiver
 from odn.optics.laser import Laser
 from odn.optics.noise import noise_density_mw_per_hz
+from odn.optics.receiver import Receiver
 from odn.optics.walk import PhaseWalk
 from odn.records import Arrival, NodeFault, Step, Truth
 from odn.spec import OLT, Direction, OnuSpec, Optics, PlantSpec

@@ -9,9 +9,10 @@ from odn.diary import NEVER_PS, Appointment, Diary
 from odn.medium.light import Emission, Passage
 from odn.medium.line import Line
 from odn.medium.path import Path
-from odn.medium.render import Exposure, Receiver, sample_count
+from odn.medium.render import Exposure, sample_count
 from odn.medium.trigger import JITTER_PS, LEAD_PS, Pin
 from odn.optics.laser import Laser
+from odn.optics.receiver import Receiver
 from odn.optics.transmitter import Launch, launch
 from odn.records import Step
 from phy.node import (

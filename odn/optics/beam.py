@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
 from odn.optics.fourier import transform_size
 from odn.optics.response import RINGING_SAMPLES, converter_gain
 from phy.block import Samples
-from phy.dsp import power
+from phy.dsp import power, tone
 from phy.units import SECOND
 
 KEPT_SPECTRA = 3
@@ -27,26 +26,28 @@ class Ray:
 
     offset_ps: float
     """Of the first sample, from the beam's start."""
+    rate_hz: float
+    frequency_hz: float
     samples: Samples
     _spectra: dict[int, Samples] = field(default_factory=dict)
 
+    def lowest_bin(self, size: int) -> int:
+        """Where `spectrum(size)` begins, on the grid of multiples of rate/size from 0 Hz."""
+        return round(self.frequency_hz * size / self.rate_hz) - size // 2
+
     def spectrum(self, size: int) -> Samples:
-        """Fourier coefficients after the converter; bin k lies at (k − size // 2)·rate/size."""
+        """Fourier coefficients after the converter, from the lowest frequency up."""
         if size not in self._spectra:
             if len(self._spectra) >= KEPT_SPECTRA:
                 self._spectra.clear()
-            bins, gain = fft.fft(self.samples, size), _converter_bins(size)
-            half = size // 2
-            spectrum = self._spectra[size] = np.empty_like(bins)
-            np.multiply(bins[:, size - half :], gain[:half], out=spectrum[:, :half])
-            np.multiply(bins[:, : size - half], gain[half:], out=spectrum[:, half:])
+            count = self.samples.shape[1]
+            centre = self.frequency_hz * size / self.rate_hz - self.lowest_bin(size)
+            padded = np.zeros((2, size), np.complex64)
+            np.multiply(self.samples, tone(centre, size, count), out=padded[:, :count])
+            gain = converter_gain(np.arange(size, dtype=np.float32) - centre, size)
+            spectrum = self._spectra[size] = fft.fft(padded, norm="forward", overwrite_x=True)
+            spectrum *= gain.astype(np.complex64)
         return self._spectra[size]
-
-
-@lru_cache(maxsize=32)
-def _converter_bins(size: int) -> NDArray[np.complex64]:
-    bins = np.arange(size, dtype=np.float32) - size // 2
-    return (converter_gain(bins, size) / size).astype(np.complex64)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

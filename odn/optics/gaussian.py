@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from phy.dsp import turns_phasor
 
+TABLE_BITS = 12
+"""The table fits the processor's fastest cache. Its users sum many draws, which fills the tails."""
+
 _GOLDEN_TURNS = (math.sqrt(5) - 1) / 2
 
 
@@ -19,10 +22,12 @@ def _spiral(count: int) -> NDArray[np.complex64]:
     return table
 
 
-_POINTS = _spiral(2**16)
+_POINTS = _spiral(2**TABLE_BITS)
 
 
 def complex_gaussians(rng: np.random.Generator, count: int) -> NDArray[np.complex64]:
-    """Independent draws of unit variance, from 16 fresh random bits each."""
+    """Independent draws of unit variance, each from fresh random bits."""
     bits = rng.bit_generator.random_raw(-(-count // 4))
-    return _POINTS.take(bits.view(np.uint16)[:count], mode="wrap")
+    index = bits.view(np.uint16)[:count]
+    index >>= 16 - TABLE_BITS
+    return _POINTS.take(index, mode="wrap")

@@ -17,7 +17,7 @@ from odn.optics.laser import carrier_turns, ramp_rad
 from odn.optics.response import converter_gain, q_responses, quadrature_turns
 from odn.spec import Budget
 from phy.block import Samples
-from phy.dsp import phasor, turns_phasor
+from phy.dsp import phasor
 from phy.iq.model import IDEAL_IQ, DualIq
 from phy.node import Band
 from phy.units import from_db
@@ -127,9 +127,10 @@ def _lay_tiles(
 ) -> None:
     """Turn spectra of shape (tiles, 2, bins) into samples, from `first_tile` on."""
     band, period, step = tap.band, tap.period, tap.lowest_hz / tap.band.rate_hz
-    starts = np.arange(first_tile, first_tile + len(bins)) * period
-    mixer_turns = carrier_turns(band.centre_hz, start_ps) + starts * (band.centre_hz / band.rate_hz)
-    bins *= turns_phasor(-mixer_turns)[:, np.newaxis, np.newaxis]
+    if band.centre_hz:
+        turns_per_tile = period * band.centre_hz / band.rate_hz
+        turns = carrier_turns(band.centre_hz, start_ps) + first_tile * turns_per_tile
+        bins *= phasor(ramp_rad(-turns, -turns_per_tile, len(bins)))[:, np.newaxis, np.newaxis]
     if period.is_integer():
         size = int(period)
         waves = synthesise(bins, size, 0, size)

@@ -167,7 +167,8 @@ def _lit(pair: _Pair, amplitude: float, laser: Laser, epoch_ps: int) -> list[Bea
             turns = laser_turns + carrier_turns(centre_hz, pair.start_ps)
             angle = math.tau * (turns + (laser_hz + centre_hz) * offset_ps / SECOND)
             carrier = walk * complex(amplitude * math.cos(angle), amplitude * math.sin(angle))
-            rays[centre_hz].append(Ray(offset_ps, samples[:, first : first + count] * carrier))
+            lit = samples[:, first : first + count] * carrier
+            rays[centre_hz].append(Ray(offset_ps, rate_hz, laser_hz + centre_hz, lit))
     return [
         Beam(
             start_ps=start_ps,

@@ -1,0 +1,77 @@
+"""A node's receiver: what it does to the light in one band."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from odn.optics.response import (
+    converter_gain,
+    gaussian_gain,
+    memory_ps,
+    q_responses,
+    quadrature_turns,
+)
+from odn.spec import Optics
+from phy.iq.model import IDEAL_IQ
+from phy.node import Band
+
+KEPT_GAIN_BINS = 2**13
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Receiver:
+    optics: Optics
+    epoch_ps: int
+    noise_density_mw_per_hz: float
+    homodyne_lag_ps: float | None
+    """If the oscillator is the sender's laser: how much later than the signal it comes."""
+    seed: int
+
+    @cached_property
+    def memory_ps(self) -> float:
+        return memory_ps(self.optics.rx_iq, self.optics.rx_bandwidth_hz)
+
+    @cached_property
+    def has_images(self) -> bool:
+        return self.optics.rx_iq != IDEAL_IQ
+
+    def gains(
+        self, band: Band, oscillator_hz: float, spacing_hz: float
+    ) -> tuple[int, NDArray[np.complex64]]:
+        """The band's lowest bin on the line's grid of `spacing_hz`, and the gains from there up.
+
+        The first gains are for what stays in the band. With IQ impairments there are second
+        ones, for what appears, conjugated, in the mirror band.
+        """
+        is_small = band.rate_hz <= KEPT_GAIN_BINS * spacing_hz
+        return (_kept_gains if is_small else _gains)(self, band, oscillator_hz, spacing_hz)
+
+
+def _gains(
+    receiver: Receiver, band: Band, oscillator_hz: float, spacing_hz: float
+) -> tuple[int, NDArray[np.complex64]]:
+    optics, centre_hz = receiver.optics, oscillator_hz + band.centre_hz
+    lowest = math.floor((centre_hz - band.rate_hz / 2) / spacing_hz) + 1
+    frequency_hz = np.arange(math.floor(band.rate_hz / spacing_hz + 1e-6), dtype=np.float32)
+    frequency_hz *= spacing_hz
+    frequency_hz += lowest * spacing_hz - centre_hz
+    gain = converter_gain(frequency_hz, band.rate_hz)
+    frequency_hz += band.centre_hz
+    if optics.rx_bandwidth_hz:
+        gain *= gaussian_gain(frequency_hz, optics.rx_bandwidth_hz)
+    if not receiver.has_images:
+        return lowest, gain.astype(np.complex64)[np.newaxis, np.newaxis]
+    half = (gain / 2).astype(np.complex64)
+    through_q = q_responses(optics.rx_iq, frequency_hz)
+    through_q *= quadrature_turns(optics.rx_iq).conj()
+    through_q *= half
+    gains = np.empty((2, *through_q.shape), np.complex64)
+    np.add(half, through_q, out=gains[0])
+    np.subtract(half, through_q, out=gains[1])
+    return lowest, gains
+
+
+_kept_gains = lru_cache(maxsize=128)(_gains)
