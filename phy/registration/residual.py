@@ -29,6 +29,8 @@ class Residual:
     def __init__(self, capture: Block, recorded_rate_hz: float | None = None) -> None:
         if capture.rate_hz not in (RATE_HZ, ALIASED_RATE_HZ):
             raise ValueError(f"resample the capture to 2 GS/s: it has {capture.rate_hz / 1e9:g}")
+        if capture.samples.shape[:-1] != (2,):
+            raise ValueError(f"samples are two rows, X and Y, not {capture.samples.shape}")
         rate_hz = min(capture.rate_hz, recorded_rate_hz or math.inf)
         self.flat_hz = FLAT_FRACTION * rate_hz
         self.max_offset_hz = min(MAX_OFFSET_HZ, rate_hz / 2)

@@ -89,19 +89,29 @@ def fit_signal(
     if statistic <= level:
         return None
 
-    gain = chips @ derotator / np.float32(CHIPS)
+    recorded = _recorded_chips(residual, delay)
+    if recorded.size < CHIPS // 4:
+        return None
+    chips, derotator = chips[:, recorded], derotator[recorded]
+    gain = chips @ derotator / np.float32(recorded.size)
     rest = covariance(chips - gain[:, None] * derotator.conj())
-    slope_rad = float(phase_rad[-1] - phase_rad[0]) / (CHIPS - 1)
+    slope_rad = float(phase_rad[recorded[-1]] - phase_rad[recorded[0]]) / (recorded.size - 1)
     return Fit(
         code=code,
         delay=delay,
         offset_hz=offset_hz + slope_rad * CHIP_RATE_HZ / (2 * math.pi),
         phase_rad=phase_rad - slope_rad * np.arange(CHIPS),
         statistic=statistic,
-        snr=CHIPS * float(power(whitener(rest) @ gain).sum()),
-        energy=CHIPS * float(power(gain).sum()),
+        snr=recorded.size * float(power(whitener(rest) @ gain).sum()),
+        energy=recorded.size * float(power(gain).sum()),
         noise=float(rest.trace().real),
     )
+
+
+def _recorded_chips(residual: Residual, delay: float) -> NDArray[np.intp]:
+    """All of them, unless the burst overhangs an end of the capture."""
+    places = delay + CHIP_SAMPLES * np.arange(CHIPS)
+    return np.flatnonzero((places > -1) & (places < residual.count))
 
 
 @cache
