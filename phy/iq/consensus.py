@@ -92,6 +92,22 @@ def curve_consensus(curves: Sequence[RippleCurve], flat: IqImpairment) -> Ripple
     return mean_curve([curve for curve, is_in in zip(curves, group, strict=True) if is_in])
 
 
+def without_odd_mirrors(
+    curves: Mapping[float, RippleCurve], flat: IqImpairment
+) -> dict[float, RippleCurve]:
+    """Mirror subcarriers share one real filter. Of two that differ, the nearer to flat stands."""
+    rests = {hz: beyond(flat, curve) for hz, curve in curves.items()}
+
+    def is_odd(hz: float) -> bool:
+        own, other = rests[hz], rests[-hz].mirrored()
+        gap = own.at(own.nodes_hz) - other.at(own.nodes_hz)
+        gap -= 1j * gap.imag.mean()  # an error in θ
+        differs = power(gap).mean() > OUTLIER_CURVE_ERRORS**2 * (own.error**2 + other.error**2)
+        return bool(differs) and mean_square(own) > mean_square(other)
+
+    return {hz: curve for hz, curve in curves.items() if -hz not in curves or not is_odd(hz)}
+
+
 def without_noise(curve: RippleCurve) -> RippleCurve:
     """Drop the highest terms for as long as they are no larger than their own error."""
     terms = list(curve.coefficients)

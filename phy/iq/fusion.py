@@ -19,6 +19,7 @@ from phy.iq.consensus import (
     mean_curve,
     mean_square,
     without_noise,
+    without_odd_mirrors,
 )
 from phy.iq.model import IDEAL_IQ, DualIq, IqImpairment
 from phy.iq.observation import IqObservation, IqReading, log_gain_before
@@ -30,6 +31,9 @@ KEPT_SOURCES = 64
 
 LARGEST_PLAUSIBLE = (64.0, 20.0, 75.0)
 """Skew, imbalance and phase. To compensate more would ruin a link rather than mend it."""
+
+LEAST_RIPPLE = 4 * from_db(RIPPLE_IMAGE_DB)
+"""As a mean square of ln G."""
 
 UNKNOWN_IMAGE_DB = 0.0
 
@@ -71,11 +75,16 @@ class _Polarisation:
         self.flat = consensus([self._votes[key] for key in senior_first])
 
     def add_curve(self, curve: RippleCurve) -> None:
+        """Combs count from when one first shows ripple: tones measure a flat response better."""
         self._curves.add(curve.centre_hz, curve)
-        self.curves = {
-            hz: curve_consensus(kept, self._flat_impairment)
-            for hz, kept in self._curves.by_source.items()
-        }
+        flat, kept = self._flat_impairment, self._curves.by_source
+        curves = without_odd_mirrors({hz: curve_consensus(kept[hz], flat) for hz in kept}, flat)
+        is_rippled = any(
+            mean_square(beyond(flat, one)) > max(LEAST_RIPPLE, 2 * one.error**2)
+            for one in curves.values()
+        )
+        if is_rippled or self.curves:
+            self.curves = curves
 
     @property
     def _flat_impairment(self) -> IqImpairment:
@@ -83,17 +92,14 @@ class _Polarisation:
 
     def shows_ripple(self) -> bool:
         """Combs tell, and until there are any, sources that no flat impairment can reconcile."""
-        flat, least = self._flat_impairment, 4 * from_db(RIPPLE_IMAGE_DB)
-        if self.curves:
-            return any(
-                mean_square(beyond(flat, curve)) > max(least, 4 * curve.error**2)
-                for curve in self.curves.values()
-            )
+        if self._curves.by_source:
+            return bool(self.curves)
+        flat = self._flat_impairment
         for *_, latest in self._readings.by_source.values():
             gap = latest.values - [flat.skew_ps, flat.imbalance_db, flat.phase_deg]
             lines_hz = latest.lines_hz
             size = power(latest.impairment.log_gain(lines_hz) - flat.log_gain(lines_hz)).mean()
-            if gap @ latest.information @ gap > OUTLIER_MISFIT and size > least:
+            if gap @ latest.information @ gap > OUTLIER_MISFIT and size > LEAST_RIPPLE:
                 return True
         return False
 

@@ -170,6 +170,26 @@ def test_combs_mend_every_subcarrier_even_if_the_flat_estimate_is_poor():
     assert (np.abs(miss(calibration)) < [0.5, 0.15, 0.05]).all()
 
 
+def test_a_comb_that_its_mirror_contradicts_is_dropped():
+    hub = replace(HUB, ripple=EchoRipple(0.5, 6, 12e9))
+    calibration = fused((hz, report(hz)) for hz in CENTRES_HZ)
+    calibration.add_ripple(curve_of(IqImpairment(), 13.2e9))
+    calibration.add_ripple(curve_of(hub, -13.2e9, error=0.002))
+    frequency_hz = np.linspace(9.2e9, 17.2e9, 17)
+    gap = calibration.estimate[0].log_gain(frequency_hz) - hub.log_gain(frequency_hz)
+    assert np.abs(gap).max() < 0.006
+
+
+def test_a_comb_that_finds_no_ripple_ends_a_false_alarm():
+    calibration = fused(
+        [*((hz, report(hz)) for hz in CENTRES_HZ), (0, report(4.4e9, iq=IqImpairment()))]
+    )
+    assert calibration.shows_ripple
+    calibration.add_ripple(curve_of(HUB, 4.4e9))
+    assert not calibration.shows_ripple
+    assert calibration.estimate[0].ripple is None
+
+
 def test_an_onu_rebuilds_the_prefilter_of_its_subcarrier_from_the_messages():
     onu, calibration = replace(HUB, ripple=EchoRipple(0.5, 6, 20e9)), fused([(0, report(0.0))])
     assert ripple_fit_of(calibration.estimate, -13.2e9) is None
