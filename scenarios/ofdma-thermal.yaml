@@ -17,8 +17,8 @@ onus:
   - {name: middle, drop_km: 8.6, snr_db: 15}
   - {name: far, drop_km: 15.1, snr_db: 15}
 events:
-  - {at_ms: 30000, action: temperature, onu: heated, change_k: -50, time_constant_s: 600}
-  - {at_ms: 4230000, action: temperature, onu: heated, change_k: 50, time_constant_s: 600}
+  - {at_ms: 10000, action: temperature, onu: heated, change_k: -50, time_constant_s: 600}
+  - {at_ms: 4210000, action: temperature, onu: heated, change_k: 50, time_constant_s: 600}
 expect:
   - {metric: "onus.*.state", equals: operation}
   - {metric: "onus.*.activations", equals: 1}

@@ -1,0 +1,1 @@
+"""Razmtouz's OFDMA-PON: ranging, its toll on the data, and the thermal experiment."""
