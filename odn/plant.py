@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from odn.arrivals import Arrivals
 from odn.diary import NEVER_PS
 from odn.limits import Refusal
@@ -49,7 +47,7 @@ class Plant:
         self._loss_rates: dict[Direction, float] = {}
         self._stations: list[Station] = []
         self._indices: dict[str, int] = {}
-        self._due_ps = np.empty(0, np.int64)
+        self._due_ps: list[int] = []
         self._forgot_ps = 0
 
         receiver = Receiver(
@@ -109,8 +107,9 @@ class Plant:
 
         None of them can affect another. With nothing due by `until_ps`, the clock moves there.
         """
+        until_ps = int(until_ps)  # numpy's integers would overflow in the carrier phases
         self._tell_triggers()
-        first_ps = int(self._due_ps.min())
+        first_ps = min(self._due_ps)
         if first_ps > until_ps or first_ps == NEVER_PS:
             self.now_ps = max(self.now_ps, until_ps)
             return []
@@ -118,7 +117,7 @@ class Plant:
         if self.now_ps >= self._forgot_ps + FORGET_EVERY_PS:
             self._forget()
         last_ps = min(first_ps + PROCESSING_LATENCY_PS - 1, until_ps)
-        due = [self._stations[index] for index in np.flatnonzero(self._due_ps <= last_ps)]
+        due = [self._stations[k] for k, due_ps in enumerate(self._due_ps) if due_ps <= last_ps]
         steps = [station.take_step() for station in due]
         self._note_due(due)
         return sorted(steps, key=lambda step: (step.time_ps, step.node != OLT, step.node))
@@ -249,7 +248,7 @@ class Plant:
     def _add(self, station: Station) -> None:
         self._indices[station.name] = len(self._stations)
         self._stations.append(station)
-        self._due_ps = np.append(self._due_ps, NEVER_PS)
+        self._due_ps.append(NEVER_PS)
 
     def _station(self, node: str) -> Station:
         if node not in self._indices:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from odn.medium.light import Passage
 from odn.optics.beam import Ray
 from odn.optics.fourier import synthesise, transform_size
+from odn.optics.gaussian import Gaussians
 from odn.optics.laser import Laser, carrier_turns, ramp_rad
 from odn.optics.noise import fill_with_noise
 from odn.optics.receiver import Receiver
@@ -24,7 +25,6 @@ from phy.block import Block, Samples
 from phy.dsp import phasor, turns_phasor
 from phy.fibre import BETA2_S2_PER_KM, walk_off_ps
 from phy.node import Band
-from phy.randomness import keyed_rng
 from phy.units import SECOND
 
 CLUSTER_STRETCH = 1.6
@@ -81,9 +81,9 @@ class Exposure:
             band: np.empty((2, sample_count(self.duration_ps, band.rate_hz)), np.complex64)
             for band in self.bands
         }
-        start_ps, rng = self.start_ps + receiver.epoch_ps, keyed_rng(receiver.seed, self.number)
+        start_ps, draws = self.start_ps + receiver.epoch_ps, Gaussians(receiver.seed, self.number)
         density = receiver.noise_density_mw_per_hz
-        fill_with_noise(captures, rng, density, receiver.optics.rx_iq, start_ps)
+        fill_with_noise(captures, draws, density, receiver.optics.rx_iq, start_ps)
 
         for sides in self._sides_by_rate(captures):
             for kind, pieces in self._pieces(passages, sides).items():

@@ -1,9 +1,12 @@
 """Gaussian draws by table look-up, several times as fast as computing each one."""
 
+import hashlib
 import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.random.bit_generator import ISeedSequence
+from numpy.typing import DTypeLike, NDArray
 
 from phy.dsp import turns_phasor
 
@@ -25,9 +28,29 @@ def _spiral(count: int) -> NDArray[np.complex64]:
 _POINTS = _spiral(2**TABLE_BITS)
 
 
-def complex_gaussians(rng: np.random.Generator, count: int) -> NDArray[np.complex64]:
-    """Independent draws of unit variance, each from fresh random bits."""
-    bits = rng.bit_generator.random_raw(-(-count // 4))
-    index = bits.view(np.uint16)[:count]
-    index >>= 16 - TABLE_BITS
-    return _POINTS.take(index, mode="wrap")
+class _HashedSeed(ISeedSequence):
+    """Seeding by numpy's own sequence costs more than all the draws of a short capture."""
+
+    def __init__(self, keys: tuple[str | int, ...]) -> None:
+        self._hash = hashlib.shake_128(repr(keys).encode())
+
+    def generate_state(self, n_words: int, dtype: DTypeLike = np.uint32) -> NDArray[Any]:
+        return np.frombuffer(self._hash.digest(n_words * np.dtype(dtype).itemsize), dtype)
+
+
+class Gaussians:
+    """The stream of independent draws that belongs to some keys."""
+
+    def __init__(self, *keys: str | int) -> None:
+        self._bits = np.random.SFC64(_HashedSeed(keys))
+
+    def circular(self, count: int) -> NDArray[np.complex64]:
+        """Of unit variance."""
+        index = self._bits.random_raw(-(-count // 4)).view(np.uint16)[:count]
+        index >>= 16 - TABLE_BITS
+        return _POINTS.take(index, mode="wrap")
+
+    def real(self, count: int, variance: float) -> NDArray[np.float32]:
+        draws = self.circular(-(-count // 2)).view(np.float32)[:count]
+        draws *= math.sqrt(2 * variance)
+        return draws

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odn.optics.fourier import synthesise
-from odn.optics.gaussian import complex_gaussians
+from odn.optics.gaussian import Gaussians
 from odn.optics.laser import carrier_turns, ramp_rad
 from odn.optics.response import converter_gain, q_responses, quadrature_turns
 from odn.spec import Budget
@@ -100,7 +100,7 @@ def _packed(spans: list[tuple[int, int]]) -> tuple[int, dict[tuple[int, int], sl
 
 def fill_with_noise(
     captures: dict[Band, Samples],
-    rng: np.random.Generator,
+    draws: Gaussians,
     density_mw_per_hz: float,
     iq: DualIq,
     start_ps: int,
@@ -112,7 +112,7 @@ def fill_with_noise(
     batch = max(1, BATCH_TILES * TILE_SAMPLES // total)
     for first in range(0, tiles, batch):
         count = min(batch, tiles - first)
-        field = complex_gaussians(rng, count * 2 * total).reshape(count, 2, total)
+        field = draws.circular(count * 2 * total).reshape(count, 2, total)
         for tap in taps:
             bins = field[..., tap.bins] * tap.direct
             if tap.image is not None:

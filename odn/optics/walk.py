@@ -12,8 +12,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from odn.optics.gaussian import complex_gaussians
-from phy.randomness import derive_seed, keyed_rng
+from odn.optics.gaussian import Gaussians
+from phy.randomness import derive_seed
 from phy.units import SECOND
 
 STEP_VARIANCE = 1e-4
@@ -66,11 +66,9 @@ def _cell(seed: int, variance: float, cell: int) -> tuple[NDArray[np.float32], N
     """The phase at each step's start and at the cell's end, and the change over each step."""
     era, within = divmod(cell, ERA_CELLS)
     first, last = _era(seed, variance * CELL_STEPS, era)[within : within + 2].tolist()
-    changes = np.empty(CELL_STEPS + 2, np.float32)
+    changes = Gaussians(seed, "cell", cell).real(CELL_STEPS + 2, variance)
     changes[0], changes[-1] = first % math.tau, 0
     steps = changes[1:-1]
-    draws = complex_gaussians(keyed_rng(seed, "cell", cell), CELL_STEPS // 2).view(np.float32)
-    np.multiply(draws, math.sqrt(2 * variance), out=steps)
     steps += (last - first - float(steps.sum())) / CELL_STEPS
     return changes[:-1].cumsum(), changes[1:]
 
@@ -79,7 +77,7 @@ def _cell(seed: int, variance: float, cell: int) -> tuple[NDArray[np.float32], N
 def _era(seed: int, variance: float, era: int) -> NDArray[np.float64]:
     """The phase at each cell's start, and at the era's end."""
     first, last = (derive_seed(seed, "anchor", one) * (math.tau / 2**63) for one in (era, era + 1))
-    changes = keyed_rng(seed, "era", era).normal(0, math.sqrt(variance), ERA_CELLS + 1)
+    changes = Gaussians(seed, "era", era).real(ERA_CELLS + 1, variance).astype(np.float64)
     changes[0] = first
     changes[1:] += math.remainder(last - changes.sum(), math.tau) / ERA_CELLS
     return changes.cumsum()

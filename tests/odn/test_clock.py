@@ -66,6 +66,7 @@ def test_one_seed_gives_the_same_samples_in_any_order_and_with_any_pauses():
     assert not {digest for *_, digest in other} & {digest for *_, digest in expected}
 
 
+@pytest.mark.slow
 def test_hours_pass_in_constant_memory():
     def held_bytes(hours):
         trace(plant, hours * 3600 * SECOND, gap_ps=30 * SECOND)
