@@ -185,8 +185,8 @@ STUDY = Study(
         "curves. The paper does not define overlap. Counted between the outer edges of the "
         "roll-offs, 0, 50 and 100 % put the signal at 475, 750 and 1025 MHz; between half-power "
         "edges, at 1000, 1250 and 1500 MHz. The passband is 2500 MHz. In the penalty tables, "
-        "Bound is the cost if all that passes the matched filter acted as white noise; an "
-        "equaliser that notches the signal pays less."
+        "Bound is a reference and no limit: the cost if all that passes the matched filter acted "
+        "as steady white noise. An equaliser that notches the signal pays less."
     ),
     plan=plan,
     measure=measure,

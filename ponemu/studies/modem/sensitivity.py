@@ -1,7 +1,7 @@
 """How near the modems come to theory, and how weak a message may be."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ponemu.studies import Quantity, Results, Row, Study, mean, proportion
 from ponemu.studies.modem.bench import MODEM, Uplink, block_of, our_ber, random_bits, theory_ber
 
 BER = Quantity("BER before correction", against="Es/N0 (dB)", log=True)
+BER_OF = {one: replace(BER, name=f"{one.value.upper()} {BER.name}") for one in Modulation}
 PENALTY = Quantity("SNR penalty against theory (dB)", against="Es/N0 (dB)")
 CONTROL = Quantity("Control bursts read", against="Es/N0 (dB)")
 SERIAL = Quantity("Spread serial numbers read", against="Level (dB)")
@@ -100,9 +101,10 @@ def _error_rows(point: Point, bers: list[float]) -> Iterator[Row]:
     def penalty_db(ber: float) -> float:
         return point.setting_db - float(np.interp(np.log(max(ber, 1e-30)), log_theory, grid_db))
 
-    case, ber = f"{point.modulation.value.upper()}, {point.lasers}", mean(bers)
+    name, ber = point.modulation.value.upper(), mean(bers)
     bound = theory_ber(point.modulation, point.setting_db)
-    yield Row(BER, point.setting_db, case=case, ours=ber, bound=bound)
+    yield Row(BER_OF[point.modulation], point.setting_db, case=point.lasers, ours=ber, bound=bound)
+    case = f"{name}, {point.lasers}"
     yield Row(PENALTY, point.setting_db, case=case, ours=ber and ber.map(penalty_db))
 
 

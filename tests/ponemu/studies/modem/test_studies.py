@@ -57,10 +57,9 @@ def test_the_penalty_is_nil_in_the_guard_band_and_grows_toward_the_passband():
 
 def test_the_modems_meet_their_targets_on_the_plant():
     rows = rows_of(sensitivity.STUDY, sensitivity.STUDY.run(sensitivity.STUDY.plan(True)))
-    assert qpsk_ber(7.7) < rows[sensitivity.BER, "QPSK, 0.1 MHz", 7.33].ours.value < qpsk_ber(6.83)
-    assert (
-        qam16_ber(14.3) < rows[sensitivity.BER, "16QAM, 0.1 MHz", 14].ours.value < qam16_ber(13.5)
-    )
+    qpsk, qam16 = sensitivity.BER_OF.values()
+    assert qpsk_ber(7.7) < rows[qpsk, "0.1 MHz", 7.33].ours.value < qpsk_ber(6.83)
+    assert qam16_ber(14.3) < rows[qam16, "0.1 MHz", 14].ours.value < qam16_ber(13.5)
     assert -0.2 < rows[sensitivity.PENALTY, "QPSK, 1 MHz", 5].ours.value < 0.5
     assert rows[sensitivity.CONTROL, "1 MHz", 7.33].ours.value == 1
     assert rows[sensitivity.CONTROL, "1 MHz", 1].ours.value < 0.6
