@@ -63,7 +63,7 @@ def _signed_bins(count: int) -> NDArray[np.intp]:
 
 
 def covariance(samples: Samples) -> NDArray[np.complex128]:
-    return np.asarray(samples @ samples.conj().T, np.complex128) / samples.shape[1]
+    return np.asarray(samples @ samples.conj().T / samples.shape[1], np.complex128)
 
 
 def whitener(matrix: NDArray[np.complex128]) -> NDArray[np.complex64]:

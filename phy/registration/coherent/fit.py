@@ -162,15 +162,18 @@ def _track_phase(despread: Complexes, line_hz: float) -> Reals:
     noise = max(total - near, 1e-4 * total) / (CHIPS - near_bins)
     snr = max(near / noise - near_bins, 10.0)
 
-    def lorentzians(half_width_hz: Reals) -> Reals:
-        return (
-            snr / _BURST_S * half_width_hz / np.pi / ((_LINES_HZ - line_hz) ** 2 + half_width_hz**2)
-        )
-
-    expected = 1 + lorentzians(_LINEWIDTHS_HZ / 2 + 1 / (2 * np.pi * _BURST_S))
+    expected = 1 + snr * _line_shape(line_hz, _LINEWIDTHS_HZ / 2 + 1 / (2 * np.pi * _BURST_S))
     misfit = (np.log(expected) + heights / noise / expected).sum(axis=1) / lines_per_bin
     # Only the half of the noise that is in quadrature disturbs a phase.
-    signal = 2 * lorentzians(_LINEWIDTHS_HZ[np.argmin(misfit - _LINEWIDTH_LOG_PRIOR)] / 2)
+    signal = (
+        2 * snr * _line_shape(line_hz, _LINEWIDTHS_HZ[np.argmin(misfit - _LINEWIDTH_LOG_PRIOR)] / 2)
+    )
     kept = lines * (_TRACKED * signal / (signal + 1)).astype(np.float32)
     smooth = (_line_basis() @ kept.conj()).conj()
     return np.concatenate([[0.0], np.cumsum(np.angle(smooth[1:] * smooth[:-1].conj()))])
+
+
+def _line_shape(line_hz: float, half_width_hz: Reals) -> Reals:
+    """A Lorentzian, as the share of a burst's energy that falls into one bin."""
+    shape: Reals = half_width_hz / ((_LINES_HZ - line_hz) ** 2 + half_width_hz**2)
+    return shape / (np.pi * _BURST_S)
