@@ -45,5 +45,5 @@ def _serve(name: str, plant: Endpoint, attach_timeout_s: float) -> None:
     from ponemu.rpc.client import serve_node
     from ponemu.run.processes.tuning import keep_freed_memory
 
-    keep_freed_memory()
+    keep_freed_memory(is_onu=name != "olt")
     asyncio.run(serve_node(name, plant, attach_timeout_s=attach_timeout_s, on_notice=typer.echo))

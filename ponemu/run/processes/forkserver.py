@@ -20,13 +20,13 @@ from ponemu.errors import DEBUG_VARIABLE, PonemuError
 from ponemu.rpc.client import serve_node
 from ponemu.rpc.endpoint import Endpoint
 from ponemu.run.processes.tuning import ending_of, keep_freed_memory, name_process
+from ponemu.scenario.names import OLT
 
 REAP_INTERVAL_S = 0.2
 
 
 def main() -> None:
     name_process("forkserver")
-    keep_freed_memory()
     gc.freeze()  # or each child's collector would touch, and so copy, every shared page
     children: dict[int, str] = {}
     try:
@@ -68,6 +68,7 @@ def _be_node(request: dict[str, Any]) -> NoReturn:
         os.open(os.devnull, os.O_RDONLY)
         os.dup2(2, 1)
         name_process(request["name"])
+        keep_freed_memory(is_onu=request["name"] != OLT)
         plant = Endpoint(host=request["host"], port=request["port"], token=request["token"])
         asyncio.run(serve_node(request["name"], plant, attach_timeout_s=request["timeout_s"]))
         status = 0

@@ -10,11 +10,15 @@ MANY_FILES = 8192
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
-def keep_freed_memory() -> None:
-    """Stop glibc from returning each large array to the kernel, only to fault it in again."""
+def keep_freed_memory(is_onu: bool = False) -> None:
+    """Stop glibc from returning each large array to the kernel, only to fault it in again.
+
+    ONUs are many, so each keeps only what it needs for a header.
+    """
+    largest_kept_bytes = 2**20 if is_onu else 2**25
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(M_MMAP_THRESHOLD, 32 * 2**20)
-        mallopt(M_TRIM_THRESHOLD, 128 * 2**20)
+        mallopt(M_MMAP_THRESHOLD, largest_kept_bytes)
+        mallopt(M_TRIM_THRESHOLD, 4 * largest_kept_bytes)
 
 
 def allow_many_files() -> None:
