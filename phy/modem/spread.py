@@ -26,9 +26,8 @@ SEARCH_TURNS = 0.24
 """How far the search reaches from the hint, in turns a symbol: 10 MHz at 500 Mchip/s."""
 
 _OVERSAMPLING = Oversampling(4, 1)
-_PILOTS = slice(1, None, 3)
-_IS_PILOT = np.isin(range(CHIPS_PER_SYMBOL), range(CHIPS_PER_SYMBOL)[_PILOTS])
-_PILOT_CHIPS, _DATA_CHIPS = int(_IS_PILOT.sum()), int((~_IS_PILOT).sum())
+_IS_PILOT = np.arange(CHIPS_PER_SYMBOL) % 3 == 1
+_DATA_CHIPS = int((~_IS_PILOT).sum())
 _LINE_TURNS = 0.036
 """The width over which the search gathers the pilots' line, which lasers broaden."""
 
@@ -136,7 +135,6 @@ class _Despreader:
         tried = np.linspace(-SEARCH_TURNS, SEARCH_TURNS, 81)
         gather = (1 / (1 + (2 * (lines - tried) / _LINE_TURNS) ** 2)).astype(np.float32)
         gather /= gather.sum(axis=0)
-        pilots, ones = self._unscrambler.ravel()[_PILOTS], np.ones(_PILOT_CHIPS, np.complex64)
 
         lag_count = self._span - self._unscrambler.size + 1
         scores = np.empty((lag_count, 2, tried.size), np.float32)
@@ -144,8 +142,10 @@ class _Despreader:
             windows = sliding_window_view(self._sampled(half / 2), self._unscrambler.size, axis=1)
             for first in range(0, lag_count, _LAGS_AT_ONCE):
                 lags = slice(first, min(first + _LAGS_AT_ONCE, lag_count))
-                heard = windows[:, lags, _PILOTS] * pilots
-                sums = (heard.reshape(-1, _PILOT_CHIPS) @ ones).reshape(2, -1, symbol_count)
+                chips = windows[:, lags].reshape(2, -1, symbol_count, CHIPS_PER_SYMBOL)
+                sums = np.zeros(chips.shape[:-1], np.complex64)
+                for chip in np.flatnonzero(_IS_PILOT):
+                    sums += chips[..., chip] * self._unscrambler[:, chip]
                 scores[lags, half] = power(fft.fft(sums, size)).sum(axis=0) @ gather
         step, best = divmod(int(scores.argmax()), tried.size)
         by_step = scores[..., best].ravel()
