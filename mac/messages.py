@@ -195,7 +195,8 @@ class CodeWeights(Message, direction=DOWN, type_code=0x91, title="Code_Weights")
 
     @property
     def weights(self) -> Weights:
-        return np.frombuffer(self.amplitudes, ">u2").reshape(2, -1) / self.UNIT
+        weights: Weights = np.frombuffer(self.amplitudes, ">u2").reshape(2, -1) / self.UNIT
+        return weights
 
     def multiplex(self, modulation: Modulation) -> Multiplex:
         return Multiplex(modulation, list(CodeFamily)[self.family], self.weights)

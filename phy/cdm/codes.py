@@ -35,8 +35,8 @@ class CodeFamily(StrEnum):
 
     def spread(self, channels: Channels) -> Samples:
         """The sum of all codes' chips, whose mean energy is that of the symbols."""
-        chips: Samples = channels.transpose(0, 2, 1) @ self._orthonormal
-        return chips.reshape(2, -1)
+        chips: Samples = (channels.transpose(0, 2, 1) @ self._orthonormal).reshape(2, -1)
+        return chips
 
     def despread(self, chips: Samples) -> Channels:
         """The inverse of `spread`. White noise keeps its variance."""

@@ -33,7 +33,8 @@ def smooth_walk(phase_rad: Reals, precision: Reals, step_variance: float) -> Rea
 
 def moving_sum(values: NDArray[Number], length: int) -> NDArray[Number]:
     """Sums over an odd `length` of neighbours; those beyond the ends count as zero."""
-    return np.convolve(values, np.ones(length, values.dtype))[length // 2 :][: values.size]
+    sums: NDArray[Any] = np.convolve(values, np.ones(length, values.dtype))
+    return sums[length // 2 :][: values.size]
 
 
 def unwrapped_phase(phasors: Complexes, guide_length: int) -> Reals:

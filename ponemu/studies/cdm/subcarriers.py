@@ -84,4 +84,5 @@ def filter_response(cycles_per_symbol: Reals, taps: int | None) -> Reals:
     grid = np.linspace(-_SPAN_SYMBOL_RATES / 2, _SPAN_SYMBOL_RATES / 2, 2001)
     cosines = np.cos(2 * np.pi * np.outer(times, grid))
     pulse = cosines @ root_raised_cosine(grid, 1.0, ROLL_OFF) * np.hamming(taps)
-    return np.interp(cycles_per_symbol, grid, pulse @ cosines / pulse.sum())
+    response: Reals = np.interp(cycles_per_symbol, grid, pulse @ cosines / pulse.sum())
+    return response
