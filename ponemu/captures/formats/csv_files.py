@@ -3,9 +3,9 @@
 import csv
 import gzip
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,9 @@ _BATCH_CELLS = 50_000
 _OUT_OF_RANGE = (9.9e37, 9.91e37)
 """What SCPI instruments write for infinity and for NaN."""
 
+_Lines: TypeAlias = Iterable[tuple[int, str]]
+"""Each with its number."""
+
 
 def read_csv(request: Request) -> Recording:
     file = request.open(request.path)
@@ -41,10 +44,15 @@ def read_csv(request: Request) -> Recording:
     try:
         layout = find_layout(head)
         dtype = np.dtype(complex if layout.is_complex else float)
-        table = _rows(request, layout, chain(head[layout.title_lines :], text))
-        while batch := list(islice(table, _BATCH_CELLS // layout.width + 1)):
-            scratch.write(_values(request, batch, dtype).tobytes())
-            rows += len(batch)
+        body = _whole_lines(request, layout, chain(head[layout.title_lines :], text))
+        lines = enumerate(body, layout.title_lines + 1)
+        while batch := list(islice(lines, _BATCH_CELLS // layout.width + 1)):
+            values = _plain_values(layout, batch, dtype)
+            if values is None:
+                values = _values(request, list(_full_rows(request, layout, batch, lines)), dtype)
+            values[np.isin(np.abs(values), _OUT_OF_RANGE)] = np.nan
+            scratch.write(values.tobytes())
+            rows += len(values)
     except csv.Error as error:
         raise InputError(f"it is not CSV text ({error})") from None
     if layout.width > MAX_CHANNELS:  # a row for each channel
@@ -53,21 +61,37 @@ def read_csv(request: Request) -> Recording:
     return Recording(traces, layout.names, layout.numbers)
 
 
-def _rows(
-    request: Request, layout: Layout, lines: Iterator[str]
-) -> Iterator[tuple[int, list[str]]]:
+def _plain_values(layout: Layout, batch: _Lines, dtype: np.dtype[Any]) -> NDArray[Any] | None:
+    """The quick way, for lines that hold a full row of numbers and nothing else."""
+    comma = "," if layout.delimiter == "," else "."
+    texts = [line.rstrip(f"{layout.delimiter}\n ").replace(",", comma) for _, line in batch]
+    if not all(texts):
+        return None
+    try:
+        values = np.loadtxt(texts, dtype, None, layout.delimiter.strip(" ") or None, ndmin=2)
+    except ValueError:
+        return None
+    return values if values.shape[1] == layout.width else None
+
+
+def _rows(layout: Layout, lines: _Lines) -> Iterator[tuple[int, list[str]]]:
     """(line number, cells) of every row that is not blank."""
-    table = split(_whole_lines(request, layout, lines), layout.delimiter)
-    numbered = enumerate(
-        (table_cells(row, layout.columns) for row in table), layout.title_lines + 1
-    )
-    rows = ((line, cells) for line, cells in numbered if cells and cells != ["\x1a"])
+    for line, text in lines:
+        cells = table_cells(next(split([text], layout.delimiter), []), layout.columns)
+        if cells and cells != ["\x1a"]:
+            yield line, cells
+
+
+def _full_rows(
+    request: Request, layout: Layout, batch: _Lines, later: _Lines
+) -> Iterator[tuple[int, list[str]]]:
+    rows = _rows(layout, batch)
     for line, cells in rows:
         if len(cells) == layout.width:
             yield line, cells
             continue
         shortfall = f"line {line} has {len(cells)} values where the others have {layout.width}"
-        if next(rows, None) is not None:
+        if any(chain(rows, _rows(layout, later))):
             raise InputError(f"{shortfall}; mend that line, with NaN for a missing value")
         request.refuse_unless_salvaging(f"it is truncated: {shortfall}")
 
@@ -87,13 +111,10 @@ def _values(
     request: Request, batch: list[tuple[int, list[str]]], dtype: np.dtype[Any]
 ) -> NDArray[Any]:
     try:
-        values = np.array([cells for _, cells in batch], dtype)
+        return np.array([cells for _, cells in batch], dtype)
     except ValueError:
-        values = np.array(
-            [[_value(request, line, cell, dtype) for cell in cells] for line, cells in batch], dtype
-        )
-    values[np.isin(np.abs(values), _OUT_OF_RANGE)] = np.nan
-    return values
+        rows = [[_value(request, line, cell, dtype) for cell in cells] for line, cells in batch]
+        return np.array(rows, dtype)
 
 
 def _value(request: Request, line: int, cell: str, dtype: np.dtype[Any]) -> float | complex:

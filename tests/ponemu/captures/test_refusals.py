@@ -223,3 +223,12 @@ def test_nothing_is_unpickled(save, tmp_path):
 def test_what_is_no_capture(save, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         read(save(tmp_path), **RATE)
+
+
+@pytest.mark.parametrize("batch_cells", [1, 495, 50_000])
+def test_a_short_row_in_the_middle_is_never_dropped(batch_cells, tmp_path, monkeypatch):
+    monkeypatch.setattr("ponemu.captures.formats.csv_files._BATCH_CELLS", batch_cells)
+    lines = table().splitlines(keepends=True)
+    lines[99] = "1,2\n"
+    with pytest.raises(InputError, match="line 100 has 2 values"):
+        read(text(tmp_path, "".join(lines)), salvage=True)
