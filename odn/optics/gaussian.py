@@ -42,7 +42,8 @@ class Gaussians:
     """The stream of independent draws that belongs to some keys."""
 
     def __init__(self, *keys: str | int) -> None:
-        self._bits = np.random.SFC64(_HashedSeed(keys))
+        seed: Any = _HashedSeed(keys)  # numpy takes any ISeedSequence, but its stubs do not
+        self._bits = np.random.SFC64(seed)
 
     def circular(self, count: int) -> NDArray[np.complex64]:
         """Of unit variance."""

@@ -77,7 +77,8 @@ def _taps(bands: tuple[Band, ...], iq: DualIq, density: float) -> tuple[int, tup
         direct, image = gain.astype(np.complex64), None
         if iq != IDEAL_IQ:
             response, turn = q_responses(iq, frequency_hz.astype(np.float32)), quadrature_turns(iq)
-            direct, image = gain * (1 + response / turn) / 2, gain * (1 - response * turn) / 2
+            image = (gain * (1 - response * turn) / 2).astype(np.complex64)
+            direct = (gain * (1 + response / turn) / 2).astype(np.complex64)
         lowest_hz, period = frequency_hz[0] - band.centre_hz, band.rate_hz / spacing_hz
         bins = places[span]
         taps.append(_Tap(band, period, lowest_hz, bins, places.get(mirror, bins), direct, image))
