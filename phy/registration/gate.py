@@ -25,6 +25,7 @@ _TAPER_SAMPLES = 32
 _FRAME_SAMPLES = HOP_SAMPLES + _TAPER_SAMPLES
 _CELL_FRAMES = 16
 _OVERHANG_FRAMES = _CELL_FRAMES // 2
+_REACH_ROWS = _CELL_FRAMES + 2
 _FRAMES_AT_ONCE = 128
 _ROWS_AT_ONCE = 256
 _FEWEST_QUIET_FRAMES = 128
@@ -100,8 +101,8 @@ class Gate:
 
     def refresh(self, first_delay: float, last_delay: float) -> None:
         """Scores anew every cell that overlaps bursts which were cancelled between these delays."""
-        first = max(int(first_delay - BURST_SAMPLES - _row_delay(0)) // HOP_SAMPLES, 0)
-        last = int(last_delay + BURST_SAMPLES - _row_delay(0)) // HOP_SAMPLES + 2
+        first = max(int(first_delay - _row_delay(0)) // HOP_SAMPLES - _REACH_ROWS - 1, 0)
+        last = int(last_delay - _row_delay(0)) // HOP_SAMPLES + _REACH_ROWS + 2
         last = min(last, len(self._bright))
         self._score(first, last, self._products(*self._frames_of(first, last)))
 
@@ -139,9 +140,8 @@ class Gate:
 
     def _footprint(self, cell: Cell) -> tuple[slice, Reals]:
         """The share of a burst in this cell that each cell nearby holds, generously."""
-        reach = _CELL_FRAMES + 2
-        rows = range(len(self._bright))[max(cell.row - reach, 0) : cell.row + reach + 1]
-        in_time = 1 - abs(np.array(rows) - cell.row) / reach
+        rows = range(len(self._bright))[max(cell.row - _REACH_ROWS, 0) : cell.row + _REACH_ROWS]
+        in_time = 1 - abs(np.array(rows) - cell.row) / _REACH_ROWS
         in_frequency = 1 - abs(_CENTRES_HZ - cell.centre_hz) / (1.1 * CHIP_RATE_HZ)
         return slice(rows.start, rows.stop), np.outer(in_time, np.maximum(in_frequency, 0))
 

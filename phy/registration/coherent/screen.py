@@ -18,6 +18,7 @@ _SCREEN_CHIPS = 1152
 _SCREEN_DELAYS = _SCREEN_CHIPS - CHIPS - 2 * MARGIN_CHIPS
 _LAGS_CHIPS = (3, 8, 14, 21)
 _WEAKER_AXIS_WEIGHT = 0.4
+_LEVELLED_SAMPLES, _LOUDEST = 64, 2.0
 _SHORTLIST = 16
 _CODES_AT_ONCE = 32
 
@@ -35,7 +36,7 @@ def screened_peaks(
     spectrum, centre_hz = matched_spectrum(residual, start, _SCREEN_CHIPS, centre_hz)
     filtered = fft.ifft(spectrum)
     middle = filtered[:, _SCREEN_CHIPS - CHIPS : _SCREEN_CHIPS + CHIPS]
-    white = np.roll(whitener(covariance(middle)) @ filtered, -2 * MARGIN_CHIPS, axis=1)
+    white = np.roll(_levelled(whitener(covariance(middle)) @ filtered), -2 * MARGIN_CHIPS, axis=1)
 
     scores = np.zeros((codes, 2, _SCREEN_DELAYS), np.float32)
     for lag in _LAGS_CHIPS:
@@ -51,6 +52,14 @@ def screened_peaks(
                 for code, step, offset_hz, statistic in _correlate_best(white, scores)
                 if statistic > level
             ]
+
+
+def _levelled(white: Samples) -> Samples:
+    """Turns down stretches that are louder than the middle, such as the end of another burst."""
+    blocks = white.reshape(2, -1, _LEVELLED_SAMPLES)
+    loudness = np.maximum(power(blocks).mean(axis=2, keepdims=True) / _LOUDEST, 1)
+    levelled: Samples = (blocks / loudness).reshape(2, -1)
+    return levelled
 
 
 @lru_cache(maxsize=64)

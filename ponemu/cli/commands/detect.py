@@ -1,6 +1,7 @@
 """`ponemu detect`: registration signals in captures."""
 
 import json
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -13,8 +14,7 @@ from ponemu.cli.capture_options import (
     Salvage,
     Variable,
 )
-from ponemu.cli.failures import explain
-from ponemu.errors import InputError
+from ponemu.cli.capture_reports import report_each
 
 
 def register(app: typer.Typer) -> None:
@@ -54,22 +54,17 @@ def detect(
     from ponemu.detection import Request, json_fields, search_capture, summary
 
     request = Request(codes, method, cancellation, search)
-    status = 0
-    for path in captures:
-        try:
-            with open_capture(
-                path,
-                rate_gsps=rate_gsps,
-                variable=variable,
-                channels=channels,
-                conjugate=conjugate,
-                salvage=salvage,
-            ) as capture:
-                found = search_capture(path, capture, request)
-        except InputError as error:  # one bad file does not cost the others their results
-            status = explain(error)
-            if as_json:
-                typer.echo(json.dumps({"file": str(path), "error": str(error)}))
-        else:
-            typer.echo(json.dumps(json_fields(path, found)) if as_json else summary(path, found))
-    raise typer.Exit(status)
+
+    def report(path: Path) -> str:
+        with open_capture(
+            path,
+            rate_gsps=rate_gsps,
+            variable=variable,
+            channels=channels,
+            conjugate=conjugate,
+            salvage=salvage,
+        ) as capture:
+            found = search_capture(path, capture, request)
+        return json.dumps(json_fields(path, found)) if as_json else summary(path, found)
+
+    report_each(captures, report, as_json)

@@ -133,6 +133,13 @@ def test_cancellation_uncovers_what_strong_signals_hide(method):
     assert counts == [2, 3, 3]
 
 
+@pytest.mark.parametrize("gain", [1, 0.03])
+def test_a_strong_burst_does_not_blind_the_search_to_the_next_one(gain):
+    onus = [(1, 1300.5, -263), (3, 2503.1, -203)]
+    x, y = received(onus[:1], 20_000)[0], gain * received(onus[1:], 20_000)[0]
+    assert_found(found_in(np.stack([x, y]) + received([], 20_000, snr_db=65), 64), onus)
+
+
 def test_a_stack_of_equal_onus_in_one_place_is_taken_apart():
     onus = [(code, 300.0, 0.0) for code in range(48)]
     assert_found(found_in(received(onus, 2000, snr_db=38), 64), onus)
