@@ -108,9 +108,9 @@ def test_a_resolved_scenario_loads_again():
 def test_sixteen_onus_ranging_as_densely_as_the_data_leave_it_alone():
     """Their drops are such that every preamble falls on the residents' bursts."""
     residents = {"name": "resident", "count": 4, **SPREAD}
-    residents["traffic"] = {"packet_bytes": 2048, "interval_us": 125}
+    residents["traffic"] = {"packet_bytes": 1024, "interval_us": 125}
     joining = {"name": "joining", "count": 16, "snr_db": 15, "registration_level_db": -1.94}
-    joining |= {"drop_km": {"uniform": [8.8, 9.2]}, "power_on_ms": 1.8}
+    joining |= {"drop_km": {"uniform": [8.15, 8.3]}, "power_on_ms": 1.75}
     result, log = run_logged([residents, joining], 6, **OFDMA)
     assert {onu["state"] for onu in result["onus"].values()} == {"operation"}
 

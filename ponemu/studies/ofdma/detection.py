@@ -47,11 +47,13 @@ class Tally:
 def plan(quick: bool) -> list[Point]:
     if quick:
         return [Point("within 1 µs", onus, windows=2) for onus in (4, 32)]
-    return [
-        *(Point("within 1 µs", onus, windows=10) for onus in (1, 4, 8, 16, 24, 32, 48)),
+    curves = [
+        *(Point("within 1 µs", onus, windows=10) for onus in (4, 8, 16, 24, 32, 48)),
         *(Point("15 dB near-far", onus, windows=10, near_far_db=15) for onus in (4, 16, 32)),
-        *(Point("within 200 µs", onus, windows=3, spread_ps=200 * US) for onus in (4, 32)),
-    ] * 8
+        *(Point("within 200 µs", onus, windows=4, spread_ps=200 * US) for onus in (4, 32)),
+    ]
+    targets = [Point("within 1 µs", 32, 10), Point("15 dB near-far", 16, 10, near_far_db=15)]
+    return 2 * curves + 6 * targets
 
 
 def measure(point: Point, rng: np.random.Generator) -> dict[str, Tally]:
