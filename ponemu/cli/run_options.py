@@ -1,12 +1,12 @@
 """The options that the commands which run a network share."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 import typer
 
-from ponemu.errors import InputError
-from ponemu.rpc.endpoint import TOKEN_VARIABLE, Endpoint, read_token, split_address
+from ponemu.rpc.endpoint import TOKEN_VARIABLE
 
 if TYPE_CHECKING:
     from ponemu.scenario import Scenario
@@ -36,6 +36,12 @@ Overwrite: TypeAlias = Annotated[
 ]
 AsJson: TypeAlias = Annotated[
     bool, typer.Option("--json", help="Print the result alone on standard output.")
+]
+Live: TypeAlias = Annotated[
+    bool, typer.Option("--live", help="Stay up for `ponemu ctl`, past the scenario's end.")
+]
+Paused: TypeAlias = Annotated[
+    bool, typer.Option("--paused", help="As --live, with time held at 0 until a step or resume.")
 ]
 Listen: TypeAlias = Annotated[
     str, typer.Option("--listen", metavar="HOST:PORT", help="For the nodes; port 0 is a free one.")
@@ -80,24 +86,8 @@ def scenario_from(source: str, settings: list[str] | None, seed: int | None = No
     for key, value in map(parse_setting, settings or []):
         overrides.pop(key, None)  # the last word on a key also comes last
         overrides[key] = value
-    scenario = load_scenario(source, overrides, seed=seed)
-    for warning in warnings_about(scenario):
+    with warnings.catch_warnings(record=True) as caught:
+        scenario = load_scenario(source, overrides, seed=seed)
+    for warning in (*(one.message for one in caught), *warnings_about(scenario)):
         typer.echo(f"warning: {warning}", err=True)
     return scenario
-
-
-def endpoint_from(
-    address: str,
-    token_file: Path | None,
-    insecure: bool,
-    certificate: Path | None,
-    key: Path | None = None,
-) -> Endpoint:
-    host, port = split_address(address)
-    for path in (certificate, key):
-        if path and not path.is_file():
-            raise InputError(f"{path}: no such file")
-    token = read_token(token_file)
-    return Endpoint(
-        host=host, port=port, token=token, certificate=certificate, key=key, insecure=insecure
-    )

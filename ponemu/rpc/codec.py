@@ -52,8 +52,8 @@ def pack_reply(actions: Iterable[node.Action]) -> wire.NodeMessage:
             case node.Tune(laser_hz, oscillator_hz):
                 add(tune=wire.Tune(laser_hz=laser_hz, oscillator_hz=oscillator_hz))
             case node.Transmit(blocks, label):
-                tag = wire.Label(kind=label.kind, subcarrier=label.subcarrier, grant=label.grant)
-                _pack_blocks(blocks, add(transmit={"label": tag}).transmit)
+                audit = wire.Label(kind=label.kind, subcarrier=label.subcarrier, grant=label.grant)
+                _pack_blocks(blocks, add(transmit={"label": audit}).transmit)
             case _:
                 raise TypeError(f"a {type(action).__name__} is not an action")
     return message

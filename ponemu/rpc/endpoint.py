@@ -71,11 +71,28 @@ def split_address(text: str) -> tuple[str, int]:
 
 def read_token(file: Path | None) -> str | None:
     """From the file, or else the environment: never from a command line, which others can see."""
-    from ponemu.scenario.reading.source import read_text
+    from ponemu.scenario.reading.text import read_text
 
-    token = (read_text(file) if file else os.environ.get(TOKEN_VARIABLE, "")).strip()
+    token = (read_text(file).content if file else os.environ.get(TOKEN_VARIABLE, "")).strip()
     if (file or token) and not re.fullmatch(r"[!-~]{1,1024}", token):
         raise InputError(
             f"{file or TOKEN_VARIABLE}: a token is one word of up to 1024 ASCII characters"
         )
     return token or None
+
+
+def endpoint_from(
+    address: str,
+    token_file: Path | None,
+    insecure: bool,
+    certificate: Path | None,
+    key: Path | None = None,
+) -> Endpoint:
+    host, port = split_address(address)
+    for path in (certificate, key):
+        if path and not Path(path).is_file():
+            raise InputError(f"{path}: no such file")
+    token = read_token(token_file)
+    return Endpoint(
+        host=host, port=port, token=token, certificate=certificate, key=key, insecure=insecure
+    )

@@ -23,6 +23,8 @@ Location: TypeAlias = tuple[str | int, ...]
 
 LONGEST_RUN_MS = 30 * 24 * 3600 * 1000
 LONGEST_PATH_KM = 200
+JOINERS = dict.fromkeys((0x200C, 0x200D))
+"""They print nothing themselves, but belong to Persian and Indic words and to emoji."""
 
 
 class Mistakes(ValueError):
@@ -150,7 +152,7 @@ class OneOrBoth:
 
 
 def _printable(text: str) -> str:
-    if not text.isprintable() or not text.strip():
+    if not text.translate(JOINERS).isprintable() or not text.strip():
         raise ValueError(f"should be printable text, not {text!r}")
     return text
 

@@ -32,7 +32,7 @@ from ponemu.scenario.nodes import DEFAULT_REACH_KM, Downstream, Olt, Onu, Plant
 from ponemu.scenario.profiles import DEFAULT_PROFILE, PROFILE_RULES, apply_profile, remove_refused
 
 SCENARIO_FORMAT = 1
-MAY_BE_LEFT_EMPTY = ("plant", "olt", "events", "expect")
+MAY_BE_LEFT_EMPTY = ("description", "plant", "olt", "events", "expect")
 
 
 def _expand(entry: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:

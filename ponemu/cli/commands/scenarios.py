@@ -31,8 +31,9 @@ def check(
     if resolved:
         typer.echo(scenario_yaml(scenario), nl=False)
         return
-    counts = {"ONU": scenario.onus, "event": scenario.events, "expectation": scenario.expect}
-    parts = [f"{len(items)} {noun}{'s' * (len(items) != 1)}" for noun, items in counts.items()]
+    counts = len(scenario.onus), len(scenario.events), len(scenario.expect)
+    nouns = "ONU", "event", "expectation"
+    parts = [f"{n} {noun}{'s' * (n != 1)}" for n, noun in zip(counts, nouns, strict=True)]
     extent = f"{scenario.profile}, {scenario.duration_ms:g} ms"
     typer.echo(f"{scenario.name} is valid: {extent}, {', '.join(parts)}")
 

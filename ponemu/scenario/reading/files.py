@@ -2,6 +2,7 @@
 
 import copy
 import io
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ from ponemu.errors import InputError
 from ponemu.scenario.model import Scenario
 from ponemu.scenario.names import suggestion
 from ponemu.scenario.reading.overrides import override
-from ponemu.scenario.reading.source import PlacedDict, parse_text, read_text
+from ponemu.scenario.reading.source import PlacedDict, parse_text
+from ponemu.scenario.reading.text import read_text
 from ponemu.scenario.reading.validation import validate
 
 
@@ -53,7 +55,11 @@ def _find(source: str) -> Path:
 
 
 def _read(path: Path) -> PlacedDict:
-    data = parse_text(read_text(path), str(path))
+    text = read_text(path)
+    data = parse_text(text.content, str(path))
+    if text.is_guessed and not repr(data).isascii():
+        message = f"{path} is not UTF-8, and was read as Windows-1252; save it as UTF-8 to be sure"
+        warnings.warn(message, UnicodeWarning, stacklevel=3)
     if not isinstance(data, PlacedDict):
         found = "is empty" if data is None else "holds no keys"
         raise InputError(f"{path}: {found}; the smallest scenario is `onus: [{{name: a}}]`")

@@ -1,19 +1,16 @@
 """Reads YAML or JSON text into plain values that remember where they were written."""
 
-import json
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML, YAMLError
-from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml import YAML
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.scanner import Scanner
 
 from ponemu.errors import InputError
 
-MAX_FILE_BYTES = 2 * 2**20
 MAX_VALUES = 200_000
 MAX_DEPTH = 16
 
@@ -33,19 +30,6 @@ class PlacedDict(dict[str, Any]):
 
     def put(self, key: str, value: Any, place: str) -> None:
         self[key], self.places[key] = value, place
-
-
-def read_text(path: Path) -> str:
-    """The file's text, whether it is UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: too large; the limit is {MAX_FILE_BYTES // 2**20} MiB")
-    # Bytes of a legacy code page do no harm in a comment; in a value they are refused later.
-    return data.decode(json.detect_encoding(data), errors="replace")
 
 
 def parse_text(text: str, source: str, *, key: str = "", numbered: bool = True) -> Any:

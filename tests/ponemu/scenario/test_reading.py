@@ -50,10 +50,15 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, way):
     assert found == [("café", 12.3, 0), ("007", 0, -310)]
 
 
+def test_a_western_code_page_is_read_with_a_warning(tmp_path):
+    with pytest.warns(UnicodeWarning, match="Windows-1252"):
+        assert load(tmp_path, CLEAN.encode("cp1252")) == load(tmp_path, CLEAN)
+
+
 def test_json_is_read_with_tabs_and_escapes(tmp_path):
-    text = json.dumps({"onus": [{"name": "é😀", "drop_km": 1e-05}]}, indent="\t")
+    text = json.dumps({"onus": [{"name": "é👩\u200d🔧", "drop_km": 1e-05}]}, indent="\t")
     (onu,) = load(tmp_path, text).onus
-    assert (onu.name, onu.drop_km) == ("é😀", 1e-5)
+    assert (onu.name, onu.drop_km) == ("é👩\u200d🔧", 1e-5)
 
 
 def test_merge_keys_share_settings(tmp_path):
@@ -91,7 +96,7 @@ ONE = "onus:\n  - name: a\n"
         ("onus: &loop [*loop]", "beyond the limit"),
         ("seed: 1", "onus: is required"),
         ("# nothing", "is empty"),
-        (ONE.replace("a\n", "café\n").encode("cp1252"), "s.yaml:2: cannot decode"),
+        (ONE.replace("a\n", "север\n").encode("cp1251"), "s.yaml:2: cannot decode"),
         pytest.param("#" * 2**22, "too large", id="huge"),
         pytest.param("[" * 2000, "nested too deeply", id="deep"),
     ],
