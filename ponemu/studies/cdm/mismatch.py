@@ -117,8 +117,8 @@ STUDY = Study(
         "16QAM on orthogonal Gold codes at 20 Gchip/s, Es/N0 17 dB, with a 4 MHz laser and no "
         "bandwidth limit. Every recovery gets the same captures; ours is `iterative`. The BER is "
         "that of the worst of the 14 data channels, so chance raises it, and much at the quick "
-        "size. The bound is that of white noise alone. Trials are bits of that channel. Frequency division "
-        "has eight 2.5 GBd subcarriers with 0.5 GHz guards, one of them for pilots."
+        "size. The bound is that of white noise alone. Trials are bits of that channel. "
+        "Frequency division has eight 2.5 GBd subcarriers with 0.5 GHz guards, one of them for pilots."
     ),
     plan=plan,
     measure=measure,
