@@ -20,3 +20,9 @@ class RunAbortedError(PonemuError):
     """A run could not go on: a node died or hung, or a port was taken."""
 
     exit_status = 3
+
+
+class WaitTimeoutError(PonemuError, TimeoutError):
+    """What a script waited for did not come within its emulated time."""
+
+    exit_status = 1

@@ -7,8 +7,8 @@ import sys
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import typer
 
@@ -21,9 +21,6 @@ from ponemu.run.processes.supervisor import STOP_SIGNALS, supervise
 from ponemu.run.processes.tuning import keep_freed_memory
 from ponemu.scenario import Scenario
 
-if TYPE_CHECKING:
-    from ponemu.run.session import Session
-
 EXIT_STATUS = {
     "passed": 0,
     "failed": 1,
@@ -33,8 +30,6 @@ EXIT_STATUS = {
 ECHO_S = 1.0
 """One Ctrl-C reaches the plant twice: from the terminal, and passed on by the launcher."""
 
-Drive = Callable[["Session"], Awaitable[None]]
-
 
 def run_to_exit(
     scenario: Scenario,
@@ -43,7 +38,8 @@ def run_to_exit(
     out: Path | None,
     overwrite: bool,
     as_json: bool,
-    drive: Drive = lambda session: session.run(),
+    live: bool = False,
+    paused: bool = False,
 ) -> typer.Exit:
     hosting.listen.check_for_listening()
     folder = prepare_output_folder(
@@ -52,7 +48,7 @@ def run_to_exit(
 
     def plant() -> int:
         try:
-            return _be_plant(scenario, hosting, folder, as_json, drive)
+            return _be_plant(scenario, hosting, folder, as_json, live or paused, paused)
         except (Exception, KeyboardInterrupt) as error:
             return explain(error)
 
@@ -99,7 +95,7 @@ class _Interruption:
 
 
 def _be_plant(
-    scenario: Scenario, hosting: Hosting, folder: Path, as_json: bool, drive: Drive
+    scenario: Scenario, hosting: Hosting, folder: Path, as_json: bool, live: bool, paused: bool
 ) -> int:
     interruption = _Interruption()
     keep_freed_memory()
@@ -107,6 +103,12 @@ def _be_plant(
     from ponemu.cli.display.summary import print_summary
     from ponemu.run.session import Session
 
+    drive: Callable[[Session], Awaitable[None]] = Session.run
+    if live:
+        from ponemu.control.service import ControlService
+
+        control = ControlService(paused)
+        hosting, drive = replace(hosting, services=[control.add_to]), control.drive
     display = progress_display(sys.stderr if as_json else sys.stdout)
     session = Session(scenario, hosting, folder=folder, observers=[display])
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from odn import NodeFault
-from phy.units import MS
+from phy.units import MS, US
 from ponemu.errors import InputError, RunAbortedError
 from ponemu.results.folder import EVENTS_FILE, RESULT_FILE, SCENARIO_FILE, write_json, write_text
 from ponemu.results.model import RESULT_FORMAT, Result, Status
@@ -58,12 +58,12 @@ class Session:
         self._events = (folder / EVENTS_FILE).open("wb") if folder else None
         trace = Trace(self._events.write if self._events else None)
         self.emulation = Emulation(scenario, trace, self._observers)
-        self.crew = Crew(hosting, folder, self._note_change, self._notify)
+        self.crew = Crew(hosting, folder, self._note_change, self.notify)
         self._began_s = self._breathed_s = time.monotonic()
         self._under_way: asyncio.Task[None] | None = None
         self._adding = asyncio.Lock()
         self._stirred = asyncio.Event()
-        self._is_stopped = False
+        self.is_stopped = False
         self._failure: RunAbortedError | None = None
         self._final: Result | None = None
         self._saving: asyncio.Task[None] | None = None
@@ -110,7 +110,7 @@ class Session:
         """To the scenario's end, or regardless of it to `until_ps`. Only this heeds `pause`."""
         stops_early = until_ps is None and self.scenario.stop_when == "all_operating"
         end_ps = round(self.scenario.duration_ms * MS) if until_ps is None else until_ps
-        while not self._is_stopped and not (stops_early and self.emulation.is_all_operating):
+        while not self.is_stopped and not (stops_early and self.emulation.is_all_operating):
             if self.is_paused and self._failure is None:
                 self._stirred.clear()
                 await self._stirred.wait()
@@ -136,8 +136,14 @@ class Session:
 
     def stop(self) -> None:
         """Time goes no further: whoever advances it returns."""
-        self._is_stopped = True
+        self.is_stopped = True
         self._stirred.set()
+
+    def end_scenario_here(self) -> None:
+        """For a run that was steered: its saved scenario then lasts as long as it did."""
+        if self.now_ps >= US:
+            ending = {"duration_ms": self.now_ps / MS, "stop_when": None}
+            self.emulation.scenario = self.scenario.model_copy(update=ending)
 
     async def add_onu(self, entry: Mapping[str, Any]) -> list[str]:
         """An ONU or group as under `onus`, by default powered on now. Returns the new names."""
@@ -160,6 +166,10 @@ class Session:
             raise InputError(f"at_ms: {at_ms:g} ms is past; it is now {now_ms:g} ms")
         self.emulation.scenario = scenario
         self.emulation.schedule(scenario.events[-1])
+
+    def notify(self, text: str) -> None:
+        for observer in self._observers:
+            observer.on_notice(text)
 
     def subscribe(self, callback: Callable[[Record], None]) -> Callable[[], None]:
         """Call back for each event from now on. Returns the function that ends this."""
@@ -201,7 +211,7 @@ class Session:
             self._breathed_s = time.monotonic()
         while self._under_way and not self._under_way.done():
             await asyncio.shield(self._under_way)
-        turns = None if self._failure or self._is_stopped else self.emulation.next_turns(until_ps)
+        turns = None if self._failure or self.is_stopped else self.emulation.next_turns(until_ps)
         if turns and self.crew.remote:
             # A caller that is cancelled, as by a timeout, must not leave the turns half taken.
             self._under_way = asyncio.create_task(self._step(turns))
@@ -241,10 +251,6 @@ class Session:
     def _fail(self, failure: RunAbortedError) -> None:
         self._failure = self._failure or failure
         self._stirred.set()
-
-    def _notify(self, text: str) -> None:
-        for observer in self._observers:
-            observer.on_notice(text)
 
     async def _keep_saving(self) -> None:
         """So that even a plant that is killed leaves its events, and a result that says so."""

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from ponemu.nodes import NodeFactory
 from ponemu.outputs import prepare_output_folder
@@ -15,9 +15,11 @@ from ponemu.run.observer import Observer
 from ponemu.run.session import Session
 from ponemu.scenario import Scenario, load_scenario
 
+ScenarioSource: TypeAlias = Scenario | Mapping[str, Any] | str | Path
+
 
 def run_scenario(
-    source: Scenario | Mapping[str, Any] | str | Path,
+    source: ScenarioSource,
     overrides: Mapping[str, Any] | None = None,
     *,
     seed: int | None = None,
@@ -31,18 +33,11 @@ def run_scenario(
 
     The result has the status passed or failed. Raises InputError or RunAbortedError.
     """
-    written = source.as_data() if isinstance(source, Scenario) else source
-    scenario = load_scenario(written, overrides, seed=seed)
     hosting = Hosting(transport=transport, factories=factories or {})
-    hosting.check_factories([onu.name for onu in scenario.onus])
-    folder = None
-    if out is not None:
-        folder = prepare_output_folder(
-            Path(out), name=scenario.name, own_files=RUN_FILES, overwrite=overwrite
-        )
 
     async def run() -> Result:
-        async with Session(scenario, hosting, folder=folder, observers=observers) as session:
+        session = prepare_session(source, overrides, seed, out, overwrite, hosting, observers)
+        async with session:
             await session.run()
         return session.result()
 
@@ -50,6 +45,28 @@ def run_scenario(
         return asyncio.run(run())
     with ThreadPoolExecutor(1) as thread:  # as in a notebook, whose own loop cannot be entered
         return thread.submit(asyncio.run, run()).result()
+
+
+def prepare_session(
+    source: ScenarioSource,
+    overrides: Mapping[str, Any] | None,
+    seed: int | None,
+    out: str | Path | None,
+    overwrite: bool,
+    hosting: Hosting,
+    observers: Iterable[Observer],
+) -> Session:
+    """The output folder is touched only once the rest has been found sound."""
+    written = source.as_data() if isinstance(source, Scenario) else source
+    scenario = load_scenario(written, overrides, seed=seed)
+    hosting.check_factories([onu.name for onu in scenario.onus])
+    hosting.listen.check_for_listening()
+    folder = None
+    if out is not None:
+        folder = prepare_output_folder(
+            Path(out), name=scenario.name, own_files=RUN_FILES, overwrite=overwrite
+        )
+    return Session(scenario, hosting, folder=folder, observers=observers)
 
 
 def _is_in_event_loop() -> bool:

@@ -6,7 +6,7 @@ import typer
 
 from ponemu.cli import run_options as options
 from ponemu.errors import InputError
-from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, Endpoint
+from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, Endpoint, endpoint_from
 
 
 def register(app: typer.Typer) -> None:
@@ -22,7 +22,7 @@ def olt(
     insecure: options.Insecure = False,
 ) -> None:
     """Be the OLT of a plant that runs elsewhere."""
-    _serve("olt", options.endpoint_from(connect, token_file, insecure, tls_ca), attach_timeout)
+    _serve("olt", endpoint_from(connect, token_file, insecure, tls_ca), attach_timeout)
 
 
 def onu(
@@ -36,7 +36,7 @@ def onu(
     """Be one ONU of a plant that runs elsewhere."""
     if name == "olt":
         raise InputError("no ONU is named 'olt'; the OLT is started by `ponemu olt`")
-    _serve(name, options.endpoint_from(connect, token_file, insecure, tls_ca), attach_timeout)
+    _serve(name, endpoint_from(connect, token_file, insecure, tls_ca), attach_timeout)
 
 
 def _serve(name: str, plant: Endpoint, attach_timeout_s: float) -> None:

@@ -3,7 +3,7 @@
 import typer
 
 from ponemu.cli import run_options as options
-from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, LOOPBACK, NODE_TIMEOUT_S
+from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, LOOPBACK, NODE_TIMEOUT_S, endpoint_from
 
 
 def register(app: typer.Typer) -> None:
@@ -18,6 +18,8 @@ def odn(
     seed: options.Seed = None,
     settings: options.Settings = None,
     as_json: options.AsJson = False,
+    live: options.Live = False,
+    paused: options.Paused = False,
     attach_timeout: options.AttachTimeout = ATTACH_TIMEOUT_S,
     node_timeout: options.NodeTimeout = NODE_TIMEOUT_S,
     tls_cert: options.TlsCert = None,
@@ -33,8 +35,10 @@ def odn(
     hosting = Hosting(
         transport="grpc",
         launch=False,
-        listen=options.endpoint_from(listen, token_file, insecure, tls_cert, tls_key),
+        listen=endpoint_from(listen, token_file, insecure, tls_cert, tls_key),
         attach_timeout_s=attach_timeout,
         node_timeout_s=node_timeout,
     )
-    raise run_to_exit(scenario, hosting, out=out, overwrite=overwrite, as_json=as_json)
+    raise run_to_exit(
+        scenario, hosting, out=out, overwrite=overwrite, as_json=as_json, live=live, paused=paused
+    )

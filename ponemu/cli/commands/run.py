@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from ponemu.cli import run_options as options
-from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, LOOPBACK, NODE_TIMEOUT_S
+from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, LOOPBACK, NODE_TIMEOUT_S, endpoint_from
 
 
 def register(app: typer.Typer) -> None:
@@ -22,6 +22,8 @@ def run(
         Literal["grpc", "inprocess"], typer.Option(help="A process for each node, or one for all.")
     ] = "grpc",
     as_json: options.AsJson = False,
+    live: options.Live = False,
+    paused: options.Paused = False,
     listen: options.Listen = f"{LOOPBACK}:0",
     attach_timeout: options.AttachTimeout = ATTACH_TIMEOUT_S,
     node_timeout: options.NodeTimeout = NODE_TIMEOUT_S,
@@ -37,8 +39,10 @@ def run(
     scenario = options.scenario_from(source, settings, seed)
     hosting = Hosting(
         transport=transport,
-        listen=options.endpoint_from(listen, token_file, insecure, tls_cert, tls_key),
+        listen=endpoint_from(listen, token_file, insecure, tls_cert, tls_key),
         attach_timeout_s=attach_timeout,
         node_timeout_s=node_timeout,
     )
-    raise run_to_exit(scenario, hosting, out=out, overwrite=overwrite, as_json=as_json)
+    raise run_to_exit(
+        scenario, hosting, out=out, overwrite=overwrite, as_json=as_json, live=live, paused=paused
+    )

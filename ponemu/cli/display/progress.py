@@ -124,7 +124,9 @@ class LiveTable(Observer):
         rows, now_ms = list(self._rows.items()), self._now_ps / MS
         heading = Table.grid(padding=(0, 2))
         bar = ProgressBar(self._duration_ms, now_ms, width=30)
-        heading.add_row(Text(self._title, "bold"), bar, f"{now_ms:.3f} of {self._duration_ms:g} ms")
+        progress = (bar, f"{now_ms:.3f} of {self._duration_ms:g} ms")
+        is_live = now_ms > self._duration_ms
+        heading.add_row(Text(self._title, "bold"), *([f"{now_ms:.3f} ms"] if is_live else progress))
         counts = Counter(row.state for _, row in rows)
         census = [
             Text.assemble(f"{counts[s]} ", state_text(s)) for s in get_args(State) if counts[s]

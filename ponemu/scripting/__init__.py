@@ -1,0 +1,1 @@
+"""Driving a network from Python: scripts, and tests under pytest."""

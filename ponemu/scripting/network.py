@@ -1,0 +1,182 @@
+"""A running network, as a script sees it."""
+
+import math
+from collections.abc import Callable
+from typing import Any, get_args
+
+from phy.units import MS
+from ponemu.errors import InputError, WaitTimeoutError
+from ponemu.results.model import OnuResult, Result, State
+from ponemu.results.trace import Record
+from ponemu.run.session import Session
+from ponemu.scenario.fields import LONGEST_RUN_MS
+from ponemu.scenario.names import EVERY_ONU, OLT, PLANT, members, suggestion
+from ponemu.scripting.history import History, matcher
+
+TIMEOUT_MS = 20.0
+EVENTS_IN_AN_ERROR = 12
+
+
+class Network:
+    """Emulated time stands still, except while `advance`, `run` or a wait is being awaited.
+
+    Wherever an ONU is named, a serial number or a group will do, or "*" for all.
+    """
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._history = History()
+        self._unseen = 0
+        """The number of the first event that `wait_for_event` may return."""
+        session.subscribe(self._history.add)
+
+    @property
+    def now_ms(self) -> float:
+        return self._session.now_ps / MS
+
+    @property
+    def onu_names(self) -> list[str]:
+        return list(self._session.emulation.onus)
+
+    async def add_onu(self, name: str, /, **keys: Any) -> list[str]:
+        """Takes the keys of a scenario's ONU or group, and returns the new names.
+
+        It is powered on now, unless `power_on_ms` is later or None.
+        """
+        self._check_open()
+        return await self._session.add_onu({"name": name, **keys})
+
+    def inject(self, action: str, /, onu: str | None = None, **keys: Any) -> None:
+        """Any event of a scenario. Without `at_ms` it happens as soon as time goes on."""
+        self._check_open()
+        for name in [None] if onu is None else self._names(onu):
+            self._session.inject({"action": action, "onu": name, **keys})
+        self._unseen = self._history.count
+
+    def power_on(self, onu: str) -> None:
+        self.inject("power_on", onu)
+
+    def power_off(self, onu: str) -> None:
+        self.inject("power_off", onu)
+
+    async def advance(self, ms: float) -> None:
+        await self._session.advance_to(self._after_ps(ms))
+        self._unseen = self._history.count
+
+    async def run(self) -> Result:
+        """To the end that the scenario's `duration_ms` or `stop_when` gives."""
+        self._check_open()
+        await self._session.run()
+        self._unseen = self._history.count
+        return self.result()
+
+    async def wait_for_state(
+        self, onu: str, state: State = "operation", *, timeout_ms: float = TIMEOUT_MS
+    ) -> None:
+        """Until all the ONUs named are in this state, which they may be already."""
+        if state not in get_args(State):
+            raise InputError(f"unknown state {state!r}{suggestion(str(state), get_args(State))}")
+        names, first = self._names(onu), self._history.count
+        onus, limit_ps = self._session.emulation.onus, self._after_ps(timeout_ms)
+        await self._session.advance_to(self._session.now_ps + 1)  # what was injected comes first
+        if not await self._session.advance_until(
+            lambda: all(onus[name].state == state for name in names), limit_ps
+        ):
+            late = [f"{n} is in {onus[n].state}" for n in names if onus[n].state != state]
+            raise self._timeout(f"{onu} did not reach {state}", timeout_ms, *late[:8])
+        is_change = matcher("state", names, {})
+        changes = [number for number, record in self._history.since(first) if is_change(record)]
+        self._unseen = max(self._unseen, *(number + 1 for number in changes), first)
+
+    async def wait_for_event(
+        self,
+        event: str,
+        /,
+        *,
+        node: str | None = None,
+        timeout_ms: float = TIMEOUT_MS,
+        **fields: Any,
+    ) -> Record:
+        """The next event of this name whose fields have these values.
+
+        It may have come in the same instant as the one that ended the last wait.
+        """
+        is_wanted, found = matcher(event, self._nodes(node), fields), []
+        searched = self._unseen
+
+        def has_come() -> bool:
+            nonlocal searched
+            found.extend(item for item in self._history.since(searched) if is_wanted(item[1]))
+            searched = self._history.count
+            return bool(found)
+
+        if not await self._session.advance_until(has_come, self._after_ps(timeout_ms)):
+            wanted = "".join(f" {key}={value!r}" for key, value in fields.items())
+            sender = f" from {node}" if node else ""
+            raise self._timeout(f"no event {event}{wanted} came{sender}", timeout_ms)
+        number, record = found[0]
+        self._unseen = max(self._unseen, number + 1)
+        return record
+
+    async def wait_until(
+        self, condition: Callable[[], object], *, timeout_ms: float = TIMEOUT_MS
+    ) -> None:
+        """`condition` is asked after every step of the nodes."""
+        if not await self._session.advance_until(condition, self._after_ps(timeout_ms)):
+            raise self._timeout("the condition did not come true", timeout_ms)
+        self._unseen = self._history.count
+
+    def events(
+        self, event: str | None = None, /, *, node: str | None = None, **fields: Any
+    ) -> list[Record]:
+        """Those that match among the last 100,000, in time order."""
+        is_wanted = matcher(event, self._nodes(node), fields)
+        records = (record for _, record in self._history.since(0) if is_wanted(record))
+        return sorted(records, key=lambda record: record.time_ps)
+
+    def recent_events(self, count: int = 30) -> str:
+        """The last protocol events as lines of text, without the routine of each burst."""
+        return self._history.tail(count)
+
+    def onu(self, name: str) -> OnuResult:
+        """One ONU's part of `result`."""
+        return self.result()["onus"][self.name_of(name)]
+
+    def name_of(self, onu: str) -> str:
+        """The name of the one ONU with this name or serial number."""
+        names = self._names(onu)
+        if len(names) != 1:
+            raise InputError(f"{onu!r} stands for {len(names)} ONUs, but one is wanted")
+        return names[0]
+
+    def result(self) -> Result:
+        """As in result.json, of the run so far. Once the network is closed, the final one."""
+        return self._session.result()
+
+    def _names(self, onu: str) -> list[str]:
+        onus = self._session.emulation.onus
+        if onu == EVERY_ONU:
+            return list(onus)
+        by_serial = [name for name in onus if onus[name].serial.upper() == onu.upper()]
+        if names := members(onu, onus) or by_serial:
+            return names
+        raise InputError(f"unknown ONU {onu!r}{suggestion(onu, onus)}")
+
+    def _nodes(self, node: str | None) -> list[str] | None:
+        if node is None:
+            return None
+        return [node] if node in (OLT, PLANT) else self._names(node)
+
+    def _after_ps(self, ms: float) -> int:
+        self._check_open()
+        if not (math.isfinite(ms) and 0 <= ms <= LONGEST_RUN_MS - self.now_ms):
+            raise InputError(f"{ms} ms: time goes forward, and at most to {LONGEST_RUN_MS:g} ms")
+        return self._session.now_ps + round(ms * MS)
+
+    def _check_open(self) -> None:
+        if self._session.is_stopped:
+            raise InputError("the network is closed; only its results and events can be read")
+
+    def _timeout(self, what: str, timeout_ms: float, *details: str) -> WaitTimeoutError:
+        summary = "; ".join([f"{what} within {timeout_ms:g} ms of emulated time", *details])
+        return WaitTimeoutError(f"{summary}\n{self.recent_events(EVENTS_IN_AN_ERROR)}".rstrip())

@@ -1,0 +1,68 @@
+"""Starting a network, or one node of a network that runs elsewhere."""
+
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+from ponemu.nodes import NodeFactory
+from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, LOOPBACK, NODE_TIMEOUT_S, endpoint_from
+from ponemu.run.hosting import Hosting, Transport
+from ponemu.run.whole import ScenarioSource, prepare_session
+from ponemu.scripting.network import Network
+
+
+@asynccontextmanager
+async def open_network(
+    source: ScenarioSource | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    seed: int | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    transport: Transport = "inprocess",
+    factories: Mapping[str, NodeFactory] | None = None,
+    listen: str = f"{LOOPBACK}:0",
+    attach_timeout_s: float = ATTACH_TIMEOUT_S,
+    node_timeout_s: float = NODE_TIMEOUT_S,
+    tls_cert: Path | None = None,
+    tls_key: Path | None = None,
+    token_file: Path | None = None,
+    insecure: bool = False,
+) -> AsyncIterator[Network]:
+    """A network at time 0, from a mapping, a file or a bundled scenario, or else with no ONU.
+
+    However the block ends, the files in `out` are complete and no process is left.
+    """
+    hosting = Hosting(
+        transport=transport,
+        factories=factories or {},
+        listen=endpoint_from(listen, token_file, insecure, tls_cert, tls_key),
+        attach_timeout_s=attach_timeout_s,
+        node_timeout_s=node_timeout_s,
+    )
+    source = {"onus": []} if source is None else source
+    session = prepare_session(source, overrides, seed, out, overwrite, hosting, ())
+    network = Network(session)
+    async with session:
+        try:
+            yield network
+        finally:
+            session.end_scenario_here()
+
+
+async def serve_node(
+    name: str,
+    connect: str,
+    factory: NodeFactory | None = None,
+    *,
+    attach_timeout_s: float = ATTACH_TIMEOUT_S,
+    tls_ca: Path | None = None,
+    token_file: Path | None = None,
+    insecure: bool = False,
+) -> None:
+    """Be the node `name` of the plant at HOST:PORT until its run is over, as `ponemu onu` is."""
+    from ponemu.rpc import client  # a network in one process needs no gRPC
+
+    plant = endpoint_from(connect, token_file, insecure, tls_ca)
+    await client.serve_node(name, plant, factory, attach_timeout_s=attach_timeout_s)
