@@ -20,6 +20,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 PANEL_INCHES = (5.0, 3.7)
 
 _STYLE: dict[Any, Any] = {
+    "axes.formatter.min_exponent": 3,  # 0.04 on a log axis, not 4 × 10⁻²
     "axes.grid": True,
     "axes.spines.right": False,
     "axes.spines.top": False,
