@@ -59,7 +59,7 @@ Outcome = dict[str, list[Score]]
 
 def plan(quick: bool) -> list[Point]:
     return [
-        Point(impairment, preset, subcarrier, *((1, 3000) if quick else (4, 12_000)))
+        Point(impairment, preset, subcarrier, *((1, 3000) if quick else (3, 12_000)))
         for impairment in IMPAIRMENTS
         for subcarrier in SUBCARRIERS
         for preset in (impairment.settings(3)[1:] if quick else impairment.settings(7))

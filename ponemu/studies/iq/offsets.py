@@ -27,7 +27,7 @@ class Outcome:
 
 
 def plan(quick: bool) -> list[Point]:
-    return [Point(mhz, 4 if quick else 80) for mhz in ((0, 180, 400) if quick else OFFSETS_MHZ)]
+    return [Point(mhz, 4 if quick else 40) for mhz in ((0, 180, 400) if quick else OFFSETS_MHZ)]
 
 
 def measure(point: Point, rng: np.random.Generator) -> Outcome:

@@ -58,7 +58,7 @@ class Point:
 
 def plan(quick: bool) -> list[Point]:
     return [
-        Point(impairment, preset, among_others, 1 if quick else 25)
+        Point(impairment, preset, among_others, 1 if quick else 12)
         for impairment in IMPAIRMENTS
         for among_others in (False, True)
         for preset in impairment.settings(3 if quick else 7)
