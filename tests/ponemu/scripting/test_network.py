@@ -12,8 +12,8 @@ ONE = {"onus": [{"name": "a", "serial": "PEMU000000AB", "drop_km": 2}], "olt": {
 @pytest.mark.ponemu(ONE)
 async def test_time_moves_only_as_far_as_it_is_asked_to(network):
     assert network.now_ms == 0
-    await network.advance(0.3)
-    assert network.now_ms == 0.3
+    await network.advance(0.1)
+    assert network.now_ms == 0.1
     await network.wait_for_state("pemu000000ab", "calibration")
     assert network.events("state", node="a")[-1].time_ps / 1e9 == pytest.approx(
         network.now_ms, abs=0.01
