@@ -31,7 +31,7 @@ class CodeFamily(StrEnum):
 
     @cached_property
     def _orthonormal(self) -> NDArray[np.complex64]:
-        return (self.signs * CODE_LENGTH**-0.5).astype(np.complex64)
+        return np.array(self.signs * CODE_LENGTH**-0.5, np.complex64)
 
     def spread(self, channels: Channels) -> Samples:
         """The sum of all codes' chips, whose mean energy is that of the symbols."""

@@ -118,7 +118,7 @@ STUDY = Study(
         "bandwidth limit. Every recovery gets the same captures; ours is `iterative`. The BER is "
         "that of the worst of the 14 data channels, so chance raises it, and much at the quick "
         "size. The bound is that of white noise alone. Trials are bits of that channel. "
-        "Frequency division has eight 2.5 GBd subcarriers with 0.5 GHz guards, one of them for pilots."
+        "Frequency division has eight 2.5 GBd subcarriers with 0.5 GHz guards; one has pilots."
     ),
     plan=plan,
     measure=measure,
