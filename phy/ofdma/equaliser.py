@@ -8,7 +8,15 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from phy.dsp import Reals, phasor, power, turns_phasor
-from phy.ofdma.frames import DATA_TONES, PILOT_TONES, TONE_NUMBERS, Tones, is_training, known_tones
+from phy.ofdma.frames import (
+    DATA_TONES,
+    PILOT_TONES,
+    TONE_NUMBERS,
+    Tones,
+    is_training,
+    known_tones,
+    scrambler,
+)
 from phy.ofdma.grid import FFT_SIZE, SAMPLE_PS
 
 LEAST_SNR = 0.25
@@ -32,7 +40,7 @@ class Channel:
 @dataclass(frozen=True)
 class Equalised:
     data: Tones
-    """The data tones of the data symbols."""
+    """The data tones of the data symbols, unscrambled."""
     channel: Channel
     phases: Reals
     """What was taken off each symbol, training included."""
@@ -48,7 +56,7 @@ def equalise(heard: Tones, group: int) -> Equalised | None:
     tones = inverse[:, 0] * heard[0] + inverse[:, 1] * heard[1]
     phases = _common_phases(tones, known)
     tones *= turns_phasor(-phases / (2 * np.pi))[:, None]
-    return Equalised(tones[:, ~training][..., DATA_TONES], channel, phases)
+    return Equalised(tones[:, ~training][..., DATA_TONES] / scrambler(known), channel, phases)
 
 
 def _estimate_channel(heard: Tones, sent: Tones) -> Channel | None:

@@ -26,7 +26,7 @@ PILOT_TONES = np.array([12, 37])
 DATA_TONES = np.setdiff1d(np.arange(GROUP_TONES), PILOT_TONES)
 
 _LENGTH_BITS = 32
-_LENGTH_SCRAMBLER = pseudo_noise("length", 2, DATA_TONES.size) * np.complex64((1 + 1j) / 2**0.5)
+_EIGHTH_TURN = np.complex64((1 + 1j) / math.sqrt(2))
 
 
 def ofdm_symbol_count(symbol_count: int) -> int:
@@ -54,15 +54,20 @@ def known_tones(group: int, count: int) -> Tones:
     return _KNOWN_FRAMES[group][:, np.arange(count) % FRAME_SYMBOLS]
 
 
+def scrambler(known: Tones) -> Tones:
+    """Quarter turns for the data cells. A run of equal symbols would else make one tall pulse."""
+    return known[:, ~is_training(known.shape[1])][..., DATA_TONES] / _EIGHTH_TURN
+
+
 def burst_waveform(symbols: Samples, group: int) -> Samples:
     """At `RATE_HZ` and unit power, around the group's centre."""
     count = ofdm_symbol_count(symbols.shape[1])
     tones = known_tones(group, count)
-    cells = np.ix_(range(2), ~is_training(count), DATA_TONES)
-    data = tones[cells].reshape(2, -1)
+    turns = scrambler(tones)
+    data = np.full((2, turns[0].size), _EIGHTH_TURN)
     data[:, : DATA_TONES.size] = _length_field(symbols.shape[1])
     data[:, DATA_TONES.size :][:, : symbols.shape[1]] = symbols
-    tones[cells] = data.reshape(2, -1, DATA_TONES.size)
+    tones[np.ix_(range(2), ~is_training(count), DATA_TONES)] = data.reshape(turns.shape) * turns
     return waveform_of(tones)
 
 
@@ -80,16 +85,15 @@ def _length_word(symbol_count: int) -> bytes:
 
 
 def _length_field(symbol_count: int) -> Samples:
-    """The word six times over, a bit in each quadrature, scrambled to keep the peaks down."""
+    """The word six times over, a bit in each quadrature."""
     signs = 1 - 2 * np.unpackbits(np.frombuffer(_length_word(symbol_count), np.uint8)).astype("f4")
     points = signs.view(np.complex64) / np.float32(math.sqrt(2))
-    field: Samples = np.resize(points, _LENGTH_SCRAMBLER.shape) * _LENGTH_SCRAMBLER
-    return field
+    return np.resize(points, (2, DATA_TONES.size))
 
 
 def read_length(field: Samples) -> int | None:
     """From the equalised data tones of the first data symbol; None if its check fails."""
-    points = (field * _LENGTH_SCRAMBLER.conj()).reshape(-1, _LENGTH_BITS // 2).sum(axis=0)
+    points = field.reshape(-1, _LENGTH_BITS // 2).sum(axis=0)
     word = np.packbits(points.astype(np.complex64).view(np.float32) < 0).tobytes()
     symbol_count = int.from_bytes(word[:3])
     return symbol_count if word == _length_word(symbol_count) else None

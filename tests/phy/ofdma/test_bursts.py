@@ -1,3 +1,4 @@
+import hashlib
 from dataclasses import replace
 from math import erfc
 
@@ -39,7 +40,14 @@ def test_a_symbol_is_a_sum_of_tones_behind_a_cyclic_prefix_of_four():
     last = waveform[:, -260:]
     assert np.allclose(last[:, :4], last[:, -4:])
     basis = np.exp(-2j * np.pi * np.outer(np.arange(256), TONE_NUMBERS[DATA_TONES]) / 256)
-    assert np.allclose(last[:, 4:] @ basis * 10 / 256, symbols, atol=1e-5)
+    octets = np.array(list(hashlib.shake_128(b"frame 1").digest(2 * 180 * 50)))
+    turns = 1j ** (octets.reshape(2, 180, 50)[:, 11, DATA_TONES] % 4)
+    assert np.allclose(last[:, 4:] @ basis * 10 / 256, symbols * turns, atol=1e-5)
+
+
+def test_a_run_of_zeros_makes_no_tall_pulse():
+    waveform = burst_waveform(Modulation.QPSK.map(np.zeros(4 * 480, np.uint8)), 0)
+    assert (abs(waveform) ** 2).sum(axis=0).max() < 8, "unscrambled, it would be 46"
 
 
 @pytest.mark.parametrize(
