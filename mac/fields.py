@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import cache
-from typing import Annotated, Any, Protocol, TypeAlias, TypeVar, get_origin, get_type_hints
+from typing import Annotated, Any, Protocol, TypeAlias, TypeVar, cast, get_origin, get_type_hints
 
 Record = TypeVar("Record")
 
@@ -103,7 +103,8 @@ def packed_size(record_type: type) -> int:
 
 
 def pack(record: object) -> bytes:
-    fields = layout(type(record))
+    record_type: type = type(record)
+    fields = layout(record_type)
     return b"".join(field.pack(getattr(record, name)) for name, field in fields.items())
 
 
@@ -112,7 +113,7 @@ def unpack(record_type: type[Record], data: bytes) -> Record:
     if len(data) < packed_size(record_type):
         raise ValueError(f"too few bytes for {record_type.__name__}")
     values, position = {}, 0
-    for name, field in layout(record_type).items():
+    for name, field in layout(cast(type, record_type)).items():
         values[name] = field.unpack(data[position : position + field.octets])
         position += field.octets
     return record_type(**values)

@@ -31,7 +31,7 @@ class Block:
 
     @property
     def duration_ps(self) -> int:
-        return math.ceil(self.samples.shape[1] * SECOND / self.rate_hz)
+        return math.ceil(int(self.samples.shape[1]) * SECOND / self.rate_hz)
 
     @property
     def end_ps(self) -> int:

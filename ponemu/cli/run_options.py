@@ -82,7 +82,7 @@ def scenario_from(source: str, settings: list[str] | None, seed: int | None = No
     from ponemu.scenario.advice import warnings_about
     from ponemu.scenario.reading.overrides import parse_setting
 
-    overrides = {}
+    overrides: dict[str, object] = {}
     for key, value in map(parse_setting, settings or []):
         overrides.pop(key, None)  # the last word on a key also comes last
         overrides[key] = value

@@ -122,8 +122,7 @@ class ControlService(ControlServicer):
             while queue.qsize() <= MOST_UNREAD_EVENTS:
                 if (record := await queue.get()) is None:
                     return
-                envelope = {"time_ps": record.time_ps, "node": record.node, "event": record.event}
-                await context.write(wire.LoggedEvent(**envelope, json=record.line))
+                await context.write(_logged(record))
             await context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, "events were read too slowly")
         finally:
             self._followers.discard(queue)
@@ -150,6 +149,12 @@ class ControlService(ControlServicer):
 def _is_wanted(record: Record, request: wire.FollowEventsRequest) -> bool:
     is_from_them = not request.nodes or any(members(one, [record.node]) for one in request.nodes)
     return is_from_them and (not request.events or record.event in request.events)
+
+
+def _logged(record: Record) -> wire.LoggedEvent:
+    return wire.LoggedEvent(
+        time_ps=record.time_ps, node=record.node, event=record.event, json=record.line
+    )
 
 
 def _keys(text: str) -> dict[str, Any]:

@@ -101,8 +101,8 @@ class Network:
 
         It may have come in the same instant as the one that ended the last wait.
         """
-        is_wanted, found = matcher(event, self._nodes(node), fields), []
-        searched = self._unseen
+        is_wanted, searched = matcher(event, self._nodes(node), fields), self._unseen
+        found: list[tuple[int, Record]] = []
 
         def has_come() -> bool:
             nonlocal searched
