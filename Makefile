@@ -30,3 +30,12 @@ lint: setup
 
 stubs: setup
 	$(BIN)/python -m ponemu.rpc.generate
+
+# OptiCommPy is GPL, so it never enters the project's own environment.
+.venv-bench/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet --constraint constraints.txt --editable . opticommpy==0.11.0
+	touch $@
+
+bench: .venv-bench/.installed
+	.venv-bench/bin/python -m benchmarks $(ROWS)

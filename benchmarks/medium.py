@@ -1,66 +1,46 @@
-"""The plant's sparse rendering beside the dense full-band renderer, in CPU time on one core.
+"""The plant's sparse rendering beside the dense full-band renderer, in CPU time on one core."""
 
-Run `python -m benchmarks.medium`.
-"""
-
-import os
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 from unittest import mock
 
-for _library in ("OMP", "OPENBLAS", "MKL"):
-    os.environ[f"{_library}_NUM_THREADS"] = "1"
+import numpy as np
 
-import numpy as np  # noqa: E402
-
-from odn import OLT, OnuSpec, Optics, Plant, PlantSpec  # noqa: E402
-from odn.medium.render import Exposure  # noqa: E402
-from phy.iq.model import IDEAL_IQ, DualIq, IqImpairment  # noqa: E402
-from phy.node import Band, Listen, Trigger, Tune  # noqa: E402
-from phy.units import MS, NS, US  # noqa: E402
-from ponemu.run.processes.tuning import keep_freed_memory  # noqa: E402
-from ponemu.run.specs import onu_spec, plant_spec  # noqa: E402
-from ponemu.run.whole import run_scenario  # noqa: E402
-from ponemu.scenario import Scenario, load_scenario  # noqa: E402
-from ponemu.tables import markdown_table  # noqa: E402
-from tests.odn.bench import Bench, listen, send, signal  # noqa: E402
-from tests.odn.dense import DenseLine  # noqa: E402
+from benchmarks.measuring import Row, Target, fastest_s, print_table, seconds, timed
+from odn import OLT, OnuSpec, Optics, Plant, PlantSpec
+from odn.medium.render import Exposure
+from phy.iq.model import IDEAL_IQ, DualIq, IqImpairment
+from phy.node import Band, Listen, Trigger, Tune
+from phy.units import MS, NS, US
+from ponemu.run.specs import onu_spec, plant_spec
+from ponemu.run.whole import run_scenario
+from ponemu.scenario import Scenario, load_scenario
+from tests.odn.bench import Bench, listen, send, signal
+from tests.odn.dense import DenseLine
 
 SLICE_PS = 1600 * NS
 RATE_HZ = 16e9
 SUBCARRIER_HZ = 17.75e9
 IMPAIRED = (IqImpairment(5, 1, 2), IqImpairment(-3, -1, 1))
-REPEATS = 15
-
-
-def fastest_s(work: Callable[[], Any], repeats: int = REPEATS) -> float:
-    times_s = []
-    for _ in range(repeats):
-        start_s = time.process_time()
-        work()
-        times_s.append(time.process_time() - start_s)
-    return min(times_s)
 
 
 def sparse_s(scenario: Scenario) -> float:
     """All the time that a run spends in the plant: stepping, launching and rendering."""
     spent_s = []
 
-    def timed(method: Callable[..., Any]) -> Callable[..., Any]:
+    def clocked(method: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
-            start_s = time.process_time()
-            result = method(*arguments)
-            spent_s.append(time.process_time() - start_s)
+            result, time_s = timed(lambda: method(*arguments))
+            spent_s.append(time_s)
             return result
 
         return call
 
     with ExitStack() as patches:
         for owner, name in (Plant, "next_steps"), (Plant, "apply"), (Exposure, "render"):
-            patches.enter_context(mock.patch.object(owner, name, timed(getattr(owner, name))))
+            patches.enter_context(mock.patch.object(owner, name, clocked(getattr(owner, name))))
         run_scenario(scenario, transport="inprocess")
     return sum(spent_s)
 
@@ -143,24 +123,16 @@ CAPTURES: dict[str, Callable[[DualIq], float]] = {
 }
 
 
-def main() -> None:
-    keep_freed_memory()
+def beside_the_dense_renderer() -> Iterator[Row]:
     demo = load_scenario("demo")
     ours_s, plain_s = min(sparse_s(demo) for _ in range(2)), dense_s(demo)
-    comparison = {
-        "What": [f"Rendering the demo's {demo.duration_ms:g} ms"],
-        "Plant (s)": [f"{ours_s:.2f}"],
-        "Dense, 80 GS/s (s)": [f"{plain_s:.0f}"],
-        "Ratio": [f"{plain_s / ours_s:.0f} ×"],
-        "Target": ["≥ 100 ×"],
-    }
-    print(markdown_table(comparison), end="\n\n", flush=True)
-    costs = {
-        heading: [f"{cost_s(iq) * 1e3:.2f}" for cost_s in CAPTURES.values()]
-        for heading, iq in (("Ideal IQ (ms)", IDEAL_IQ), ("IQ impairments (ms)", IMPAIRED))
-    }
-    print(markdown_table({"Capture": list(CAPTURES)} | costs))
+    what, against = "The plant's rendering of the demo", f"dense, 80 GS/s: {seconds(plain_s)}"
+    yield Row(what, seconds(ours_s), against, plain_s / ours_s, Target(100, is_floor=True))
 
 
-if __name__ == "__main__":
-    main()
+def print_costs() -> None:
+    rows = [
+        [what, *(f"{cost_s(iq) * 1e3:.2f}" for iq in (IDEAL_IQ, IMPAIRED))]
+        for what, cost_s in CAPTURES.items()
+    ]
+    print_table(("Capture", "Ideal IQ (ms)", "IQ impairments (ms)"), rows)

@@ -1,27 +1,21 @@
-"""The registration detector's searches, in CPU time on one core.
-
-Run `python -m benchmarks.registration`.
-"""
+"""The registration detector's searches, in CPU time on one core."""
 
 from dataclasses import replace
 from functools import partial
 
-from benchmarks.medium import fastest_s  # first: it keeps numpy to one thread
+from benchmarks.measuring import fastest_s, print_table
 from phy.randomness import keyed_rng
 from phy.registration import detect
 from phy.registration.detection import Search
 from phy.units import US
-from ponemu.run.processes.tuning import keep_freed_memory
 from ponemu.studies.registration.scenes import Sender, capture_of, random_sender, score
-from ponemu.tables import markdown_table
 
 WINDOW_PS = 200 * US
 EXHAUSTIVE_SLICE_PS = 4 * US
 """The exhaustive search costs the same at every delay, so a slice is timed and scaled up."""
 
 
-def main() -> None:
-    keep_freed_memory()
+def print_costs() -> None:
     rng = keyed_rng(0, "benchmark")
 
     def onus(count: int, level_db: float) -> list[Sender]:
@@ -47,9 +41,4 @@ def main() -> None:
         repeats = 1 if len(senders) > 1 or search == "exhaustive" else 5
         time_ms = 1e3 * fastest_s(work, repeats) * WINDOW_PS / window_ps
         rows.append((name, search, str(codes), str(found), f"{time_ms:,.0f}"))
-    headings = ("In 200 µs", "Search", "Codes", "Found", "CPU (ms)")
-    print(markdown_table(dict(zip(headings, zip(*rows, strict=True), strict=True))))
-
-
-if __name__ == "__main__":
-    main()
+    print_table(("In 200 µs", "Search", "Codes", "Found", "CPU (ms)"), rows)

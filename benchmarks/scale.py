@@ -1,0 +1,118 @@
+"""Whole runs with more ONUs, more processes and more time, in wall time on all cores."""
+
+import asyncio
+import multiprocessing
+import re
+import statistics
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from benchmarks.measuring import Row, Target, amount, seconds
+from phy.units import MS
+from ponemu.run.hosting import Hosting, Transport
+from ponemu.run.processes.tuning import keep_freed_memory
+from ponemu.run.session import Session
+from ponemu.scenario import load_scenario
+
+OPERATION_MS = 4
+SHORT_MS = 8
+TRAFFIC = {"packet_bytes": 256, "interval_us": 125}
+ACTIVATION_LIMIT_MS = 100
+PLACES: dict[Transport, str] = {"inprocess": "one process", "grpc": "a process each"}
+
+
+@dataclass(frozen=True)
+class Run:
+    """From the start of the first node, through activation and operation, to the last file."""
+
+    whole_s: float
+    operation_s: float
+    emulated_ms: float
+    digest: str
+    peak_mb: float
+    """Of the plant's process."""
+    onus_pss_mb: list[float]
+
+
+def megabytes(process: int | str, file: str, field: str) -> float:
+    kibibytes = re.findall(rf"^{field}:\s*(\d+)", Path(f"/proc/{process}/{file}").read_text(), re.M)
+    return int(kibibytes[0]) * 1024 / 1e6
+
+
+async def _run(overrides: dict[str, Any], transport: Transport, operation_ms: int) -> Run:
+    scenario = load_scenario("crowd", overrides | {"duration_ms": ACTIVATION_LIMIT_MS})
+    with tempfile.TemporaryDirectory() as folder:
+        start_s = time.perf_counter()
+        async with Session(scenario, Hosting(transport=transport), folder=Path(folder)) as session:
+            await session.run()
+            active_s = time.perf_counter()
+            await session.advance_to(session.now_ps + operation_ms * MS)
+            operation_s = time.perf_counter() - active_s
+            pids = session.crew.remote.launcher.pids if session.crew.remote else {}
+            onus = pids.keys() & session.emulation.onus.keys()
+            pss_mb = [megabytes(pids[name], "smaps_rollup", "Pss") for name in onus]
+        whole_s, result = time.perf_counter() - start_s, session.result()
+    if result["status"] != "passed":
+        raise RuntimeError(f"the run {result['status']}: {result['expectations']}")
+    peak_mb = megabytes("self", "status", "VmHWM")
+    return Run(whole_s, operation_s, result["emulated_ms"], result["trace_digest"], peak_mb, pss_mb)
+
+
+def _run_here(overrides: dict[str, Any], transport: Transport, operation_ms: int) -> Run:
+    keep_freed_memory()
+    return asyncio.run(_run(overrides, transport, operation_ms))
+
+
+def crowd(onu_count: int, transport: Transport, operation_ms: int) -> Run:
+    """In a fresh interpreter, so that no run inherits another's caches or memory."""
+    overrides: dict[str, Any] = {"onus.home.count": onu_count}
+    if operation_ms:
+        overrides["onus.home.traffic"] = TRAFFIC
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_run_here, overrides, transport, operation_ms).result()
+
+
+def _slowdown(what: str, time_s: float, other: str, other_s: float, limit: float) -> Row:
+    against = f"{other}: {seconds(other_s)}"
+    return Row(what, seconds(time_s), against, time_s / other_s, Target(limit))
+
+
+def more_onus() -> Iterator[Row]:
+    runs = {}
+    for transport, place in PLACES.items():
+        few, runs[transport] = (crowd(count, transport, OPERATION_MS) for count in (8, 64))
+        what = f"64 ONUs in operation for {OPERATION_MS} ms, {place}"
+        yield _slowdown(what, runs[transport].operation_s, "8 ONUs", few.operation_s, 10)
+    apart, together = runs["grpc"], runs["inprocess"]
+    if apart.digest != together.digest:
+        raise RuntimeError("the two transports gave different traces")
+    what = "64 ONUs in 64 processes, the whole run"
+    yield _slowdown(what, apart.whole_s, "one process", together.whole_s, 1.2)
+
+
+def longer_run() -> Iterator[Row]:
+    """Activation is left out of the times: it is the same in both, and would flatter the ratio."""
+    short, long = (crowd(4, "inprocess", length_ms) for length_ms in (SHORT_MS, 10 * SHORT_MS))
+    what, other = f"4 ONUs in operation for {10 * SHORT_MS} ms", f"{SHORT_MS} ms"
+    yield _slowdown(what, long.operation_s, other, short.operation_s, 11)
+    yield Row(
+        "The same, peak memory",
+        amount(long.peak_mb, "MB"),
+        f"{other}: {amount(short.peak_mb, 'MB')}",
+        long.peak_mb / short.peak_mb,
+        Target(1.05),
+    )
+
+
+def many_processes() -> Iterator[Row]:
+    run = crowd(256, "grpc", 0)
+    what = f"256 ONUs in 256 processes, all activated ({run.emulated_ms:.1f} ms)"
+    yield Row(what, seconds(run.whole_s))
+    mean_mb, most_mb = statistics.mean(run.onus_pss_mb), max(run.onus_pss_mb)
+    what = "The same, PSS of the largest ONU process"
+    yield Row(what, f"mean {amount(mean_mb, 'MB')}", "", most_mb, Target(30, "MB"))
