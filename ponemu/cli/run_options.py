@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ponemu.scenario import Scenario
 
 
-def _positive(seconds: float) -> float:
+def positive(seconds: float) -> float:
     if not seconds > 0:
         raise typer.BadParameter("should be more than 0 seconds")
     return seconds
@@ -51,11 +51,11 @@ Connect: TypeAlias = Annotated[
 ]
 AttachTimeout: TypeAlias = Annotated[
     float,
-    typer.Option(metavar="S", callback=_positive, help="Seconds to wait for the other side."),
+    typer.Option(metavar="S", callback=positive, help="Seconds to wait for the other side."),
 ]
 NodeTimeout: TypeAlias = Annotated[
     float,
-    typer.Option(metavar="S", callback=_positive, help="Seconds that a process may stay silent."),
+    typer.Option(metavar="S", callback=positive, help="Seconds that a process may stay silent."),
 ]
 TlsCert: TypeAlias = Annotated[
     Path | None, typer.Option("--tls-cert", metavar="PEM", help="The plant's certificate chain.")

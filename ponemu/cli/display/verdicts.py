@@ -1,0 +1,41 @@
+"""The verdicts of `ponemu conform`, a line each as they come."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
+from typing import TextIO, get_args
+
+from rich.console import Console
+from rich.text import Text
+
+from ponemu.conform.verdict import Outcome, Verdict, exit_status, printable
+
+STYLES = {"passed": "green", "skipped": "dim", "blocked": "yellow"}
+NAME_WIDTH = 22
+OUTPUT_LINES_SHOWN = 5
+
+
+class VerdictPrinter:
+    def __init__(self, stream: TextIO) -> None:
+        self._console = Console(file=stream, highlight=False, soft_wrap=True)
+
+    def case(self, verdict: Verdict) -> None:
+        outcome = Text(f"{verdict.outcome:9}", STYLES.get(verdict.outcome, "bold red"))
+        name = f"{verdict.case:{NAME_WIDTH}}"
+        self._console.print(Text.assemble(outcome, name, printable(verdict.detail)))
+        if verdict.outcome == "failed":
+            self._aside(f"The rule: {verdict.rule}")
+        elif verdict.outcome == "aborted" and verdict.output:
+            self._aside("\n".join(verdict.output.splitlines()[-OUTPUT_LINES_SHOWN:]))
+
+    def total(self, subject: str, verdicts: Sequence[Verdict]) -> None:
+        counts = Counter(verdict.outcome for verdict in verdicts)
+        tally = ", ".join(f"{counts[one]} {one}" for one in get_args(Outcome) if counts[one])
+        if exit_status(verdicts):
+            status = Text("failed", "bold red")
+        else:
+            status = Text("passed", "bold green") if counts["passed"] else Text("nothing tested")
+        self._console.print(Text.assemble("\n", status, f": {subject}: {tally}"))
+
+    def _aside(self, text: str) -> None:
+        self._console.print(Text(textwrap.indent(printable(text), " " * 9), "dim"))

@@ -1,0 +1,128 @@
+"""A case's network: what a case can do to it, and ask about it."""
+
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias
+
+from mac.header import GrantKind
+from mac.profiles import PROFILES
+from mac.timing import FRAME_PS
+from odn import Truth
+from phy.units import MS
+from ponemu.conform.instruments import Beacon
+from ponemu.conform.witness import Answer, Light, Witness
+from ponemu.errors import RunAbortedError
+from ponemu.run.session import Session
+from ponemu.scenario.names import OLT
+from ponemu.scripting.network import Network
+
+Role: TypeAlias = Literal["onu", "olt"]
+
+HOME, NEIGHBOUR, TAP = "home", "neighbour", "tap"
+"""`home` is the ONU under test, or ours that faces the OLT under test."""
+
+ACTIVATION_FRAMES = 64
+
+
+class CaseFailedError(Exception):
+    """The node broke the rule that the case is about."""
+
+
+class CaseBlockedError(Exception):
+    """The node did not get far enough for the case's own rule to be tried."""
+
+
+def require(holds: object, complaint: str) -> None:
+    if not holds:
+        raise CaseFailedError(complaint)
+
+
+class Bench:
+    def __init__(self, session: Session, witness: Witness, role: Role) -> None:
+        self._session, self._role = session, role
+        self.witness, self.network = witness, Network(session)
+        self.scenario = session.scenario
+        self.profile = PROFILES[self.scenario.profile]
+        self.beacon: Beacon
+        """The OLT, in a case that dictates the headers."""
+
+    @property
+    def now_ps(self) -> int:
+        return self._session.now_ps
+
+    def truth(self, node: str = HOME) -> Truth:
+        return self._session.emulation.plant.truth(node)
+
+    def serial(self, onu: str = HOME) -> str:
+        return self._session.emulation.onus[onu].serial.upper()
+
+    def inject(self, action: str, onu: str = HOME, **keys: Any) -> None:
+        self.network.inject(action, onu, **keys)
+
+    async def advance(self, frames: int = 1) -> None:
+        for _ in range(frames):
+            await self._session.advance_to(self.now_ps + FRAME_PS)
+            if faults := self._session.emulation.faults:
+                raise RunAbortedError(f"{faults[0]['node']} {faults[0]['reason']}")
+
+    async def until(self, condition: Callable[[], object], frames: int) -> bool:
+        """Whether it came true within this many frames."""
+        for _ in range(frames):
+            await self.advance()
+            if condition():
+                return True
+        return False
+
+    def lights(self, since_ps: int = 0, onu: str = HOME) -> list[Light]:
+        return [light for light in self.witness.lights[onu] if light.at_ps >= since_ps]
+
+    def answer(self, light: Light) -> Answer | None:
+        onu = light.arrival.node
+        return self.witness.answer(light, self.serial(onu), self.truth(onu).round_trip_ps)
+
+    def answers(self, kind: GrantKind, since_ps: int = 0, onu: str = HOME) -> list[Answer]:
+        found = map(self.answer, self.lights(since_ps, onu))
+        return [answer for answer in found if answer and answer.slot.grant.kind == kind]
+
+    def data_bursts(self, since_ps: int = 0, onu: str = HOME) -> list[Answer]:
+        """Those in its data grants. An ONU under test must also have been read by our OLT."""
+        answers = self.answers(GrantKind.DATA, since_ps, onu)
+        if self._role == "olt":
+            return [answer for answer in answers if answer.light.arrival.delivered]
+        read = {one.fields["grant"] for one in self.network.events("burst_received", node=OLT)}
+        return [answer for answer in answers if answer.slot.number in read]
+
+    def has_sent(self, message: str) -> bool:
+        """Whether `home` has sent this message, by the word of whichever end is ours."""
+        event, node = ("ploam_received", OLT) if self._role == "onu" else ("ploam_sent", HOME)
+        return bool(self.network.events(event, node=node, message=message))
+
+    async def operates(self, onu: str = HOME, frames: int = ACTIVATION_FRAMES) -> bool:
+        """Whether a new data burst comes in time."""
+        since_ps = self.now_ps
+        return await self.until(lambda: self.data_bursts(since_ps, onu), frames)
+
+    async def bring_up(self, onu: str = HOME) -> None:
+        """For a case that begins in operation."""
+        if not await self.operates(onu):
+            raise CaseBlockedError(self.progress(onu))
+
+    async def next_bursts(self, count: int) -> list[Answer]:
+        since_ps = self.now_ps
+        came = await self.until(lambda: len(self.data_bursts(since_ps)) >= count, ACTIVATION_FRAMES)
+        require(came, f"the data bursts stopped at {since_ps / MS:.3f} ms")
+        return self.data_bursts(since_ps)
+
+    def progress(self, onu: str = HOME, since_ps: int = 0) -> str:
+        """How far an ONU came that should be in operation by now."""
+        lights = self.lights(since_ps, onu)
+        kinds = [answer.slot.grant.kind for answer in map(self.answer, lights) if answer]
+        if not self.witness.frames:
+            reached = "no header could be read"
+        elif not lights:
+            reached = "it sent no light"
+        elif not kinds:
+            reached = "none of its light lay in a grant"
+        else:
+            reached = f"the furthest grant that it answered was {GrantKind(max(kinds)).label}"
+        waited_ms = (self.now_ps - since_ps) / MS
+        return f"{onu} was not in operation after {waited_ms:g} ms: {reached}"

@@ -1,0 +1,102 @@
+"""Nodes that only a test bench has: one that just listens, one that just says, one that lies."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from mac.agenda import Agenda
+from mac.header import NO_WINDOW, Grant, Header, Parameters
+from mac.profiles import PROFILES
+from mac.timing import FRAME_PS
+from olt.config import OltConfig
+from olt.reach import Reach
+from onu.config import OnuConfig
+from onu.receiver import Receiver
+from onu.sync import HeaderSync, HeardFrame
+from phy.block import Block
+from phy.modem.coding import encode_codeword
+from phy.node import (
+    PROCESSING_LATENCY_PS,
+    Action,
+    Capture,
+    Input,
+    Label,
+    Node,
+    Transmit,
+    Wake,
+    WakeAt,
+)
+from phy.units import NS, US, amplitude_of
+
+BEACON_PHASE_PS = 5 * US
+"""How far into each 125 µs the beacon reads its next header, so that a case can set it first."""
+
+
+class Tap:
+    """A protocol analyser on a port of the splitter. It reads the headers and sends nothing."""
+
+    def __init__(self, config: OnuConfig, on_frame: Callable[[HeardFrame], None]) -> None:
+        self._agenda, profile = Agenda(), PROFILES[config.profile]
+        receiver = Receiver(self._agenda, profile, config)
+        self._sync = HeaderSync(self._agenda, profile, receiver, on_frame, lambda _: None)
+
+    def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
+        self._agenda.now_ps = now_ps
+        for item in inputs:
+            if isinstance(item, Capture | Wake):
+                self._agenda.dispatch(item)
+            else:
+                self._sync.search()
+        return self._agenda.take_actions()
+
+
+class Beacon:
+    """An OLT that hears nothing, and sends the headers that a case dictates."""
+
+    def __init__(self, config: OltConfig) -> None:
+        self.config = config
+        self._profile, reach = PROFILES[config.profile], Reach.of(config)
+        parameters = Parameters(
+            profile_id=self._profile.wire_id,
+            frame=0,
+            gap_frames=1,
+            longest_gap_frames=1,
+            longest_round_trip_ns=reach.longest_round_trip_ps // NS,
+            to1_frames=reach.to1_frames,
+            to2_frames=reach.to2_frames,
+            lease_frames=reach.lease_frames,
+            codes=config.codes,
+            back_off_windows=1,
+            answered_window=NO_WINDOW,
+        )
+        self.next = Header(parameters)
+
+    def prepare(self, grants: Sequence[Grant], ploams: Sequence[bytes], **parameters: Any) -> None:
+        """Grants and messages are for one header. Parameters stay as they are set."""
+        self.next = Header(replace(self.next.parameters, **parameters), (*grants,), (*ploams,))
+
+    def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
+        if not any(isinstance(item, Wake) for item in inputs):
+            return [WakeAt("frame", now_ps + BEACON_PHASE_PS)]
+        plan, modem = self._profile.downstream, self._profile.downstream_modem
+        samples = modem.modulate(encode_codeword(self.next.pack()))
+        self.prepare((), (), frame=self.next.parameters.frame + 1)
+        start_ps = now_ps + PROCESSING_LATENCY_PS
+        block = Block(start_ps, modem.rate_hz, plan.centres_hz[plan.home], samples)
+        header = Transmit((block.scaled(amplitude_of(self.config.launch_dbm)),), Label("header"))
+        return [header, WakeAt("frame", now_ps + FRAME_PS)]
+
+
+class Tampered:
+    """A node whose transmissions of one kind are altered on their way out."""
+
+    def __init__(self, node: Node, kind: str, alter: Callable[[Block], Block]) -> None:
+        self._node, self._kind, self._alter = node, kind, alter
+
+    def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
+        return [
+            replace(action, blocks=tuple(map(self._alter, action.blocks)))
+            if isinstance(action, Transmit) and action.label.kind == self._kind
+            else action
+            for action in self._node.step(now_ps, inputs)
+        ]

@@ -1,0 +1,35 @@
+"""How a case ended."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from ponemu.errors import RunAbortedError
+
+Outcome: TypeAlias = Literal["passed", "failed", "blocked", "aborted", "skipped"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    case: str
+    outcome: Outcome
+    detail: str
+    """What was measured, or what went wrong."""
+    rule: str = ""
+    wall_s: float = 0.0
+    events: str = ""
+    """The last protocol events."""
+    output: str = ""
+    """The end of what the node's process wrote."""
+
+
+def exit_status(verdicts: Sequence[Verdict]) -> int:
+    outcomes = {verdict.outcome for verdict in verdicts}
+    if "aborted" in outcomes:
+        return RunAbortedError.exit_status
+    return 1 if outcomes & {"failed", "blocked"} else 0
+
+
+def printable(text: str) -> str:
+    """A node's words may hold what would steer a terminal, or what XML cannot hold."""
+    return "".join(one if one.isprintable() or one in "\n\t" else "?" for one in text)

@@ -1,0 +1,158 @@
+"""What really happened on the fibre: the headers that a tap read, and the light that ONUs sent.
+
+Neither a label nor an event goes into it, so a node cannot talk its way through a case.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from mac.header import Grant, GrantKind, Header, grant_number
+from mac.messages import AssignOnuId, Direction, Message, RangingRequest, RegistrationResponse
+from mac.ploam import PLOAM_BYTES, Ploam
+from mac.profiles import LineProfile
+from mac.timing import RANDOM_DELAY_PS, RESPONSE_PS
+from odn import Arrival, Truth
+from onu.sync import HeardFrame
+from phy.block import Block
+from phy.dsp import power
+from phy.node import Action, Packet, Transmit
+from phy.units import MS, NS, US, to_db
+from ponemu.run.observer import Observer, Turn
+
+NEAR_PS = 1 * US
+"""Light this near a grant is taken for an answer to it, if a mistimed one."""
+
+UNRANGED = (GrantKind.REGISTRATION, GrantKind.QUIET_WINDOW, GrantKind.RANGING)
+NAMELESS = (*UNRANGED, GrantKind.SERIAL_NUMBER)
+UPSTREAM = (*NAMELESS, GrantKind.CONTROL, GrantKind.TFIT, GrantKind.DATA)
+
+M = TypeVar("M", bound=Message)
+
+
+@dataclass(frozen=True, eq=False)
+class Light:
+    """One transmission of an ONU, as it reaches the OLT."""
+
+    arrival: Arrival
+    blocks: tuple[Block, ...]
+    level_db: float
+    """The launch power of all its blocks, over that of a data subcarrier."""
+
+    @property
+    def at_ps(self) -> int:
+        return self.arrival.arrival_ps
+
+    @property
+    def span_ps(self) -> tuple[int, int]:
+        shift_ps = self.at_ps - self.blocks[0].start_ps
+        first_ps = min(block.start_ps for block in self.blocks)
+        return first_ps + shift_ps, max(block.end_ps for block in self.blocks) + shift_ps
+
+    def __str__(self) -> str:
+        where = f"{self.blocks[0].centre_hz / 1e9:.2f} GHz and {self.level_db:z.1f} dB"
+        return f"light at {self.at_ps / MS:.3f} ms, {where}"
+
+
+@dataclass(frozen=True)
+class Frame:
+    header: Header
+    start_ps: int
+    """At the OLT."""
+    ploams: tuple[Ploam | None, ...]
+    """None stands for a message that cannot be read."""
+
+
+@dataclass(frozen=True)
+class Slot:
+    """An upstream grant."""
+
+    frame: Frame
+    number: int
+    grant: Grant
+    serial: str | None
+    """Whose Alloc-ID it names, once an ONU-ID has been bound to that."""
+    duration_ps: int
+
+    def due_ps(self, round_trip_ps: float) -> int:
+        """An ONU without an equalisation delay arrives as its own round trip has it."""
+        if self.grant.kind not in UNRANGED:
+            round_trip_ps = self.frame.header.parameters.longest_round_trip_ns * NS
+        return self.frame.start_ps + RESPONSE_PS + round(round_trip_ps) + self.grant.start_ns * NS
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Light in a grant."""
+
+    light: Light
+    slot: Slot
+    late_ps: int
+
+
+class Witness(Observer):
+    def __init__(self, profile: LineProfile, launch_dbm: float, key: bytes) -> None:
+        self._profile, self._launch_dbm, self._key = profile, launch_dbm, key
+        self._serials: dict[int, str] = {}
+        self.frames: list[Frame] = []
+        self.slots: list[Slot] = []
+        self.lights: dict[str, list[Light]] = defaultdict(list)
+        self.packets: dict[str, list[Packet]] = defaultdict(list)
+        """Those that each ONU has been handed."""
+
+    def on_step(self, turn: Turn, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> None:
+        self.packets[turn.node] += turn.packets
+        transmits = (action for action in actions if isinstance(action, Transmit))
+        for arrival, transmit in zip(arrivals, transmits, strict=False):  # the OLT has no arrivals
+            blocks = transmit.blocks
+            power_mw = sum(float(power(one.samples).sum()) / one.samples.shape[1] for one in blocks)
+            level_db = to_db(power_mw) - self._launch_dbm
+            self.lights[turn.node].append(Light(arrival, blocks, level_db))
+
+    def on_frame(self, heard: HeardFrame, tap: Truth) -> None:
+        header = heard.header
+        start_ps = heard.start_ps(tap.length_km) - tap.epoch_ps - round(tap.round_trip_ps / 2)
+        ploams = (Ploam.unpack(data, self._key, Direction.DOWNSTREAM) for data in header.ploams)
+        self.frames.append(frame := Frame(header, start_ps, tuple(ploams)))
+        for ploam in filter(None, frame.ploams):
+            match ploam.message:
+                case AssignOnuId(serial=serial, alloc_id=alloc_id):
+                    self._serials[alloc_id] = serial.upper()
+                case RegistrationResponse(alloc_id=alloc_id) | RangingRequest(alloc_id=alloc_id):
+                    self._serials.pop(alloc_id, None)
+        for index, grant in enumerate(header.grants):
+            if grant.kind in UPSTREAM and grant.subcarrier in self._profile.upstream.subcarriers:
+                number = grant_number(header.parameters.frame, index)
+                serial = self._serials.get(grant.alloc_id)
+                self.slots.append(Slot(frame, number, grant, serial, self._duration_ps(grant)))
+
+    def messages(self, kind: type[M], since_ps: int = 0) -> list[M]:
+        """The OLT's messages of one type."""
+        frames = (frame for frame in self.frames if frame.start_ps >= since_ps)
+        sent = (ploam.message for frame in frames for ploam in frame.ploams if ploam)
+        return [message for message in sent if isinstance(message, kind)]
+
+    def answer(self, light: Light, serial: str, round_trip_ps: float) -> Answer | None:
+        """The nearest grant in which the ONU could send this light, if there is one."""
+        first_ps, last_ps = light.span_ps
+        fitting = []
+        for slot in self.slots:
+            due_ps = slot.due_ps(round_trip_ps)
+            is_open = slot.serial == serial or (slot.serial is None and slot.grant.kind in NAMELESS)
+            overhang_ps = max(due_ps - first_ps, last_ps - due_ps - slot.duration_ps)
+            if is_open and overhang_ps <= NEAR_PS:
+                fitting.append(Answer(light, slot, light.at_ps - due_ps))
+        return min(fitting, key=lambda answer: abs(answer.late_ps), default=None)
+
+    def _duration_ps(self, grant: Grant) -> int:
+        profile = self._profile
+        match grant.kind:
+            case GrantKind.REGISTRATION:
+                return profile.registration.duration_ps
+            case GrantKind.SERIAL_NUMBER:
+                return profile.registration.serial_modem.duration_ps(PLOAM_BYTES)
+            case GrantKind.TFIT:
+                return profile.upstream.tfit(grant.subcarrier, 1).duration_ps * grant.size
+        wait_ps = RANDOM_DELAY_PS if grant.kind == GrantKind.QUIET_WINDOW else 0
+        return wait_ps + profile.upstream_modem.duration_ps(max(grant.size, 1))
