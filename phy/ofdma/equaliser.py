@@ -101,4 +101,5 @@ def _common_phases(equalised: Tones, known: Tones) -> Reals:
     decided = (np.sign(turned.real) + 1j * np.sign(turned.imag)) * math.sqrt(0.5)
     decided[:, training] = known[:, training]
     decided[..., PILOT_TONES] = known[..., PILOT_TONES]
-    return np.unwrap(rough + np.angle((turned * decided.conj()).sum(axis=(0, 2))))
+    phases: Reals = np.unwrap(rough + np.angle((turned * decided.conj()).sum(axis=(0, 2))))
+    return phases

@@ -67,7 +67,8 @@ def burst_waveform(symbols: Samples, group: int) -> Samples:
     data = np.full((2, turns[0].size), _EIGHTH_TURN)
     data[:, : DATA_TONES.size] = _length_field(symbols.shape[1])
     data[:, DATA_TONES.size :][:, : symbols.shape[1]] = symbols
-    tones[np.ix_(range(2), ~is_training(count), DATA_TONES)] = data.reshape(turns.shape) * turns
+    data_symbols = np.flatnonzero(~is_training(count))
+    tones[:, data_symbols[:, None], DATA_TONES] = data.reshape(turns.shape) * turns
     return waveform_of(tones)
 
 

@@ -101,7 +101,8 @@ class Replica:
         return np.asarray(fft.ifft(both, overwrite_x=True), np.complex64)
 
     def _piece_gains(self, heard: Samples) -> Samples:
-        return _per_piece(heard * self._shape.conj()) / _per_piece(power(self._shape))
+        gains: Samples = _per_piece(heard * self._shape.conj()) / _per_piece(power(self._shape))
+        return gains
 
     def _waveform(self) -> Samples:
         waveform: Samples = np.repeat(self._gains, _PIECE_LENGTHS, axis=1) * self._shape

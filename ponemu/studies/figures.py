@@ -96,7 +96,9 @@ def draw_rows(figure: Figure, rows: Sequence[Row]) -> None:
                 if points := _points([row for row in group if row.case == case], source):
                     label = f"{heading}, {case}" if case else heading
                     draw_curve(axes, points, label, **_SOURCE_STYLES[source] | colour)
-        if axes.lines:
+        if len(axes.get_legend_handles_labels()[1]) > 5:  # inside, it would hide some curve
+            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize=7)
+        elif axes.lines:
             axes.legend()
 
 
