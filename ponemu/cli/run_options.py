@@ -37,6 +37,17 @@ Overwrite: TypeAlias = Annotated[
 AsJson: TypeAlias = Annotated[
     bool, typer.Option("--json", help="Print the result alone on standard output.")
 ]
+NoReport: TypeAlias = Annotated[
+    bool, typer.Option("--no-report", help="Draw no report.html, and keep no samples for one.")
+]
+Records: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--record",
+        metavar="NODE:KIND[:LIMIT]",
+        help="Save captures as SigMF, such as olt:window or north:tfit:2.",
+    ),
+]
 Live: TypeAlias = Annotated[
     bool, typer.Option("--live", help="Stay up for `ponemu ctl`, past the scenario's end.")
 ]
@@ -76,11 +87,18 @@ Insecure: TypeAlias = Annotated[
 ]
 
 
-def scenario_from(source: str, settings: list[str] | None, seed: int | None = None) -> "Scenario":
+def scenario_from(
+    source: str,
+    settings: list[str] | None,
+    seed: int | None = None,
+    records: list[str] | None = None,
+) -> "Scenario":
     """Load it, and print any warnings about it."""
     from ponemu.scenario import load_scenario
     from ponemu.scenario.advice import warnings_about
     from ponemu.scenario.reading.overrides import parse_setting
+    from ponemu.scenario.reading.validation import validate
+    from ponemu.scenario.recording import parse_recording
 
     overrides: dict[str, object] = {}
     for key, value in map(parse_setting, settings or []):
@@ -88,6 +106,8 @@ def scenario_from(source: str, settings: list[str] | None, seed: int | None = No
         overrides[key] = value
     with warnings.catch_warnings(record=True) as caught:
         scenario = load_scenario(source, overrides, seed=seed)
+    for text in records or []:
+        scenario = validate(scenario.extended("record", parse_recording(text)), f"--record {text}")
     for warning in (*(one.message for one in caught), *warnings_about(scenario)):
         typer.echo(f"warning: {warning}", err=True)
     return scenario

@@ -40,6 +40,7 @@ def run_to_exit(
     as_json: bool,
     live: bool = False,
     paused: bool = False,
+    report: bool = True,
 ) -> typer.Exit:
     hosting.listen.check_for_listening()
     folder = prepare_output_folder(
@@ -48,7 +49,7 @@ def run_to_exit(
 
     def plant() -> int:
         try:
-            return _be_plant(scenario, hosting, folder, as_json, live or paused, paused)
+            return _be_plant(scenario, hosting, folder, as_json, live or paused, paused, report)
         except (Exception, KeyboardInterrupt) as error:
             return explain(error)
 
@@ -63,7 +64,19 @@ def run_to_exit(
             write_json(folder / RESULT_FILE, result)
             if as_json:
                 typer.echo(json.dumps(result))
+            if report:
+                _report_without_plant(folder)
         raise
+
+
+def _report_without_plant(folder: Path) -> None:
+    """The plant's samples have gone with it, but its events are on disk."""
+    try:
+        from ponemu.report.page import write_report
+
+        write_report(folder)
+    except Exception as error:
+        typer.echo(f"warning: the report could not be drawn: {error}", err=True)
 
 
 class _Interruption:
@@ -95,11 +108,17 @@ class _Interruption:
 
 
 def _be_plant(
-    scenario: Scenario, hosting: Hosting, folder: Path, as_json: bool, live: bool, paused: bool
+    scenario: Scenario,
+    hosting: Hosting,
+    folder: Path,
+    as_json: bool,
+    live: bool,
+    paused: bool,
+    report: bool,
 ) -> int:
     interruption = _Interruption()
     keep_freed_memory()
-    from ponemu.cli.display.progress import progress_display
+    from ponemu.cli.display.progress import progress_display, unless_closed
     from ponemu.cli.display.summary import print_summary
     from ponemu.run.session import Session
 
@@ -110,7 +129,7 @@ def _be_plant(
         control = ControlService(paused)
         hosting, drive = replace(hosting, services=[control.add_to]), control.drive
     display = progress_display(sys.stderr if as_json else sys.stdout)
-    session = Session(scenario, hosting, folder=folder, observers=[display])
+    session = Session(scenario, hosting, folder=folder, observers=[display], report=report)
 
     async def run() -> None:
         interruption.aim_at(asyncio.current_task())
@@ -127,7 +146,7 @@ def _be_plant(
     finally:
         interruption.aim_at(None)
         result = session.result()
-        with suppress(BrokenPipeError):
+        with unless_closed(sys.stdout):
             if as_json:
                 typer.echo(json.dumps(result))
             elif result["emulated_ms"] or result["reason"] is None:

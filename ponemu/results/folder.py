@@ -12,8 +12,19 @@ RESULT_FILE = "result.json"
 EVENTS_FILE = "events.jsonl"
 SCENARIO_FILE = "scenario.yaml"
 PROCESSES_FILE = "processes.json"
+REPORT_FILE = "report.html"
+SAMPLES_FILE = "samples.npz"
+RECORDED_FOLDER = "recorded"
 
-RUN_FILES = (RESULT_FILE, EVENTS_FILE, SCENARIO_FILE, PROCESSES_FILE)
+RUN_FILES = (
+    RESULT_FILE,
+    EVENTS_FILE,
+    SCENARIO_FILE,
+    PROCESSES_FILE,
+    REPORT_FILE,
+    SAMPLES_FILE,
+    *(f"{RECORDED_FOLDER}/*-*-[1-9]*.sigmf-{part}" for part in ("meta", "data")),
+)
 """Glob patterns of all that a run writes, and so of all that --overwrite removes."""
 
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -50,6 +50,7 @@ class Session:
         *,
         folder: Path | None = None,
         observers: Iterable[Observer] = (),
+        report: bool = True,
     ) -> None:
         hosting = hosting or Hosting()
         self.folder = folder
@@ -58,6 +59,8 @@ class Session:
         self._events = (folder / EVENTS_FILE).open("wb") if folder else None
         trace = Trace(self._events.write if self._events else None)
         self.emulation = Emulation(scenario, trace, self._observers)
+        if folder:
+            self._observers += self._keepers(folder, report)
         self.crew = Crew(hosting, folder, self._note_change, self.notify)
         self._began_s = self._breathed_s = time.monotonic()
         self._under_way: asyncio.Task[None] | None = None
@@ -193,6 +196,18 @@ class Session:
             "faults": list(self.emulation.faults),
             "expectations": verdicts,
         }
+
+    def _keepers(self, folder: Path, report: bool) -> Iterator[Observer]:
+        """Imported only when wanted, since a sweep's many runs have no folder."""
+        setting = self.scenario, folder, self.emulation.plant.truth, self.notify
+        if self.scenario.record:
+            from ponemu.recording.recorder import Recorder
+
+            yield Recorder(*setting)
+        if report:
+            from ponemu.report.reporter import Reporter
+
+            yield Reporter(*setting)
 
     async def _enlist(self, scenario: Scenario, onus: Sequence[nodes.Onu], with_olt: bool) -> None:
         configs = {OLT: specs.olt_config(scenario)} if with_olt else {}

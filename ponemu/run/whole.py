@@ -25,6 +25,7 @@ def run_scenario(
     seed: int | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
+    report: bool = True,
     transport: Transport = "inprocess",
     factories: Mapping[str, NodeFactory] | None = None,
     observers: Iterable[Observer] = (),
@@ -36,7 +37,9 @@ def run_scenario(
     hosting = Hosting(transport=transport, factories=factories or {})
 
     async def run() -> Result:
-        session = prepare_session(source, overrides, seed, out, overwrite, hosting, observers)
+        session = prepare_session(
+            source, overrides, seed, out, overwrite, hosting, observers, report
+        )
         async with session:
             await session.run()
         return session.result()
@@ -55,6 +58,7 @@ def prepare_session(
     overwrite: bool,
     hosting: Hosting,
     observers: Iterable[Observer],
+    report: bool = True,
 ) -> Session:
     """The output folder is touched only once the rest has been found sound."""
     written = source.as_data() if isinstance(source, Scenario) else source
@@ -66,7 +70,7 @@ def prepare_session(
         folder = prepare_output_folder(
             Path(out), name=scenario.name, own_files=RUN_FILES, overwrite=overwrite
         )
-    return Session(scenario, hosting, folder=folder, observers=observers)
+    return Session(scenario, hosting, folder=folder, observers=observers, report=report)
 
 
 def _is_in_event_loop() -> bool:

@@ -27,12 +27,13 @@ from ponemu.scenario.fields import (
     Section,
 )
 from ponemu.scenario.groups import expand_entry, join_entries, refuse_crowds
-from ponemu.scenario.names import members, suggestion
+from ponemu.scenario.names import EVERY_ONU, OLT, members, suggestion
 from ponemu.scenario.nodes import DEFAULT_REACH_KM, Downstream, Olt, Onu, Plant
 from ponemu.scenario.profiles import DEFAULT_PROFILE, PROFILE_RULES, apply_profile, remove_refused
+from ponemu.scenario.recording import Recording
 
 SCENARIO_FORMAT = 1
-MAY_BE_LEFT_EMPTY = ("description", "plant", "olt", "events", "expect")
+MAY_BE_LEFT_EMPTY = ("description", "plant", "olt", "events", "expect", "record")
 
 
 def _expand(entry: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
@@ -64,6 +65,7 @@ class Scenario(Section):
     ]
     events: list[ScenarioEvent] = Field(default_factory=list)
     expect: list[Expectation] = Field(default_factory=list)
+    record: list[Recording] = Field(default_factory=list)
 
     @model_validator(mode="before")
     @classmethod
@@ -102,6 +104,10 @@ class Scenario(Section):
                 expectation.check_against(names)
             except ValueError as error:
                 mistakes["expect", index, "metric"] = str(error)
+        for index, rule in enumerate(self.record):
+            if rule.node not in (OLT, EVERY_ONU) and not members(rule.node, names):
+                hint = suggestion(rule.node, [OLT, *names])
+                mistakes["record", index, "node"] = f"unknown node {rule.node!r}{hint}"
         if mistakes:
             raise Mistakes(mistakes)
         return self
@@ -111,8 +117,10 @@ class Scenario(Section):
         assert self.olt.reach_km, "validation fills it in"
         return self.olt.reach_km
 
-    def extended(self, key: Literal["onus", "events"], entry: Mapping[str, Any]) -> dict[str, Any]:
-        """The data of this scenario with one more ONU, group or event, yet to be validated."""
+    def extended(
+        self, key: Literal["onus", "events", "record"], entry: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """The data of this scenario with one more entry under `key`, yet to be validated."""
         return dict(self) | {key: [*getattr(self, key), dict(entry)]}
 
     def as_data(self) -> dict[str, Any]:

@@ -20,6 +20,7 @@ async def open_network(
     seed: int | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
+    report: bool = True,
     transport: Transport = "inprocess",
     factories: Mapping[str, NodeFactory] | None = None,
     listen: str = f"{LOOPBACK}:0",
@@ -42,7 +43,7 @@ async def open_network(
         node_timeout_s=node_timeout_s,
     )
     source = {"onus": []} if source is None else source
-    session = prepare_session(source, overrides, seed, out, overwrite, hosting, ())
+    session = prepare_session(source, overrides, seed, out, overwrite, hosting, (), report)
     network = Network(session)
     async with session:
         try:

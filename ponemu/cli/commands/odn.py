@@ -18,6 +18,8 @@ def odn(
     seed: options.Seed = None,
     settings: options.Settings = None,
     as_json: options.AsJson = False,
+    no_report: options.NoReport = False,
+    records: options.Records = None,
     live: options.Live = False,
     paused: options.Paused = False,
     attach_timeout: options.AttachTimeout = ATTACH_TIMEOUT_S,
@@ -31,7 +33,7 @@ def odn(
     from ponemu.cli.running import run_to_exit
     from ponemu.run.hosting import Hosting
 
-    scenario = options.scenario_from(source, settings, seed)
+    scenario = options.scenario_from(source, settings, seed, records)
     hosting = Hosting(
         transport="grpc",
         launch=False,
@@ -40,5 +42,12 @@ def odn(
         node_timeout_s=node_timeout,
     )
     raise run_to_exit(
-        scenario, hosting, out=out, overwrite=overwrite, as_json=as_json, live=live, paused=paused
+        scenario,
+        hosting,
+        out=out,
+        overwrite=overwrite,
+        as_json=as_json,
+        live=live,
+        paused=paused,
+        report=not no_report,
     )

@@ -22,6 +22,8 @@ def run(
         Literal["grpc", "inprocess"], typer.Option(help="A process for each node, or one for all.")
     ] = "grpc",
     as_json: options.AsJson = False,
+    no_report: options.NoReport = False,
+    records: options.Records = None,
     live: options.Live = False,
     paused: options.Paused = False,
     listen: options.Listen = f"{LOOPBACK}:0",
@@ -36,7 +38,7 @@ def run(
     from ponemu.cli.running import run_to_exit
     from ponemu.run.hosting import Hosting
 
-    scenario = options.scenario_from(source, settings, seed)
+    scenario = options.scenario_from(source, settings, seed, records)
     hosting = Hosting(
         transport=transport,
         listen=endpoint_from(listen, token_file, insecure, tls_cert, tls_key),
@@ -44,5 +46,12 @@ def run(
         node_timeout_s=node_timeout,
     )
     raise run_to_exit(
-        scenario, hosting, out=out, overwrite=overwrite, as_json=as_json, live=live, paused=paused
+        scenario,
+        hosting,
+        out=out,
+        overwrite=overwrite,
+        as_json=as_json,
+        live=live,
+        paused=paused,
+        report=not no_report,
     )

@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ponemu.cli.display.progress import state_text
+from ponemu.results.folder import REPORT_FILE
 from ponemu.results.model import Result, Verdict
 
 MISSING = "-"
@@ -119,6 +120,8 @@ def _verdict_lines(result: Result, folder: Path) -> Iterator[Text]:
     status = Text(result["status"], STATUS_STYLES.get(result["status"], "bold yellow"))
     yield Text.assemble(status, ": ", ", ".join(facts))
     yield Text(f"Results are in {folder}")
+    if (folder / REPORT_FILE).exists():
+        yield Text(f"Open {folder / REPORT_FILE} in a browser to see the run")
 
 
 def _failure(verdict: Verdict) -> Text:

@@ -56,7 +56,7 @@ async def run_with_a_guest(lab, host, plant_prefix=(), onu_prefix=()):
         assert status == 0
         seen += printed
     assert lab.read("result.json")["onus"]["b"]["state"] == "operation"
-    seen += [path.read_text() for path in lab.out.iterdir()]
+    seen += [path.read_text(errors="replace") for path in lab.out.iterdir()]
     assert not [text for text in seen if TOKEN in text]
 
 

@@ -1,0 +1,1 @@
+"""Saving chosen captures of a run as annotated SigMF."""

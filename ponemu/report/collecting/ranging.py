@@ -1,0 +1,78 @@
+"""Delay × frequency surfaces around an OFDMA ranging preamble."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from phy.block import Block, Samples
+from phy.dsp import Reals, power, tone
+from phy.ofdma.preamble import (
+    LEAD_SAMPLES,
+    PREAMBLE_RATE_HZ,
+    PREAMBLE_SAMPLES,
+    SAMPLES_PER_CHIP,
+    SEQUENCE_CHIPS,
+    SEQUENCE_SAMPLES,
+    pulse,
+    signature,
+)
+from phy.ofdma.replica import Replica
+from phy.registration import Detection
+from phy.registration.surface import Surfaces
+from phy.units import SECOND
+
+SAMPLE_PS = SECOND / PREAMBLE_RATE_HZ
+SWEEPS = 4
+
+_STEPS = np.arange(-25, 26)
+_OFFSETS_HZ = np.arange(-50, 51) * 0.2e6
+_REACH_SAMPLES = 2 * PREAMBLE_SAMPLES
+
+
+def ranging_surfaces(
+    capture: Block, detections: Sequence[Detection], around: Detection
+) -> Surfaces:
+    """The bank's correlation with a code's two signatures, also at offsets that it never tries."""
+    start = round(around.delay_ps / SAMPLE_PS) - _REACH_SAMPLES
+    residual = _matched(capture.samples, start, 2 * _REACH_SAMPLES + PREAMBLE_SAMPLES)
+    before = _surface(residual, around.code)
+
+    lags = {found: round(found.delay_ps / SAMPLE_PS) - start for found in detections}
+    replicas = {
+        found: Replica(found.code, lag)
+        for found, lag in lags.items()
+        if abs(lag - _REACH_SAMPLES) < _REACH_SAMPLES - LEAD_SAMPLES
+    }
+    for _ in range(SWEEPS):
+        for replica in replicas.values():
+            replica.add_to(residual)
+            replica.fit(residual)
+            replica.subtract_from(residual)
+    after = _surface(residual, around.code)
+    replicas[around].add_to(residual)
+    alone = _surface(residual, around.code)
+
+    noise = max(float(after.mean()), 1e-20)
+    return Surfaces(
+        (start + _REACH_SAMPLES + _STEPS) * SAMPLE_PS,
+        _OFFSETS_HZ,
+        *(10 * np.log10(np.maximum(one / noise, 1e-3)) for one in (before, alone, after)),
+    )
+
+
+def _matched(samples: Samples, start: int, count: int) -> Samples:
+    span = np.pad(samples[:, max(start, 0) : start + count], ((0, 0), (max(-start, 0), 0)))
+    spectrum = fft.fft(span, count) * pulse(fft.fftfreq(count, 1 / PREAMBLE_RATE_HZ))
+    return np.asarray(fft.ifft(spectrum), np.complex64)
+
+
+def _surface(filtered: Samples, code: int) -> Reals:
+    chips = sliding_window_view(filtered, SEQUENCE_SAMPLES, axis=1)[..., ::SAMPLES_PER_CHIP]
+    lags = _REACH_SAMPLES + _STEPS
+    heard = chips[:, np.stack([lags, lags + 2 * SEQUENCE_SAMPLES])]
+    chip_rate_hz = PREAMBLE_RATE_HZ / SAMPLES_PER_CHIP
+    tones = np.array([tone(-hz, chip_rate_hz, SEQUENCE_CHIPS) for hz in _OFFSETS_HZ])
+    surface: Reals = power(heard @ (tones * signature(code).conj()).T).sum(axis=(0, 1)).T
+    return surface

@@ -1,0 +1,67 @@
+"""The stretch of the upstream in which most is going on: ONUs join, best of all beside data."""
+
+from collections import deque
+
+from phy.units import US
+from ponemu.report.collecting.base import Collector, Setting
+from ponemu.report.exhibits import Burst, UpstreamMap
+from ponemu.run.sightings import Light
+
+BEFORE_PS = 300 * US
+AFTER_PS = 2200 * US
+TOGETHER_PS = 250 * US
+MOST_BURSTS = 2500
+
+
+class MapCollector(Collector):
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._recent: deque[Light] = deque(maxlen=MOST_BURSTS // 3)
+        self._kept: list[Light] = []
+        self._data_ps = self._crowd_ps = self._chosen_ps = -AFTER_PS
+        self._crowd = 0
+        self._best = (False, 0)
+
+    def on_light(self, light: Light) -> None:
+        label, time_ps = light.arrival.label, light.arrival.arrival_ps
+        if label.kind == "data":
+            self._data_ps = time_ps
+        elif label.kind in ("registration", "serial_number") and label.grant is None:
+            self._consider(time_ps)
+        self._recent.append(light)
+        if time_ps < self._chosen_ps + AFTER_PS and len(self._kept) < MOST_BURSTS:
+            self._kept.append(light)
+
+    def _consider(self, time_ps: int) -> None:
+        if time_ps - self._crowd_ps > TOGETHER_PS:
+            self._crowd_ps, self._crowd = time_ps, 0
+        self._crowd += 1
+        score = (time_ps - self._data_ps < 2 * BEFORE_PS, self._crowd)
+        if score > self._best:
+            self._best, self._chosen_ps = score, self._crowd_ps
+            from_ps = self._chosen_ps - BEFORE_PS
+            self._kept = [one for one in self._recent if one.arrival.arrival_ps >= from_ps]
+
+    def exhibit(self) -> UpstreamMap | None:
+        lights = [one for one in self._kept or self._recent if one.arrival.delivered]
+        if not lights:
+            return None
+        bursts = [
+            Burst(
+                onu=light.arrival.node,
+                kind=light.arrival.label.kind,
+                start_ps=light.arrival.arrival_ps,
+                duration_ps=light.arrival.duration_ps,
+                centre_hz=centre_hz,
+                width_hz=light.width_hz,
+            )
+            for light in lights
+            for centre_hz in light.centres_hz
+        ]
+        return UpstreamMap(
+            start_ps=min(light.arrival.arrival_ps for light in lights),
+            end_ps=max(light.arrival.end_ps for light in lights),
+            centres_hz=list(self._profile.upstream.centres_hz),
+            baud_hz=self._profile.upstream.baud_hz,
+            bursts=bursts,
+        )

@@ -1,0 +1,53 @@
+"""Numbers and fields as people read them. All of it is plain text, which the page escapes."""
+
+import json
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from phy.units import MS, SECOND, US
+
+MISSING = "–"
+LONGEST_VALUE = 64
+_TIME_UNITS = ((10 * 60 * SECOND, 60 * SECOND, "min"), (2 * SECOND, SECOND, "s"), (MS, MS, "ms"))
+
+
+def number(value: float | None, form: str = ".4g") -> str:
+    if value is None:
+        return MISSING
+    return format(value, f"z{form}").replace("-", "−")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def time_unit(span_ps: float) -> tuple[int, str]:
+    """The unit for an axis of this length: its picoseconds, and its symbol."""
+    return next(((ps, name) for least, ps, name in _TIME_UNITS if span_ps >= least), (US, "µs"))
+
+
+def moment(time_ps: float) -> str:
+    unit_ps, unit = time_unit(max(time_ps, MS))
+    return f"{time_ps / unit_ps:.4g} {unit}"
+
+
+def shortened(text: str, length: int) -> str:
+    return text if len(text) <= length else f"{text[: length - 1]}…"
+
+
+def fields_text(fields: Mapping[str, Any], without: Collection[str] = ()) -> str:
+    shown = (pair for pair in fields.items() if pair[0] not in without and pair[1] is not None)
+    return shortened(" · ".join(f"{key} {value_text(value)}" for key, value in shown), 600)
+
+
+def value_text(value: Any) -> str:
+    match value:
+        case float() if abs(value) < 1e15:
+            return number(value, ".3f").rstrip("0").rstrip(".")
+        case list():
+            return shortened(f"[{', '.join(map(value_text, value))}]", LONGEST_VALUE)
+        case dict():
+            return f"({fields_text(value)})"
+        case str():
+            return shortened(value, LONGEST_VALUE)
+    return json.dumps(value)

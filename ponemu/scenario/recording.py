@@ -1,0 +1,42 @@
+"""Which captures a run is to save."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import model_validator
+
+from ponemu.errors import InputError
+from ponemu.scenario.fields import Between, Milliseconds, Mistakes, Name, Section
+from ponemu.scenario.names import OLT
+
+OLT_KINDS = ("window", "serial", "burst", "tfit", "quiet", "watch")
+ONU_KINDS = ("header", "tfit", "payload")
+
+
+class Recording(Section):
+    """Save captures of one kind as SigMF, under recorded/ in the output folder."""
+
+    node: Name
+    """olt, an ONU, a group, or * for every ONU."""
+    kind: Literal["window", "serial", "burst", "tfit", "quiet", "watch", "header", "payload"]
+    limit: Annotated[int, Between(1, 100_000)] = 4
+    """For each node."""
+    from_ms: Milliseconds = 0.0
+    keep_empty: bool = False
+    """Also save windows in which nothing was sent and nothing was found."""
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        who, kinds = ("the OLT", OLT_KINDS) if self.node == OLT else ("an ONU", ONU_KINDS)
+        if self.kind not in kinds:
+            message = f"{who} has no {self.kind!r} captures; choose from {', '.join(kinds)}"
+            raise Mistakes({("kind",): message})
+        return self
+
+
+def parse_recording(text: str) -> dict[str, Any]:
+    """The entry for a `--record NODE:KIND[:LIMIT]`. A node's name may itself hold colons."""
+    parts = text.split(":")
+    limit = {"limit": parts.pop()} if len(parts) > 2 and not parts[-1].strip().isalpha() else {}
+    if len(parts) < 2:
+        raise InputError(f"--record {text}: should be NODE:KIND[:LIMIT], like olt:window:2")
+    return {"node": ":".join(parts[:-1]), "kind": parts[-1].strip().lower(), **limit}
