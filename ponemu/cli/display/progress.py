@@ -3,7 +3,8 @@
 import os
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO, get_args
@@ -35,6 +36,15 @@ def progress_display(stream: TextIO) -> Observer:
     return LiveTable(console) if stream.isatty() and console.is_interactive else PlainLines(stream)
 
 
+@contextmanager
+def unless_closed(stream: TextIO) -> Iterator[None]:
+    """After `| head`, the run's files and exit status are still wanted."""
+    try:
+        yield
+    except (BrokenPipeError, SystemExit):  # rich turns the first into the second
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def state_text(state: str) -> Text:
     return Text(state, STATE_STYLES.get(state, JOINING_STYLE))
 
@@ -64,10 +74,8 @@ class PlainLines(Observer):
 
     def on_notice(self, text: str) -> None:
         self._printed_s = time.monotonic()
-        try:
+        with unless_closed(self._stream):
             print(text, file=self._stream, flush=True)
-        except BrokenPipeError:  # as after `| head`; the files are still wanted
-            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
 
     def on_event(self, record: Record) -> None:
         if record.event == "state" and record.node != OLT:

@@ -33,6 +33,15 @@ async def test_a_process_for_each_node_gives_the_same_result(lab):
     assert len({launcher.pid, *pids.values()}) == 5
 
 
+@pytest.mark.slow
+async def test_a_reader_that_leaves_changes_nothing(lab):
+    early_reader = ("bash", "-o", "pipefail", "-c", '"$@" | true', "bash")
+    brief = {"onus": [], "duration_ms": 0.1}
+    launcher = await lab.start_plant("run", brief, "--transport", "inprocess", prefix=early_reader)
+    assert await ending(launcher) == (0, "", "warning: there are no ONUs\n")
+    assert lab.read("result.json")["status"] == "passed"
+
+
 def test_another_seed_gives_another_trace():
     brief = PAIR | {"duration_ms": 0.5}
     assert len({run_scenario(brief, seed=seed)["trace_digest"] for seed in (0, 1)}) == 2
