@@ -18,6 +18,9 @@ from phy.iq.observation import IqReading
 from phy.iq.tfit import SLOT_SYMBOLS
 
 BINS_AROUND = np.arange(-2, 3)
+LEAST_OFFSET_BINS = 3
+"""At a smaller offset the images leak into those bins."""
+
 TONES = np.array([0.5, 0.25])
 """In baud rates."""
 
@@ -39,16 +42,16 @@ def receiver_readings(
     skews_s = (lag / (4 * np.pi * TONES * baud_hz)).mean(axis=-1)
     ratios = _tone_power(on_q).sum(axis=1) / _tone_power(on_i).sum(axis=1)
     gains = np.log(ratios.mean(axis=-1)) / 2
-    # Gram-Schmidt on the tones: once the skew is taken out, Q's share of I is θ.
-    lines_hz = np.outer(TONES, [1, -1]) * baud_hz
-    cross = (on_q * on_i.conj()).sum(axis=(1, -1))
-    phases = np.angle(
-        (cross * np.exp(-2j * np.pi * np.multiply.outer(skews_s, lines_hz))).sum((1, 2))
-    )
-    pivot_hz = -(centre_hz + offset_bins * baud_hz / SLOT_SYMBOLS)
-    return [
-        _reading(pivot_hz, skews_s[k], gains[k], -phases[k], least_squares[k]) for k in range(2)
-    ]
+    middle_hz = centre_hz + offset_bins * baud_hz / SLOT_SYMBOLS
+    lines_hz = middle_hz + np.outer(TONES, [1, -1]) * baud_hz
+    deskew = np.exp(-2j * np.pi * np.multiply.outer(skews_s, lines_hz))
+    cross = ((on_q * on_i.conj()).sum(axis=(1, -1)) * deskew).sum(axis=(1, 2))
+    cross /= np.sqrt(_tone_power(on_i).sum(axis=(1, 2)) * _tone_power(on_q).sum(axis=(1, 2)))
+    # Gram-Schmidt: Q's share of I is −sin θ, on a line and on an image in the same bins alike.
+    phases = -np.arcsin(np.clip(cross.imag, -1, 1))
+    phases = np.where(cross.real < -0.5, np.pi - phases, phases)  # these are images alone
+    phases -= 2 * np.pi * middle_hz * skews_s
+    return [_reading(-middle_hz, skews_s[k], gains[k], phases[k], least_squares[k]) for k in (0, 1)]
 
 
 def transmitter_readings(

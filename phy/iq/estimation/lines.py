@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from phy.block import Samples
-from phy.dsp import Complexes, Reals, power, turns_phasor
+from phy.dsp import Complexes, Reals, excerpt, power, turns_phasor
 from phy.iq.tfit import SLOT_SAMPLES, SLOT_SYMBOLS, Tfit
 
 TAPER_SAMPLES = 32
@@ -33,16 +33,6 @@ def bin_hz(tfit: Tfit) -> float:
 
 def line_bins(tfit: Tfit) -> Reals:
     return tfit.lines().offsets_hz / bin_hz(tfit)
-
-
-def excerpt(samples: Samples, start: int, count: int) -> Samples:
-    """`count` samples from `start` on, with zeros where the capture has none."""
-    if 0 <= start <= samples.shape[1] - count:
-        return samples[:, start : start + count]
-    result = np.zeros((2, count), np.complex64)
-    held = samples[:, max(start, 0) : max(start + count, 0)]
-    result[:, max(-start, 0) : max(-start, 0) + held.shape[1]] = held
-    return result
 
 
 def cut_slots(samples: Samples, start: int, slots: int) -> Samples:

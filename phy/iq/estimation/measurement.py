@@ -8,11 +8,11 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from phy.block import Block
-from phy.dsp import Complexes, power, turns_phasor
+from phy.dsp import Complexes, excerpt, power, turns_phasor
 from phy.fibre import walk_off_ps
 from phy.iq.compensation import branches, compensate_receiver
 from phy.iq.estimation import godard, search
-from phy.iq.estimation.lines import LineFitter, bin_hz, cut_slots, excerpt, line_bins
+from phy.iq.estimation.lines import LineFitter, bin_hz, cut_slots, line_bins
 from phy.iq.estimation.receiver import compare_branches, fit_receiver
 from phy.iq.estimation.search import Burst, NoTfitError
 from phy.iq.estimation.transmitter import TransmitterFit, fit_transmitter
@@ -173,7 +173,8 @@ def _measure_receiver(
     bands: Sequence[Block], tfit: Tfit, burst: Burst, uses_godard: bool
 ) -> _Receiver:
     offset_bins = burst.offset_hz / bin_hz(tfit)
-    sides, noises, is_crowded = [], [], False
+    sides, noises = [], []
+    is_crowded = uses_godard and abs(offset_bins) < godard.LEAST_OFFSET_BINS
     for band, mirror in zip(bands, bands[::-1], strict=True):
         i, jq = (cut_slots(branch, burst.start, tfit.slots) for branch in branches(band, mirror))
         lines = compare_branches(i, jq, line_bins(tfit), offset_bins, is_leaf=len(bands) == 1)

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.block import Block, Samples
-from phy.dsp import Reals, power
+from phy.dsp import Reals, excerpt, power
 from phy.iq.estimation.lines import (
     bin_hz,
     cut_slots,
-    excerpt,
     line_bins,
     peak_shift,
     probes,

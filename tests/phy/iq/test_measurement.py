@@ -155,6 +155,14 @@ def test_a_neighbours_tones_sharpen_the_receivers_skew():
     assert beside.rx.readings[0].skew_error_ps < 0.8 * alone.rx.readings[0].skew_error_ps
 
 
+@pytest.mark.parametrize("offset_mhz", [10, 14, -14, 40])
+def test_the_papers_method_survives_images_in_its_bins(offset_mhz):
+    bench = impaired(11, offset_hz=offset_mhz * 1e6)
+    found = analyse_tfit(bench.leaf(bench.tones()), TFIT, method="godard")
+    assert "degenerate" in found.warnings[0]
+    assert (np.abs(errors(bench, found))[1] < [3, 0.6, 4]).all()
+
+
 @pytest.mark.parametrize("offset_mhz", [20, 390, 400, 1000, -2000])
 def test_a_degenerate_offset_is_worked_around_and_reported(offset_mhz):
     bench = impaired(6, offset_hz=offset_mhz * 1e6)
