@@ -18,6 +18,8 @@ _STALE_WHILE_SEARCHING = 0.25
 _STALE_AT_THE_END = 0.02
 _MAX_SWEEPS = 8
 _FADED_LEVEL = 7.0
+_ABSORBED_SHARE = 8 / (2 * CHIPS)
+"""Two gains, a delay and a phase track take up about eight complex degrees of freedom."""
 _MERGED_HZ = 3e6
 _ROLL_OFF_ALIAS = 5e-3
 _PULSE_MISFIT, _PULSE_CHIPS = 1e-3, 40
@@ -97,9 +99,12 @@ class Canceller:
         )
 
     def _stands(self, fit: Fit) -> bool:
-        return fit.statistic >= self.threshold and not any(
-            other.fit.energy > fit.energy and self._is_skirt(fit, other.fit)
-            for other in self._signals
+        others = [signal.fit for signal in self._signals if signal.fit is not fit]
+        # Each neighbour's fit absorbs some noise, which makes a chance peak among them look higher.
+        overlapping = sum(_overlap(other, fit.delay, fit.offset_hz) for other in others)
+        absorbed = min(overlapping * _ABSORBED_SHARE, 0.5) if self.cancels else 0
+        return fit.statistic * (1 - absorbed) >= self.threshold and not any(
+            other.energy > fit.energy and self._is_skirt(fit, other) for other in others
         )
 
     def _is_skirt(self, fit: Fit, of: Fit) -> bool:

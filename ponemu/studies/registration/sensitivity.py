@@ -40,6 +40,7 @@ _BATCH = 10
 _OUR_TRIALS = {-15: 200, -20: 200, -25: 400, -30: 120, -32: 300, -34: 40, None: 60}
 _PAPER_TRIALS = 200
 _EVIDENT_DB = -25
+_FEWEST_ERRORS = 5
 _SMALLEST_RATE = 1e-30
 
 
@@ -131,10 +132,8 @@ def _accuracy(level_db: int, theirs: Sequence[Score], ours: Sequence[Score]) -> 
     )
     bounds = delay_bound_ps(snr), offset_bound_hz(snr, 2 * scenes.LASER_LINEWIDTH_HZ)
     for axis, (quantity, unit) in enumerate(((DELAY, NS), (OFFSET, 1e6))):
-        by_theirs, by_ours = (
-            rms([errors[axis] / unit for score in scores for errors in score.errors])
-            for scores in (theirs, ours)
-        )
+        samples = ([e[axis] / unit for one in some for e in one.errors] for some in (theirs, ours))
+        by_theirs, by_ours = (rms(one) if len(one) >= _FEWEST_ERRORS else None for one in samples)
         paper = "within ±1" if level_db in PAPER_LEVELS_DB else None
         bound = bounds[axis] / unit
         yield Row(
