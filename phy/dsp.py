@@ -5,8 +5,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from phy.block import Samples
+
 Reals: TypeAlias = NDArray[np.floating[Any]]
 Complexes: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+
+_STRIDE = 128
+_ONE_STRIDE = np.arange(_STRIDE)
 
 
 def phasor(phase_rad: ArrayLike) -> NDArray[np.complex64]:
@@ -26,7 +31,34 @@ def turns_phasor(turns: ArrayLike) -> NDArray[np.complex64]:
 
 def tone(frequency_hz: float, rate_hz: float, count: int) -> NDArray[np.complex64]:
     """exp(j2π·frequency·n/rate) for n = 0 … count − 1."""
-    return turns_phasor(np.arange(count) * (frequency_hz / rate_hz))
+    if count < 8 * _STRIDE:
+        return turns_phasor(np.arange(count) * (frequency_hz / rate_hz))
+    factors = turns_phasor(_steps_and_strides(count) * (frequency_hz / rate_hz))
+    return (factors[_STRIDE:, np.newaxis] * factors[:_STRIDE]).ravel()[:count]
+
+
+def ramp_rad(start_turns: float, turns_per_sample: float, count: int) -> NDArray[np.float32]:
+    """A tone's phase, with whole turns removed in double precision."""
+    turns = _steps_and_strides(count) * turns_per_sample
+    turns[_STRIDE:] += start_turns
+    terms = ((turns - np.rint(turns)) * (2 * np.pi)).astype(np.float32)
+    phase: NDArray[np.float32] = terms[_STRIDE:, np.newaxis] + terms[:_STRIDE]
+    return phase.ravel()[:count]
+
+
+def _steps_and_strides(count: int) -> NDArray[np.int64]:
+    """Any index below `count` is one of the first `_STRIDE` of these plus one of the rest."""
+    return np.concatenate([_ONE_STRIDE, np.arange(0, count, _STRIDE)])
+
+
+def excerpt(samples: Samples, start: int, count: int) -> Samples:
+    """`count` samples from `start` on, with zeros where there are none. It may be a view."""
+    if start >= 0 and start + count <= samples.shape[1]:
+        return samples[:, start : start + count]
+    padded = np.zeros((2, count), np.complex64)
+    present = samples[:, max(start, 0) : max(start + count, 0)]
+    padded[:, max(-start, 0) :][:, : present.shape[1]] = present
+    return padded
 
 
 def power(samples: Complexes) -> Reals:

@@ -17,12 +17,12 @@ from odn.medium.light import Passage
 from odn.optics.beam import Ray
 from odn.optics.fourier import synthesise, transform_size
 from odn.optics.gaussian import Gaussians
-from odn.optics.laser import Laser, carrier_turns, ramp_rad
+from odn.optics.laser import Laser, carrier_turns
 from odn.optics.noise import fill_with_noise
 from odn.optics.receiver import Receiver
 from odn.optics.response import RINGING_SAMPLES
 from phy.block import Block, Samples
-from phy.dsp import phasor, turns_phasor
+from phy.dsp import phasor, ramp_rad, turns_phasor
 from phy.fibre import BETA2_S2_PER_KM, walk_off_ps
 from phy.node import Band
 from phy.units import SECOND

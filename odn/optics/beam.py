@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from odn.optics.fourier import transform_size
-from odn.optics.response import RINGING_SAMPLES, converter_gain
+from odn.optics.response import RINGING_SAMPLES, fade_edges
 from phy.block import Samples
 from phy.dsp import power, tone
+from phy.fourier import spectrum_of
 from phy.units import SECOND
 
 KEPT_SPECTRA = 3
@@ -42,11 +42,12 @@ class Ray:
                 self._spectra.clear()
             count = self.samples.shape[1]
             centre = self.frequency_hz * size / self.rate_hz - self.lowest_bin(size)
+            shift = tone(centre, size, count)
+            shift *= 1 / size
             padded = np.zeros((2, size), np.complex64)
-            np.multiply(self.samples, tone(centre, size, count), out=padded[:, :count])
-            gain = converter_gain(np.arange(size, dtype=np.float32) - centre, size)
-            spectrum = self._spectra[size] = fft.fft(padded, norm="forward", overwrite_x=True)
-            spectrum *= gain.astype(np.complex64)
+            np.multiply(self.samples, shift, out=padded[:, :count])
+            self._spectra[size] = spectrum_of(padded)
+            fade_edges(self._spectra[size], -centre / size, 1 / size)
         return self._spectra[size]
 
 

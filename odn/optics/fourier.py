@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from phy.fourier import samples_of
+
 SIZE_QUANTUM = 256
 """Sizes are coarse, so that listeners at different distances share a spectrum."""
 
@@ -36,7 +38,9 @@ def synthesise(
     """
     size, index = round(period), round(first)
     if math.isclose(size, period, rel_tol=1e-12) and index == first:
-        return fft.ifft(bins, size, norm="forward", overwrite_x=True)[..., index : index + count]
+        if bins.shape[-1] != size:
+            return fft.ifft(bins, size, norm="forward")[..., index : index + count]
+        return samples_of(bins, "forward")[..., index : index + count]
     from scipy.signal import czt  # slow to import, and only unrelated rates need it
 
     step = 2j * np.pi / period

@@ -2,9 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-from numpy.typing import NDArray
-
 from odn.optics.walk import PhaseWalk
 from phy.units import SECOND
 
@@ -17,17 +14,6 @@ def carrier_turns(frequency_hz: float, time_ps: int) -> float:
 def _fraction_of(factor: float, times: int, over: int) -> float:
     numerator, denominator = factor.as_integer_ratio() if factor else (0, 1)
     return numerator * times % (denominator * over) / (denominator * over)
-
-
-def ramp_rad(start_turns: float, turns_per_sample: float, count: int) -> NDArray[np.float32]:
-    """A tone's phase, with whole turns removed in double precision."""
-    turns = np.arange(count, dtype=np.float64)
-    turns *= turns_per_sample
-    turns += start_turns
-    turns -= np.rint(turns)
-    phase = turns.astype(np.float32)
-    phase *= 2 * np.pi
-    return phase
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from odn.optics.fourier import synthesise
 from odn.optics.gaussian import Gaussians
-from odn.optics.laser import carrier_turns, ramp_rad
+from odn.optics.laser import carrier_turns
 from odn.optics.response import converter_gain, q_responses, quadrature_turns
 from odn.spec import Budget
 from phy.block import Samples
-from phy.dsp import phasor
+from phy.dsp import phasor, ramp_rad, tone
 from phy.iq.model import IDEAL_IQ, DualIq
 from phy.node import Band
 from phy.units import from_db
@@ -135,22 +135,22 @@ def _lay_tiles(
     if period.is_integer():
         size = int(period)
         waves = synthesise(bins, size, 0, size)
-        waves *= _tile_tone(step, size)
-        into = samples[:, first_tile * size : (first_tile + len(bins)) * size]
+        into, shift = samples[:, first_tile * size :][:, : len(bins) * size], _tile_tone(step, size)
         whole, rest = divmod(into.shape[1], size)
-        into[:, : whole * size].reshape(2, whole, size)[:] = waves[:whole].swapaxes(0, 1)
+        tiles = into[:, : whole * size].reshape(2, whole, size)
+        np.multiply(waves[:whole].swapaxes(0, 1), shift, out=tiles)
         if rest:
-            into[:, -rest:] = waves[whole, :, :rest]
+            into[:, -rest:] = waves[whole, :, :rest] * shift[:rest]
         return
     for tile, spectrum in enumerate(bins, first_tile):
         start = tile * period
         into = samples[:, math.ceil(start) : math.ceil((tile + 1) * period)]
         if count := into.shape[1]:
             late = math.ceil(start) - start
-            tone = phasor(ramp_rad(step * late, step, count))
-            into[:] = synthesise(spectrum, period, late, count) * tone
+            shift = phasor(ramp_rad(step * late, step, count))
+            into[:] = synthesise(spectrum, period, late, count) * shift
 
 
 @lru_cache(maxsize=32)
 def _tile_tone(turns_per_sample: float, count: int) -> NDArray[np.complex64]:
-    return phasor(ramp_rad(0.0, turns_per_sample, count))
+    return tone(turns_per_sample, 1.0, count)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odn.optics.response import (
-    converter_gain,
+    fade_edges,
     gaussian_gain,
     memory_ps,
     q_responses,
@@ -55,16 +55,20 @@ def _gains(
 ) -> tuple[int, NDArray[np.complex64]]:
     optics, centre_hz = receiver.optics, oscillator_hz + band.centre_hz
     lowest = math.floor((centre_hz - band.rate_hz / 2) / spacing_hz) + 1
-    frequency_hz = np.arange(math.floor(band.rate_hz / spacing_hz + 1e-6), dtype=np.float32)
+    count = math.floor(band.rate_hz / spacing_hz + 1e-6)
+    lowest_hz = lowest * spacing_hz - centre_hz
+    gain = np.ones((1, 1, count), np.complex64)
+    fade_edges(gain, lowest_hz / band.rate_hz, spacing_hz / band.rate_hz)
+    if not (optics.rx_bandwidth_hz or receiver.has_images):
+        return lowest, gain
+    frequency_hz = np.arange(count, dtype=np.float32)
     frequency_hz *= spacing_hz
-    frequency_hz += lowest * spacing_hz - centre_hz
-    gain = converter_gain(frequency_hz, band.rate_hz)
-    frequency_hz += band.centre_hz
+    frequency_hz += lowest_hz + band.centre_hz
     if optics.rx_bandwidth_hz:
         gain *= gaussian_gain(frequency_hz, optics.rx_bandwidth_hz)
     if not receiver.has_images:
-        return lowest, gain.astype(np.complex64)[np.newaxis, np.newaxis]
-    half = (gain / 2).astype(np.complex64)
+        return lowest, gain
+    half = gain[0] * np.float32(0.5)
     through_q = q_responses(optics.rx_iq, frequency_hz)
     through_q *= quadrature_turns(optics.rx_iq).conj()
     through_q *= half

@@ -31,6 +31,17 @@ def converter_gain(frequency_hz: Frequencies, rate_hz: float) -> NDArray[np.floa
     return gain
 
 
+def fade_edges(bins: NDArray[np.complex64], lowest: float, spacing: float) -> None:
+    """Apply `converter_gain` in place, to bins whose frequencies are in units of the rate."""
+    count = bins.shape[-1]
+    rising = min(max(math.ceil((-FLAT_FRACTION - lowest) / spacing), 0), count)
+    falling = min(max(math.ceil((FLAT_FRACTION - lowest) / spacing), rising), count)
+    edges = np.concatenate([np.arange(rising), np.arange(falling, count)])
+    gain = converter_gain((lowest + spacing * edges).astype(np.float32), 1.0).astype(np.complex64)
+    bins[..., :rising] *= gain[:rising]
+    bins[..., falling:] *= gain[rising:]
+
+
 def gaussian_gain(frequency_hz: Frequencies, bandwidth_hz: float) -> NDArray[np.float32]:
     """The amplitude response that passes half the power at `bandwidth_hz`."""
     gain: NDArray[np.float32] = np.exp((frequency_hz / bandwidth_hz) ** 2 * (-math.log(2) / 2))

@@ -22,7 +22,8 @@ from odn.optics.response import (
 )
 from odn.spec import Optics
 from phy.block import Block, Samples
-from phy.dsp import phasor
+from phy.dsp import excerpt, phasor
+from phy.fourier import samples_of, spectrum_of
 from phy.iq.model import IDEAL_IQ, DualIq
 from phy.units import SECOND, US, to_db
 
@@ -79,8 +80,7 @@ def launch(blocks: Sequence[Block], optics: Optics, laser: Laser, epoch_ps: int)
 
 
 def _energies(samples: Samples) -> NDArray[np.float64]:
-    parts = samples.view(np.float32)
-    energies: NDArray[np.float64] = np.einsum("pn,pn->p", parts, parts).astype(np.float64)
+    energies: NDArray[np.float64] = np.vecdot(samples, samples).real.astype(np.float64)
     return energies
 
 
@@ -91,10 +91,12 @@ def _paired(blocks: Sequence[Block]) -> list[_Pair]:
         groups.setdefault(key, []).append(block)
     pairs = []
     for (start_ps, rate_hz, _), group in groups.items():
-        shape = 2, max(block.samples.shape[1] for block in group)
-        sides = {float(block.centre_hz): np.zeros(shape, np.complex64) for block in group}
+        count = max(block.samples.shape[1] for block in group)
+        sides: dict[float, Samples] = {}
         for block in group:
-            sides[block.centre_hz][:, : block.samples.shape[1]] += block.samples
+            centre_hz = float(block.centre_hz)
+            samples = excerpt(block.samples.astype(np.complex64, copy=False), 0, count)
+            sides[centre_hz] = sides[centre_hz] + samples if centre_hz in sides else samples
         pairs.append(_Pair(start_ps, max(block.duration_ps for block in group), rate_hz, sides))
     return pairs
 
@@ -146,9 +148,9 @@ _kept_q_bins = lru_cache(maxsize=64)(_q_bins)
 
 
 def _filtered(samples: Samples, gain: Samples | NDArray[np.float32]) -> Samples:
-    bins = fft.fft(samples, overwrite_x=True)
+    bins = spectrum_of(samples)
     bins *= gain
-    return fft.ifft(bins, overwrite_x=True)
+    return samples_of(bins)
 
 
 def _lit(pair: _Pair, amplitude: float, laser: Laser, epoch_ps: int) -> list[Beam]:

@@ -55,8 +55,8 @@ class PhaseWalk:
             whole = np.floor(position)
             position -= whole
             index = whole.astype(np.intp)
-            position *= slopes.take(index, mode="clip")
-            np.add(knots.take(index, mode="clip"), position, out=phase[done : done + inside])
+            position *= slopes.take(index, mode="wrap")
+            np.add(knots.take(index, mode="wrap"), position, out=phase[done : done + inside])
             done += inside
         return phase
 

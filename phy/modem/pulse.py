@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from phy.block import Samples
-from phy.dsp import root_raised_cosine
+from phy.dsp import excerpt, root_raised_cosine
+from phy.fourier import samples_of, spectrum_of
 
 ROLL_OFF = 0.1
 TAIL_SYMBOLS = 20
@@ -45,19 +46,17 @@ class Grid:
         overlap = 2 * edge - self.symbols
         folded = np.concatenate([occupied[..., edge:], occupied[..., overlap:edge]], axis=-1)
         folded[..., edge - overlap : edge] += occupied[..., :overlap]
-        symbols: Spectra = fft.ifft(folded, overwrite_x=True)
-        return symbols
+        return samples_of(folded)
 
     def to_samples(self, symbols: Spectra) -> Spectra:
         """Shape symbols periodically, so that unit energy becomes a power of 1/2."""
         edge = self.frequency.size // 2
         pulse = self.pulse * np.complex64(self.samples / self.symbols / math.sqrt(2))
-        spectra = fft.fft(symbols)
+        spectra = spectrum_of(symbols)
         wide = np.zeros((*symbols.shape[:-1], self.samples), np.complex64)
         np.multiply(spectra[..., :edge], pulse[edge:], out=wide[..., :edge])
         np.multiply(spectra[..., -edge:], pulse[:edge], out=wide[..., -edge:])
-        samples: Spectra = fft.ifft(wide, overwrite_x=True)
-        return samples
+        return samples_of(wide)
 
 
 @dataclass(frozen=True)
@@ -101,16 +100,6 @@ class Oversampling:
                 ]
                 part[:] = shaped[:, margin : margin + part.shape[1]]
         return waveform
-
-
-def excerpt(samples: Samples, start: int, count: int) -> Samples:
-    """`count` samples from `start` on, with zeros where there are none. It may be a view."""
-    if start >= 0 and start + count <= samples.shape[1]:
-        return samples[:, start : start + count]
-    padded = np.zeros((2, count), np.complex64)
-    present = samples[:, max(start, 0) : max(start + count, 0)]
-    padded[:, max(-start, 0) :][:, : present.shape[1]] = present
-    return padded
 
 
 @lru_cache(maxsize=32)

@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from phy.block import Block, Samples
-from phy.dsp import Complexes, Reals, phasor, power, tone
+from phy.dsp import Complexes, Reals, excerpt, phasor, power, tone
+from phy.fourier import spectrum_of
 from phy.modem.capture import level_of, peak_offset
 from phy.modem.coding import codeword_symbols, decode_codeword, encode_codeword
-from phy.modem.pulse import TAIL_SYMBOLS, Oversampling, excerpt
+from phy.modem.pulse import TAIL_SYMBOLS, Oversampling
 from phy.modem.sequences import quarter_turns
 from phy.units import SECOND, to_db
 
@@ -118,7 +119,7 @@ class _Despreader:
         self._span = samples.shape[1] // _OVERSAMPLING.samples
         self._grid = grid = _OVERSAMPLING.grid(self._span + TAIL_SYMBOLS)
         mixer = tone(-turns_per_sample, 1.0, grid.samples)
-        spectra = grid.occupied(fft.fft(excerpt(samples, 0, grid.samples) * mixer))
+        spectra = grid.occupied(spectrum_of(excerpt(samples, 0, grid.samples) * mixer))
         self._spectra = spectra * (grid.pulse / np.float32(_OVERSAMPLING.ratio))
 
     def chips(self, centre: float) -> Complexes:

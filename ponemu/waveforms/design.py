@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from phy.block import Block, Samples
-from phy.dsp import tone
-from phy.modem.pulse import excerpt
+from phy.dsp import excerpt, tone
 from phy.units import SECOND
 from ponemu.captures import Annotation, Take, resample
 from ponemu.captures.resampling import PASSBAND, resampled_count

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import fft
 
 from phy.block import Samples
-from phy.dsp import turns_phasor
+from phy.dsp import excerpt, turns_phasor
 from phy.modem.burst.framing import CHIRP_SLOTS, CHIRPS, OVERSAMPLING, PREAMBLE_SLOTS
 from phy.modem.capture import peak_offset
-from phy.modem.pulse import Spectra, excerpt
+from phy.modem.pulse import Spectra
 
 MAX_OFFSET = 0.15
 """How far the search reaches from the hint, in units of the baud rate."""

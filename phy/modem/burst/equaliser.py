@@ -10,10 +10,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
-from scipy import fft
 
 from phy.block import Samples
-from phy.dsp import Reals, phasor, tone
+from phy.dsp import Reals, excerpt, phasor, tone
+from phy.fourier import spectrum_of
 from phy.modem.burst.acquisition import Sighting
 from phy.modem.burst.framing import OVERSAMPLING
 from phy.modem.pulse import (
@@ -23,7 +23,6 @@ from phy.modem.pulse import (
     MARGIN_SYMBOLS,
     Grid,
     Spectra,
-    excerpt,
 )
 
 TERMS = 5
@@ -91,13 +90,12 @@ class FrontEnd:
         for index, block in enumerate(blocks):
             samples = excerpt(self._samples, self._start + block * _HOP_SAMPLES, self._grid.samples)
             np.multiply(samples, self._mixer, out=mixed[:, index])
-        return self._grid.occupied(fft.fft(mixed, overwrite_x=True))
+        return self._grid.occupied(spectrum_of(mixed))
 
 
 def fit(terms: Spectra, wanted: Samples) -> Weights:
     """The least-squares weights, scaled so that each output holds `wanted` at unit gain."""
-    conjugate = terms.conj()
-    gram, cross = conjugate @ terms.T, conjugate @ wanted.T
+    gram, cross = np.vecdot(terms[:, None], terms), np.vecdot(terms[:, None], wanted)
     gram += _RIDGE * (gram[0, 0] + gram[1, 1] + 1e-9)
     weights = np.linalg.solve(gram, cross).T
     scale = np.vecdot(wanted, wanted).real / (np.vecdot(cross.T, weights).real + 1e-9)

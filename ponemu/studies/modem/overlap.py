@@ -9,9 +9,9 @@ import numpy as np
 
 from mac.profiles.dscm import DSCM_6X10
 from phy.block import Block
-from phy.dsp import Reals, root_raised_cosine
+from phy.dsp import Reals, excerpt, root_raised_cosine
 from phy.modem import Modulation
-from phy.modem.pulse import ROLL_OFF, excerpt
+from phy.modem.pulse import ROLL_OFF
 from phy.node import Band
 from phy.registration.waveform import (
     BURST_PS,
