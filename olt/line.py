@@ -1,6 +1,8 @@
 """What all parts of the OLT share."""
 
-from typing import Any
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
 
 from mac.agenda import Agenda
 from mac.messages import Direction
@@ -9,11 +11,17 @@ from mac.profiles import PROFILES
 from olt.config import OltConfig
 from olt.reach import Reach
 from olt.scheduling.calendar import Calendar
+from phy.block import Block
+from phy.registration import Detection
+
+WindowDetector: TypeAlias = Callable[[Block, int], Iterable[Detection]]
+"""Finds the registration signals in a window's capture, among this many codes."""
 
 
 class Line:
-    def __init__(self, config: OltConfig) -> None:
+    def __init__(self, config: OltConfig, detector: WindowDetector | None = None) -> None:
         self.config = config
+        self._detector = detector
         self.profile = PROFILES[config.profile]
         self.reach = Reach.of(config)
         self.key = bytes.fromhex(config.ploam_key)
@@ -21,6 +29,14 @@ class Line:
         self.upstream_calendar = Calendar()
         self.calibrates_upstream = config.iq_calibration and self.profile.upstream.has_iq_images
         self.calibrates_downstream = config.iq_calibration and self.profile.downstream.has_iq_images
+
+    def detect(self, capture: Block, codes: int) -> list[Detection]:
+        if self._detector is None:
+            config = self.config
+            return self.profile.registration.detect(
+                capture, codes, config.detector, config.cancellation
+            )
+        return [_checked(found, codes) for found in self._detector(capture, codes)]
 
     def alarm(self, kind: str, serial: str | None, **fields: Any) -> None:
         self.agenda.log("alarm", kind=kind, serial=serial, **fields)
@@ -33,3 +49,13 @@ class Line:
         elif not is_authentic(data, self.key, Direction.UPSTREAM):
             self.alarm("mic_failure", serial)
         return ploam
+
+
+def _checked(found: Detection, codes: int) -> Detection:
+    """With plain numbers in place of numpy's, which a message cannot hold."""
+    numbers = [float(n) for n in (found.delay_ps, found.offset_hz, found.snr_db, found.power_mw)]
+    if found.code not in range(codes):
+        raise ValueError(f"the detector found code {found.code}, outside 0 … {codes - 1}")
+    if not all(map(math.isfinite, numbers)):
+        raise ValueError(f"the detector's numbers are not all finite: {found}")
+    return Detection(int(found.code), *numbers)

@@ -10,7 +10,7 @@ from olt.discovery.base import Discovery
 from olt.discovery.crowd import Crowd
 from olt.discovery.overlay import OverlayDiscovery
 from olt.discovery.quiet import QuietDiscovery
-from olt.line import Line
+from olt.line import Line, WindowDetector
 from olt.members.codes import CodeBook
 from olt.members.roster import Roster
 from olt.scheduling.bursts import Bursts
@@ -34,9 +34,11 @@ DISCOVERIES: dict[str, type[Discovery]] = {
 
 
 class Olt:
-    def __init__(self, config: OltConfig) -> None:
+    """A `detector` takes the place of the one that `config` names."""
+
+    def __init__(self, config: OltConfig, *, detector: WindowDetector | None = None) -> None:
         self.config = config
-        self._line = line = Line(config)
+        self._line = line = Line(config, detector)
         self._converters = converters = Converters(line)
         self._crowd = crowd = Crowd(min(config.codes, line.profile.registration.max_codes))
         self._roster = roster = Roster(line, crowd)

@@ -71,8 +71,8 @@ class OverlayDiscovery(Discovery):
         self._line.agenda.listen(listen, search)
 
     def _search(self, window: int, asked_ps: int, codes: int, bands: tuple[Block, ...]) -> None:
-        config, capture = self._line.config, bands[0]
-        detections = self._scheme.detect(capture, codes, config.detector, config.cancellation)
+        capture = bands[0]
+        detections = self._line.detect(capture, codes)
         senders = Counter(detection.code for detection in detections)
         for found in detections:
             measured_ps = capture.start_ps - asked_ps + found.delay_ps - self._scheme.lead_ps
