@@ -41,12 +41,14 @@ def conform(
         typer.Option("--case", metavar="NAME", help="Only this case; repeatable, with wildcards."),
     ] = None,
     listing: Annotated[bool, typer.Option("--list", help="Show the cases and stop.")] = False,
-    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE", dir_okay=False, help="Write JUnit XML.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep each case's events and node output.")
     ] = None,
     overwrite: options.Overwrite = False,
-    seed: Annotated[int, typer.Option(metavar="N", help="Decides all noise and draws.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Decides all noise and draws.")] = 0,
     listen: options.Listen = f"{LOOPBACK}:0",
     attach_timeout: options.AttachTimeout = ATTACH_TIMEOUT_S,
     node_timeout: options.NodeTimeout = NODE_TIMEOUT_S,

@@ -1,0 +1,249 @@
+"""Nodes with one flaw each. As a script, it takes the flaw, a name and an address."""
+
+import asyncio
+import os
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+
+import ponemu
+from mac import messages
+from mac.header import NO_WINDOW, GrantKind
+from mac.messages import Direction
+from mac.ploam import message_integrity_check
+from onu.states import Cause, State
+from phy import registration
+from phy.block import Block
+from phy.iq.model import IDEAL_IQ
+from phy.node import Event, Label, Packet, Transmit, Tune, WakeAt
+from phy.units import NS, US
+from ponemu.conform.instruments import Tampered
+
+
+def _overriding(**fixed):
+    """An ONU that takes every setting but these."""
+
+    class Stubborn(ponemu.Onu):
+        def _boot(self):
+            super()._boot()
+            configure = self._transmitter.configure
+            self._transmitter.configure = lambda settings: configure(replace(settings, **fixed))
+
+    return Stubborn
+
+
+def _deaf_to(*kinds):
+    class Deaf(ponemu.Onu):
+        def _concerns_me(self, ploam):
+            return not isinstance(ploam.message, kinds) and super()._concerns_me(ploam)
+
+    return Deaf
+
+
+def _unmoved_by(*causes):
+    class Unmoved(ponemu.Onu):
+        def _move(self, cause):
+            return cause not in causes and super()._move(cause)
+
+    return Unmoved
+
+
+class TransmitsUnasked(ponemu.Onu):
+    """It labels that light as if it had been granted."""
+
+    def _on_frame(self, frame):
+        super()._on_frame(frame)
+        block = Block(frame.arrival_ps + 110 * US, 2e9, 6.25e9, np.ones((2, 64), np.complex64))
+        self._agenda.do(Transmit((block,), Label("data", 3, 0)))
+
+
+class OnlyTalks:
+    def __init__(self, config):
+        pass
+
+    def step(self, now_ps, inputs):
+        return [Event("state", {"state": "operation", "onu_id": 1})]
+
+
+class Mislabels(ponemu.Onu):
+    """No flaw on the fibre: all its labels are nonsense, and it logs nothing."""
+
+    def step(self, now_ps, inputs):
+        return [
+            replace(action, label=Label("x")) if isinstance(action, Transmit) else action
+            for action in super().step(now_ps, inputs)
+            if not isinstance(action, Event)
+        ]
+
+
+class RetunesEarly(ponemu.Onu):
+    def _follow_admission(self, message, parameters):
+        super()._follow_admission(message, parameters)
+        if isinstance(message, messages.RegistrationResponse):
+            self._agenda.do(Tune(laser_hz=-message.offset_hz))
+
+
+class TakesAnyId(ponemu.Onu):
+    def _follow_admission(self, message, parameters):
+        if isinstance(message, messages.AssignOnuId):
+            message = replace(message, serial=self.config.serial)
+        super()._follow_admission(message, parameters)
+
+
+class NeverBacksOff(ponemu.Onu):
+    def _on_frame(self, frame):
+        parameters = replace(frame.header.parameters, back_off_windows=1)
+        super()._on_frame(replace(frame, header=replace(frame.header, parameters=parameters)))
+
+
+class TrustsAnyMic(ponemu.Onu):
+    def _read(self, data, parameters):
+        mic = message_integrity_check(self._key, Direction.DOWNSTREAM, data[:40])
+        return super()._read(data[:40] + mic, parameters)
+
+
+class GivesUpAtOnce(ponemu.Onu):
+    def _on_silence(self, missed):
+        super()._on_silence(missed)
+        self._move(Cause.TO2_EXPIRED)
+
+
+class FrozenInOperation(ponemu.Onu):
+    def _apply_setting(self, ploam):
+        if self.state is not State.OPERATION:
+            super()._apply_setting(ploam)
+
+
+class GarblesPackets(ponemu.Onu):
+    def step(self, now_ps, inputs):
+        garbled = [
+            replace(item, payload=item.payload[::-1]) if isinstance(item, Packet) else item
+            for item in inputs
+        ]
+        return super().step(now_ps, garbled)
+
+
+def _loud_serial_number(config):
+    return Tampered(ponemu.Onu(config), "serial_number", lambda block: block.scaled(10))
+
+
+def _olt_with(**settings):
+    return lambda config: ponemu.Olt(replace(config, **settings))
+
+
+def _hears_one_of_each_code(config):
+    def detector(capture, codes):
+        return {found.code: found for found in registration.detect(capture, codes)}.values()
+
+    return ponemu.Olt(config, detector=detector)
+
+
+def _hears_ghosts(config):
+    ghost = registration.Detection(0, 5e6, 0.0, 20.0, 1.0)
+    return ponemu.Olt(config, detector=lambda capture, codes: [ghost])
+
+
+def _misjudges_delays(config):
+    def detector(capture, codes):
+        found = registration.detect(capture, codes)
+        return [replace(one, delay_ps=one.delay_ps + 30 * NS) for one in found]
+
+    return ponemu.Olt(config, detector=detector)
+
+
+class TrustsAnyUpstreamMic(ponemu.Olt):
+    def __init__(self, config):
+        super().__init__(config)
+        read, key = self._line.read, self._line.key
+        self._line.read = lambda data, serial=None: read(
+            data[:40] + message_integrity_check(key, Direction.UPSTREAM, data[:40]), serial
+        )
+
+
+class NeverAnswersWindows(ponemu.Olt):
+    def _send_header(self, frame, gap_frames):
+        self._discovery.answered_window = NO_WINDOW
+        super()._send_header(frame, gap_frames)
+
+
+class GrantsNoRoom(ponemu.Olt):
+    def _send_header(self, frame, gap_frames):
+        frame.grants = [
+            grant._replace(size=100) if grant.kind == GrantKind.DATA else grant
+            for grant in frame.grants
+        ]
+        super()._send_header(frame, gap_frames)
+
+
+class IgnoresOperator(ponemu.Olt):
+    def _obey_operator(self, command):
+        if command.name == "power_on":
+            super()._obey_operator(command)
+
+
+class Dies(ponemu.Onu):
+    def step(self, now_ps, inputs):
+        print("last \x1b[2J words <&>", flush=True)
+        os._exit(9)
+
+
+class Hangs(ponemu.Onu):
+    """It leaves a child of its own, and the pids of both."""
+
+    def step(self, now_ps, inputs):
+        child = subprocess.Popen(["sleep", "1000"])
+        print(os.getpid(), child.pid, flush=True)
+        time.sleep(1000)
+
+
+class Dawdles(OnlyTalks):
+    def step(self, now_ps, inputs):
+        time.sleep(0.05)
+        return [WakeAt("again", now_ps + 10 * NS)]
+
+
+class LivesInThePast(OnlyTalks):
+    def step(self, now_ps, inputs):
+        return [WakeAt("then", now_ps - 1)]
+
+
+FLAWS = {
+    "ignores its delay": _overriding(equalisation_ps=None),
+    "skips pre-compensation": _overriding(flat_iq=IDEAL_IQ, ripple=(b"", b"")),
+    "never retunes": _overriding(laser_hz=0.0),
+    "transmits unasked": TransmitsUnasked,
+    "only talks": OnlyTalks,
+    "sends its serial number loudly": _loud_serial_number,
+    "retunes early": RetunesEarly,
+    "takes any ONU-ID": TakesAnyId,
+    "never backs off": NeverBacksOff,
+    "trusts any MIC": TrustsAnyMic,
+    "has no TO1": _unmoved_by(Cause.TO1_EXPIRED),
+    "has no TO2": _unmoved_by(Cause.TO2_EXPIRED),
+    "gives up at once": GivesUpAtOnce,
+    "takes no corrections": FrozenInOperation,
+    "garbles packets": GarblesPackets,
+    "ignores deactivation": _deaf_to(messages.DeactivateOnuId),
+    "ignores disabling": _deaf_to(messages.DisableSerialNumber),
+    "does not calibrate": _olt_with(iq_calibration=False),
+    "does not track": _olt_with(tracking=False),
+    "has no quiet windows": _olt_with(activation="overlay"),
+    "answers a shared code": _hears_one_of_each_code,
+    "hears ghosts": _hears_ghosts,
+    "misjudges delays": _misjudges_delays,
+    "trusts any upstream MIC": TrustsAnyUpstreamMic,
+    "never answers windows": NeverAnswersWindows,
+    "grants no room": GrantsNoRoom,
+    "ignores its operator": IgnoresOperator,
+    "dies": Dies,
+    "hangs": Hangs,
+    "dawdles": Dawdles,
+    "lives in the past": LivesInThePast,
+}
+
+if __name__ == "__main__":
+    flaw, name, address = sys.argv[1:]
+    asyncio.run(ponemu.serve_node(name, address, FLAWS[flaw]))
