@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
+from mac.profiles import OFDMA_256
 from phy.block import Block
 from phy.registration import MAX_CODES, RATE_HZ, Detection, detect
 from phy.registration.detection import Cancellation, Method, Search
@@ -53,12 +54,16 @@ def search_capture(path: Path, capture: Capture, request: Request) -> Findings:
             raise InputError(f"{path}: its ponemu:{name} cannot be {value!r}; give --{option}")
         return value
 
-    codes = request.codes or recorded("codes", range(1, MAX_CODES + 1), DEFAULT_CODES)
+    is_ofdma = capture.fields.get("ponemu:profile") == OFDMA_256.name
+    most_codes = OFDMA_256.registration.max_codes if is_ofdma else MAX_CODES
+    codes = request.codes or recorded("codes", range(1, most_codes + 1), DEFAULT_CODES)
     method: Method = request.method or recorded("detector", get_args(Method), "coherent")
     cancellation: Cancellation = request.cancellation or recorded(
         "cancellation", get_args(Cancellation), "sic"
     )
     search: Search = request.search or recorded("search", get_args(Search), "auto")
+    if is_ofdma:
+        return Findings(codes, _ranging_preambles(path, capture, codes, cancellation))
 
     detections: list[Detection] = []
     earlier: list[Detection] = []
@@ -81,6 +86,20 @@ def search_capture(path: Path, capture: Capture, request: Request) -> Findings:
         ]
         detections += earlier
     return Findings(codes, detections)
+
+
+def _ranging_preambles(
+    path: Path, capture: Capture, codes: int, cancellation: Cancellation
+) -> list[Detection]:
+    """A window that an OFDMA OLT recorded holds preambles, in place of registration signals."""
+    scheme = OFDMA_256.registration
+    if capture.rate_hz != scheme.band.rate_hz or capture.count > PIECE_SAMPLES:
+        raise InputError(
+            f"{path}: of the captures of {OFDMA_256.name}, only a window can be searched, "
+            "as it was recorded"
+        )
+    window = Block(0, capture.rate_hz, scheme.band.centre_hz, capture.read(0, capture.count))
+    return scheme.detect(window, codes, "coherent", cancellation)
 
 
 def _check_capture(path: Path, capture: Capture) -> None:

@@ -110,6 +110,7 @@ class Exhibits(TypedDict, total=False):
     window: Window | None
     upstream_constellations: list[Comparison]
     downstream_constellations: list[Comparison]
+    first_images_db: list[tuple[str, float]]
     drift: Drift
 
 

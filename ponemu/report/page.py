@@ -84,7 +84,7 @@ def _render(folder: Path, result: Result, exhibits: Exhibits) -> str:
         "spectrogram": detector.spectrogram(window),
         "surfaces": detector.surfaces(window),
         "constellations": constellations(comparisons),
-        "accuracy": accuracy(result),
+        "accuracy": accuracy(result, dict(exhibits.get("first_images_db", []))),
         "latency": trends.latency(history),
         "drift": trends.drift(drift, history),
     }

@@ -103,7 +103,7 @@ def headline(result: Result) -> list[tuple[str, str]]:
     return [
         (f"{operating} of {len(onus)}", "ONUs in operation"),
         (moment(slowest_ms * MS) if slowest_ms else MISSING, "slowest activation"),
-        (f"{delivered:,}", f"packets delivered, {lost:,} lost"),
+        (f"{delivered:,} / {lost:,}", "packets delivered / lost"),
         (f"{result['collisions']:,}", "collisions"),
         (f"{result['quiet_time_us']:,.0f} µs", "quiet time"),
         (f"{result['olt']['alarms']:,}", "alarms"),

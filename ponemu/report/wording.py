@@ -37,13 +37,15 @@ def shortened(text: str, length: int) -> str:
 
 def fields_text(fields: Mapping[str, Any], without: Collection[str] = ()) -> str:
     shown = (pair for pair in fields.items() if pair[0] not in without and pair[1] is not None)
-    return shortened(" · ".join(f"{key} {value_text(value)}" for key, value in shown), 600)
+    return shortened(" · ".join(f"{key}\N{NBSP}{value_text(value)}" for key, value in shown), 600)
 
 
 def value_text(value: Any) -> str:
     match value:
         case float() if abs(value) < 1e15:
             return number(value, ".3f").rstrip("0").rstrip(".")
+        case int() if not isinstance(value, bool):
+            return str(value).replace("-", "−")
         case list():
             return shortened(f"[{', '.join(map(value_text, value))}]", LONGEST_VALUE)
         case dict():

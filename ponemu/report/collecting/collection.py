@@ -9,7 +9,7 @@ from ponemu.report.collecting.base import Collector, Heard, Setting
 from ponemu.report.collecting.constellations import DownstreamSymbols, UpstreamSymbols
 from ponemu.report.collecting.drift import DriftCollector
 from ponemu.report.collecting.spectra import SpectrumCollector
-from ponemu.report.collecting.upstream import MapCollector
+from ponemu.report.collecting.upstream import FirstImages, MapCollector
 from ponemu.report.collecting.window import WindowCollector
 from ponemu.report.exhibits import Exhibits
 from ponemu.results.trace import Record
@@ -23,6 +23,7 @@ COLLECTORS: dict[str, type[Collector]] = {
     "window": WindowCollector,
     "upstream_constellations": UpstreamSymbols,
     "downstream_constellations": DownstreamSymbols,
+    "first_images_db": FirstImages,
     "drift": DriftCollector,
 }
 MOST_AWAITED_BURSTS = 8192

@@ -1,4 +1,4 @@
-"""The stretch of the upstream in which most is going on: ONUs join, best of all beside data."""
+"""What the plant knows of the light that reaches the OLT."""
 
 from collections import deque
 
@@ -13,7 +13,25 @@ TOGETHER_PS = 250 * US
 MOST_BURSTS = 2500
 
 
+class FirstImages(Collector):
+    """The image of each ONU's first burst, which nothing has pre-compensated yet."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._images_db: dict[str, float] = {}
+
+    def on_light(self, light: Light) -> None:
+        arrival = light.arrival
+        if arrival.label.kind == "control" and arrival.image_db is not None:
+            self._images_db.setdefault(arrival.node, arrival.image_db)
+
+    def exhibit(self) -> list[tuple[str, float]]:
+        return list(self._images_db.items())
+
+
 class MapCollector(Collector):
+    """The stretch in which most is going on: ONUs join, best of all beside data."""
+
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self._recent: deque[Light] = deque(maxlen=MOST_BURSTS // 3)

@@ -1,7 +1,7 @@
 """Each estimate's error, over the true value."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from ponemu.results.model import Result
 from ponemu.scenario.names import OLT
 
 MOST_TIPS = 64
+FAINTEST_IMAGE_DB = -80
 SIDES = {"tx_iq": ("blue", "transmitter"), "rx_iq": ("ranging", "receiver")}
 
 
@@ -40,9 +41,10 @@ QUANTITIES = (
 )
 
 
-def accuracy(result: Result) -> list[Figure]:
+def accuracy(result: Result, first_images_db: Mapping[str, float]) -> list[Figure]:
     found = ((quantity, list(_points(result, quantity.key))) for quantity in QUANTITIES)
-    return [_figure(quantity, points) for quantity, points in found if points] + _images(result)
+    errors = [_figure(quantity, points) for quantity, points in found if points]
+    return errors + _images(result, first_images_db)
 
 
 def _points(result: Result, key: str) -> Iterator[Point]:
@@ -77,21 +79,24 @@ def _figure(quantity: Quantity, points: list[Point]) -> Figure:
     return plot.figure(quantity.title, caption, legend)
 
 
-def _images(result: Result) -> list[Figure]:
-    """Only where the ONUs were calibrated: elsewhere the image is no estimate's doing."""
-    rows = [
-        (name, max(onu["truth"]["tx_iq"]["skew_ps"], key=abs), onu["residual"]["image_db"])
-        for name, onu in result["onus"].items()
-        if onu["estimate"]["tx_iq"] and onu["truth"]["tx_iq"] and onu["residual"]["image_db"]
-    ]
-    if not rows:
+def _images(result: Result, first_images_db: Mapping[str, float]) -> list[Figure]:
+    """Only of ONUs that were calibrated: elsewhere the image is no estimate's doing."""
+    skews_ps, last_images_db = {}, {}
+    for name, onu in result["onus"].items():
+        true_iq, image_db = onu["truth"]["tx_iq"], onu["residual"]["image_db"]
+        if true_iq and onu["estimate"]["tx_iq"] and image_db is not None:
+            skews_ps[name], last_images_db[name] = max(true_iq["skew_ps"], key=abs), image_db
+    if not skews_ps:
         return []
-    names, skews_ps, images_db = map(list, zip(*rows, strict=True))
-    x = Axis.around(skews_ps, "True transmitter skew (ps)", least_span=1)
-    plot = Plot(THIRD, 220, x, Axis.around([*images_db, -30], "Image (dB)", least_span=10))
-    _scatter(plot, names, skews_ps, images_db, "operation")
-    caption = f"Of each ONU's last burst. The strongest is {number(max(images_db), '.1f')} dB."
-    return [plot.figure("Image that is left", caption)]
+    x = Axis.around(list(skews_ps.values()), "True transmitter skew (ps)", least_span=1)
+    plot = Plot(THIRD, 220, x, Axis(FAINTEST_IMAGE_DB - 4, 4, "Image (dB)"))
+    legend = [("ranging", "first burst"), ("operation", "last burst")]
+    for (style, _), images_db in zip(legend, (first_images_db, last_images_db), strict=True):
+        names = [name for name in skews_ps if name in images_db]
+        levels_db = np.clip([images_db[name] for name in names], FAINTEST_IMAGE_DB, 2)
+        _scatter(plot, names, [skews_ps[name] for name in names], levels_db, style)
+    caption = f"The strongest that is left is {number(max(last_images_db.values()), '.1f')} dB."
+    return [plot.figure("Image on the mirror subcarrier", caption, legend)]
 
 
 def _scatter(plot: Plot, names: list[str], xs: Any, ys: Any, style: str) -> None:

@@ -20,7 +20,7 @@ def constellations(comparisons: Sequence[Comparison]) -> list[Figure]:
 def _figure(comparison: Comparison, shown: Constellation, style: str) -> Figure:
     plot = Plot(QUARTER, 242, Axis(-REACH, REACH, "I"), Axis(-REACH, REACH, "Q"), left=44)
     plot.dots(shown["symbols"].real, shown["symbols"].imag, f"fine {style}")
-    facts = [f"At {moment(shown['time_ps'])}"]
+    facts = [moment(shown["time_ps"])]
     if shown["evm_pct"] is None:
         facts.append("no burst was found")
     else:
@@ -28,4 +28,4 @@ def _figure(comparison: Comparison, shown: Constellation, style: str) -> Figure:
     if shown["image_db"] is not None:
         facts.append(f"image {number(shown['image_db'], '.0f')} dB")
     title = f"{comparison['direction'].capitalize()}: {shown['stage'].lower()}"
-    return plot.figure(title, f"{', '.join(facts)}.")
+    return plot.figure(title, " · ".join(facts))

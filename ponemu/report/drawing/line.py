@@ -50,7 +50,8 @@ def upstream_map(stretch: UpstreamMap | None) -> list[Figure]:
     if len(codes) <= MOST_TIPS / 10:
         for burst in codes:
             place = burst["start_ps"], burst["centre_hz"] / 1e9
-            plot.dots(*place, "registration halo", f"{burst['onu']}: registration signal")
+            plot.dots(*place, "registration halo")
+            plot.dots(*place, "registration small", f"{burst['onu']}: registration signal")
     caption = (
         f"The plant's record of {counted(len(bursts), 'signal')}. Grey lanes are the subcarriers. "
         "Most bursts last about a microsecond, and are drawn wider."

@@ -103,7 +103,7 @@ class Plot:
 
     def figure(self, title: str, caption: str = "", legend: Legend = ()) -> Figure:
         width, height = self._width, self._height
-        x_ticks, y_ticks = self.x.ticks(max(width // 62, 3)), self.y.ticks(max(height // 30, 3))
+        x_ticks, y_ticks = self.x.ticks(max(width // 70, 5)), self.y.ticks(max(height // 30, 5))
         grid = "".join(f"M{self._across(x):.1f} 0v{height}" for x, _ in x_ticks)
         grid += "".join(f"M0 {self._down(y):.1f}h{width}" for y, _ in y_ticks)
         texts = [

@@ -25,7 +25,7 @@ def timelines(history: History) -> list[Figure]:
     )
     early_ps = max((time_ps for time_ps in joined if time_ps < history.end_ps / 8), default=0)
     if not early_ps:
-        return [_timeline("States", history, history.end_ps)]
+        return [_timeline("The whole run", history, history.end_ps)]
     return [
         _timeline("The first activations", history, round(1.2 * early_ps)),
         _timeline("The whole run", history, history.end_ps),
