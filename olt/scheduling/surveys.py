@@ -79,7 +79,7 @@ class Surveys:
             return
         if isinstance(report, HubIqReport):
             hub.add(IqObservation.unpack(report.observation), leaf.awaited, source=member.onu_id)
-            self._ask_for_combs(member, report.rippled or hub.shows_ripple)
+            self._ask_for_combs(member, bool(report.rippled) or hub.shows_ripple)
         else:
             leaf.ripple_parts[report.polarisation % 2] = report.fit
             if len(leaf.ripple_parts) < 2:

@@ -59,7 +59,7 @@ def tabulate(results: Results[Point, Outcome]) -> Iterator[Row]:
                 setting,
                 paper_method=rms(theirs[np.isfinite(theirs)]),
                 ours=rms(ours[np.isfinite(ours)]),
-                bound=bounds(3)[kind],
+                bound=bounds(3)[kind] if np.isfinite(ours).any() else None,
             )
         warned = proportion(outcome.warned, point.trials)
         yield Row(Quantity("Share of captures with a warning", AGAINST), setting, ours=warned)
