@@ -21,7 +21,7 @@ class Ticket(NamedTuple):
 class Contention:
     def __init__(self, rng: np.random.Generator, first_level_db: float, loudest_db: float) -> None:
         self._rng, self._loudest_db = rng, loudest_db
-        self._windows_to_skip = 0
+        self._windows_to_skip = self._failures = 0
         self._awaiting_answer = False
         self.level_db = first_level_db
         self.ticket: Ticket | None = None
@@ -42,7 +42,11 @@ class Contention:
     def back_off(self, parameters: Parameters, reason: int = Refusal.NOT_HEARD) -> None:
         self._awaiting_answer = False
         if reason in (Refusal.NOT_HEARD, Refusal.MISALIGNED):
-            self._windows_to_skip = int(self._rng.integers(max(parameters.back_off_windows, 1)))
+            # A crowd too dense to resolve looks like none, so the OLT may not ask it to thin out.
+            self._failures += 1
+            unprompted = min(2 ** max(self._failures - 2, 0), LONGEST_BACK_OFF_WINDOWS)
+            windows = max(parameters.back_off_windows, unprompted)
+            self._windows_to_skip = int(self._rng.integers(windows))
             self.level_db = max(self.level_db, min(self.level_db + RAMP_STEP_DB, self._loudest_db))
         else:  # it was heard well enough, and hurry would not change the answer
             self._windows_to_skip = LONGEST_BACK_OFF_WINDOWS

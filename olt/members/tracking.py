@@ -98,7 +98,7 @@ class Tracker:
     def __init__(self, time_ps: int, value: float, sigma: float, rate_sigma: float) -> None:
         self._time_ps, self._usual_turn = time_ps, rate_sigma**2
         self._courses = [_Course(0.0, value, 0.0, sigma**2, 0.0, self._usual_turn)]
-        self._noise_scale = 1.0
+        self._noise_scale, self._last_error = 1.0, 0.0
 
     @property
     def value(self) -> float:
@@ -118,9 +118,12 @@ class Tracker:
         steady = [course.advanced(step_s).turned(wander, step_s) for course in self._courses]
 
         scale, likeliest = max(self._noise_scale, 1.0), steady[0]
-        noise, error2 = sigma**2 * scale, (measured - likeliest.value) ** 2
-        seen_scale = scale * min(error2 / (likeliest.variance + noise), 9.0)
+        noise, error = sigma**2 * scale, measured - likeliest.value
+        # Noise changes from one error to the next. Lag behind a bending drift does not.
+        change2 = (error - self._last_error) ** 2 / 2
+        seen_scale = scale * min(change2 / (likeliest.variance + noise), 9.0)
         self._noise_scale += (seen_scale - self._noise_scale) / NOISE_MEMORY
+        self._last_error, error2 = error, error**2
 
         # A turn may be as sharp as the error asks for, but the sharper, the less likely.
         turn = max(self._usual_turn, 3 * error2 / step_s**2)

@@ -72,3 +72,15 @@ def test_a_drift_that_starts_near_the_noise_is_not_left_to_build_up(onset_s):
     _, errors = follow(truth, every(SECOND // 10, 40), sigma=0.14e6, rate_sigma=5e6)
     assert errors.max() < 1.8e6
     assert errors[22:].max() < 0.5e6
+
+
+@pytest.mark.parametrize("time_constant_s", [0.002, 0.05, 0.5])
+def test_a_bending_drift_is_not_taken_for_noise(time_constant_s):
+    rng, frame_ps = np.random.default_rng(0), 125_000_000
+    times_ps = frame_ps * np.arange(1, 320)
+    delays_ps = 8000 * (1 - np.exp(-times_ps / 1e12 / time_constant_s))
+    tracker, errors_ps = Tracker(0, 0.0, 5.0, 100.0), []
+    for time_ps, delay_ps in zip(times_ps.tolist(), delays_ps, strict=True):
+        errors_ps.append(tracker.predict(time_ps) - delay_ps)
+        tracker.update(time_ps, delay_ps + rng.normal(0, 5), 5.0)
+    assert np.abs(errors_ps[8:]).max() < 150

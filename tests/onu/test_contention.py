@@ -1,0 +1,44 @@
+import numpy as np
+
+from mac.header import Parameters
+from mac.messages import Refusal
+from onu.contention import Contention
+
+
+def header(frame, answered_window, back_off_windows=1):
+    return Parameters(1, frame, 1, 1, 200_000, 32, 24, 36, 32, back_off_windows, answered_window)
+
+
+def unanswered_attempts(windows, back_off_windows=1):
+    """The window and the level of each attempt of an ONU that nobody hears."""
+    contention = Contention(np.random.default_rng(0), first_level_db=-21, loudest_db=-15)
+    return [
+        (frame, contention.level_db)
+        for frame in range(1, windows)
+        if contention.try_window(header(frame, frame - 1, back_off_windows), 32)
+    ]
+
+
+def test_the_level_rises_by_three_decibels_up_to_the_cap():
+    assert [level_db for _, level_db in unanswered_attempts(30)][:4] == [-21, -18, -15, -15]
+
+
+def test_an_unheard_onu_thins_out_unprompted_but_never_waits_beyond_sixteen_windows():
+    gaps = np.diff([frame for frame, _ in unanswered_attempts(2000)])
+    assert gaps[:2].tolist() == [1, 1]
+    assert set(gaps[6:]) == set(range(1, 17))
+
+
+def test_no_new_attempt_comes_before_its_window_has_been_answered():
+    contention = Contention(np.random.default_rng(0), -21, -15)
+    assert contention.try_window(header(5, 3), 32).window == 5
+    assert contention.try_window(header(7, 3), 32) is None
+    assert contention.try_window(header(9, 5), 32).window == 9
+
+
+def test_a_refusal_that_power_cannot_mend_leaves_the_level_alone():
+    contention = Contention(np.random.default_rng(0), -21, -15)
+    contention.back_off(header(1, 0), Refusal.DUPLICATE_SERIAL)
+    tries = [contention.try_window(header(frame, 0), 32) for frame in range(17)]
+    assert (tries[:16], contention.level_db) == ([None] * 16, -21)
+    assert tries[16] is not None
