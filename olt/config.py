@@ -29,6 +29,7 @@ class OltConfig(NodeConfig):
     tracking: bool = True
     tracking_period_ms: float | None = None
     idle_poll_ms: float = 0.125
+    window_interval_ms: float = 0.0
     to1_frames: int | None = None
     to2_frames: int | None = None
     downstream: DownstreamConfig | None = None

@@ -11,6 +11,7 @@ olt:
   reach_km: [30, 50]
   # A step of the oven moves the round trip by 0.13 ns a second, and no predictor sees it coming.
   idle_poll_ms: 2500
+  window_interval_ms: 60000  # nobody else will join, and empty windows take time to emulate
 onus:
   - {name: heated, drop_km: 21.5, snr_db: 15}
   - {name: near, drop_km: 2.2, snr_db: 15}

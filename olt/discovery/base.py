@@ -10,6 +10,7 @@ from olt.line import Line
 from olt.members.roster import Roster
 from olt.scheduling.frame import Frame
 from phy.fibre import length_km_of, walk_off_ps
+from phy.units import MS
 
 IDLE_WINDOW_FRAMES = 6
 """Frames from one window to the next while nobody seems to be joining."""
@@ -19,6 +20,7 @@ class Discovery(ABC):
     def __init__(self, line: Line, converters: Converters, roster: Roster, crowd: Crowd) -> None:
         self._line, self._converters, self._roster, self._crowd = line, converters, roster, crowd
         self._window_frame = -IDLE_WINDOW_FRAMES
+        self._rested_ps = 0
         self.answered_window = NO_WINDOW
         """Every answer for the windows up to this one has been sent."""
 
@@ -33,7 +35,12 @@ class Discovery(ABC):
 
     def _wants_window(self, frame: Frame) -> bool:
         is_overdue = frame.number - self._window_frame >= IDLE_WINDOW_FRAMES
-        return self._crowd.is_expected or frame.polling or is_overdue
+        is_routine = frame.start_ps >= self._rested_ps and (frame.polling or is_overdue)
+        return self._crowd.is_expected or is_routine
+
+    def _note_window(self, frame: Frame) -> None:
+        self._window_frame = frame.number
+        self._rested_ps = frame.start_ps + round(self._line.config.window_interval_ms * MS)
 
     def _round_trip_ps(self, measured_ps: float, upstream_hz: float) -> float:
         """At the channel centre, from that of an ONU which cannot yet allow for dispersion."""

@@ -64,7 +64,8 @@ class OverlayDiscovery(Discovery):
         if start_ps < self._band_free_ps:
             return
         duration_ps = reach.spread_ps + self._scheme.duration_ps
-        self._band_free_ps, self._window_frame = start_ps + duration_ps, frame.number
+        self._band_free_ps = start_ps + duration_ps
+        self._note_window(frame)
         frame.grant(BROADCAST_ALLOC_ID, GrantKind.REGISTRATION, 0)
         listen = Listen(f"window:{frame.number}", start_ps, duration_ps, (self._scheme.band,))
         search = partial(self._search, frame.number, asked_ps, self._crowd.codes)

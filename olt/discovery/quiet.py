@@ -56,7 +56,8 @@ class QuietDiscovery(Discovery):
             return
         if self._window_frame >= 0:
             self.answered_window = self._window_frame
-        self._window_frame, self._is_listening = frame.number, True
+        self._note_window(frame)
+        self._is_listening = True
         self._line.agenda.wake("quiet window", self._quiet_until_ps, self._close_window)
 
     def _close_window(self) -> None:

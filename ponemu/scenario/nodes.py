@@ -78,6 +78,8 @@ class Olt(Section):
     """Razmtouz's tracking: one measurement this often is held until the next, unpredicted."""
     idle_poll_ms: Annotated[float, Between(0.125, 3_600_000)] = 0.125
     """The longest gap between frames when nothing is pending."""
+    window_interval_ms: Annotated[float, Between(0, 3_600_000)] = 0.0
+    """The least time between two windows while nobody seems to be joining."""
     to1_frames: Frames | None = None
     to2_frames: Frames | None = None
     ploam_key: PloamKey = DEFAULT_PLOAM_KEY

@@ -124,6 +124,13 @@ def test_an_onu_powered_on_during_a_skip_joins_at_the_next_poll(profile):
     assert log.states("home").count("operation") == 1
 
 
+def test_a_newcomer_waits_for_the_next_of_the_spaced_windows():
+    onus = [*HOME, {"name": "late", "drop_km": 20.5, "power_on_ms": 100}]
+    olt = {"idle_poll_ms": 250, "window_interval_ms": 1000, **NARROW}
+    result, _ = run_logged(onus, 1400, profile="ofdma-256", olt=olt)
+    assert 900 < result["onus"]["late"]["activation_ms"] < 1160
+
+
 def test_an_empty_network_skips_too():
     onus = [{"name": "late", "drop_km": 20, "power_on_ms": 600_000}]
     olt = {"idle_poll_ms": 100_000, **NARROW}
