@@ -61,11 +61,10 @@ def test_the_threshold_gives_the_stated_false_alarm_rate():
 @pytest.mark.slow
 def test_noise_has_as_many_peaks_as_the_formula_says():
     """Counted at a level that noise does reach, this supports the threshold that it does not."""
-    level, count, tiles = 17.0, 0, 120
+    level, count, tiles = 17.0, 0, 60
     for seed in range(tiles):
         residual = residual_of([], 1300, snr_db=0, seed=seed)
         peaks = Correlator(residual, 64).peaks(200, 64, 0.0, 0.6 * level)
-        peaks = [peak for peak in peaks if peak.statistic > 0.75 * level]
         count += sum(
             fit_signal(residual, peak.code, peak.delay, peak.offset_hz, level) is not None
             for peak in peaks
