@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
-from mac.profiles import OFDMA_256
+from mac.profiles.ofdma import OFDMA_256
 from phy.block import Block
 from phy.registration import MAX_CODES, RATE_HZ, Detection, detect
 from phy.registration.detection import Cancellation, Method, Search

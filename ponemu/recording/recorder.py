@@ -51,7 +51,7 @@ class Recorder(Observer):
             match action:
                 case Transmit() if turn.node == OLT:
                     self._annotator.add_broadcast(action)
-                case Tune(oscillator_hz=float(hz) | int(hz)):
+                case Tune(oscillator_hz=hz) if hz is not None:
                     self._oscillators_hz[turn.node] = hz
                 case Listen(tag) if turn.node in self._oscillators_hz:
                     # By kind, so that tags which never come back cannot pile up.
@@ -139,7 +139,7 @@ def _covers(rule: Recording, node: str) -> bool:
 
 
 def _is_joining(mark: Annotation) -> bool:
-    return mark.fields["source"] == OLT or mark.fields["kind"] == "registration"
+    return bool(mark.fields["source"] == OLT or mark.fields["kind"] == "registration")
 
 
 def _safe(name: str) -> str:

@@ -61,7 +61,7 @@ class Window(TypedDict):
     """By [frequency, time], over the median."""
     focus: Finding
     overlapping: int
-    """How many other signals share time with the one in focus."""
+    """How many other signals share time and band with the one in focus."""
     delays_ns: Reals
     offsets_mhz: Reals
     surfaces_db: Reals

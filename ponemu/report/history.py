@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from phy.units import MS
-from ponemu.captures.formats.encoding import encoding_of
 from ponemu.report.sequence import ENVELOPE, SEQUENCE_EVENTS, Activation
 from ponemu.report.series import Series
 from ponemu.report.wording import fields_text
@@ -111,7 +110,7 @@ class History:
 
 def _lines(path: Path) -> Iterator[str]:
     with path.open("rb") as file:
-        encoding = encoding_of(file.read(4096))
+        encoding = json.detect_encoding(file.read(4))
     with path.open(encoding=encoding, errors="replace") as text:
         yield from text
 

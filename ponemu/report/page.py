@@ -8,7 +8,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, UndefinedError
 
 from phy.units import MS
 from ponemu.atomic import replaced_file
-from ponemu.captures.formats.encoding import decode
 from ponemu.errors import InputError
 from ponemu.report import tables, wording
 from ponemu.report.drawing import detector, heat, line, trends
@@ -50,10 +49,12 @@ def _read_result(folder: Path) -> Result:
         hint = f"did you mean {runs[-1].parent}?" if runs else "name the output folder of a run"
         raise InputError(f"{folder} has no {RESULT_FILE}; {hint}")
     try:
-        result: Result = json.loads(decode(path.read_bytes()))
+        result: Result = json.loads(path.read_bytes())
         version = result["format"]
     except json.JSONDecodeError as error:
         raise InputError(f"{path}: line {error.lineno} is not JSON: {error.msg}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not Unicode text; save it as UTF-8") from None
     except (KeyError, TypeError):
         raise InputError(f"{path} is not the result of a run") from None
     if version != RESULT_FORMAT:

@@ -41,8 +41,13 @@ class Collection:
         self._tell(lambda _, collector: collector.on_event(record))
 
     def add_step(self, turn: Turn, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> None:
-        heard = [self._heard(turn, c, actions) for c in turn.inputs if isinstance(c, Capture)]
-        lights = self._spotter.lights(actions, arrivals)
+        try:
+            heard = [self._heard(turn, c, actions) for c in turn.inputs if isinstance(c, Capture)]
+            lights = self._spotter.lights(actions, arrivals)
+        except Exception as error:
+            for name in list(self._collectors):
+                self._give_up(name, error)
+            return
         sent = [one for one in actions if isinstance(one, Transmit)] if turn.node == OLT else []
         for light in lights:
             self._await(light)
@@ -78,6 +83,9 @@ class Collection:
             try:
                 tell(name, collector)
             except Exception as error:  # someone else's node may send or log anything
-                del self._collectors[name]
-                cause = f"{type(error).__name__}: {error}"
-                self._problems.append(f"the {name.replace('_', ' ')} could not be kept: {cause}")
+                self._give_up(name, error)
+
+    def _give_up(self, name: str, error: Exception) -> None:
+        del self._collectors[name]
+        cause = f"{type(error).__name__}: {error}"
+        self._problems.append(f"the {name.replace('_', ' ')} could not be kept: {cause}")

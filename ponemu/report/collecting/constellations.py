@@ -108,7 +108,7 @@ class UpstreamSymbols(Collector):
             due_ps=capture.start_ps + MARGIN_PS,
             length_km=self._setting.truth(name).length_km,
         )
-        return reception and reception.symbols
+        return reception.symbols if reception else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -186,7 +186,7 @@ class DownstreamSymbols(Collector):
         length_km = self._setting.truth(heard.node).length_km
         if heard.kind == "header" or settings is None:
             reception = self._profile.downstream_modem.demodulate(capture, length_km=length_km)
-            return _constellation(stage, heard, reception and reception.symbols)
+            return _constellation(stage, heard, reception.symbols if reception else None)
         modulation = Modulation(settings.modulation)
         multiplex = Multiplex(modulation)
         if fields := frame.weights:

@@ -1,15 +1,18 @@
 """What the plant knows of the light that reaches the OLT."""
 
+import math
 from collections import deque
 
+from mac.timing import RANDOM_DELAY_PS
+from phy.fibre import DELAY_PS_PER_KM
 from phy.units import US
 from ponemu.report.collecting.base import Collector, Setting
 from ponemu.report.exhibits import Burst, UpstreamMap
 from ponemu.run.sightings import Light
 
 BEFORE_PS = 300 * US
-AFTER_PS = 2200 * US
-TOGETHER_PS = 250 * US
+ACTIVATION_PS, ACTIVATION_ROUND_TRIPS = 1000 * US, 6
+"""Together, time enough for a newcomer to reach operation."""
 MOST_BURSTS = 2500
 
 
@@ -36,7 +39,10 @@ class MapCollector(Collector):
         super().__init__(setting)
         self._recent: deque[Light] = deque(maxlen=MOST_BURSTS // 3)
         self._kept: list[Light] = []
-        self._data_ps = self._crowd_ps = self._chosen_ps = -AFTER_PS
+        nearest_ps, farthest_ps = (2 * km * DELAY_PS_PER_KM for km in setting.scenario.reach_km)
+        self._after_ps = ACTIVATION_PS + ACTIVATION_ROUND_TRIPS * farthest_ps
+        self._together_ps = farthest_ps - nearest_ps + RANDOM_DELAY_PS
+        self._data_ps = self._crowd_ps = self._chosen_ps = -math.inf
         self._crowd = 0
         self._best = (False, 0)
 
@@ -47,11 +53,11 @@ class MapCollector(Collector):
         elif label.kind in ("registration", "serial_number") and label.grant is None:
             self._consider(time_ps)
         self._recent.append(light)
-        if time_ps < self._chosen_ps + AFTER_PS and len(self._kept) < MOST_BURSTS:
+        if time_ps < self._chosen_ps + self._after_ps and len(self._kept) < MOST_BURSTS:
             self._kept.append(light)
 
     def _consider(self, time_ps: int) -> None:
-        if time_ps - self._crowd_ps > TOGETHER_PS:
+        if time_ps - self._crowd_ps > self._together_ps:
             self._crowd_ps, self._crowd = time_ps, 0
         self._crowd += 1
         score = (time_ps - self._data_ps < 2 * BEFORE_PS, self._crowd)

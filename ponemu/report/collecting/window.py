@@ -1,6 +1,7 @@
 """The registration window that asked most of the detector."""
 
 from dataclasses import replace
+from itertools import combinations
 from typing import cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from phy.dsp import Reals
 from phy.ofdma.preamble import PREAMBLE_RATE_HZ
 from phy.registration import Detection
 from phy.registration.surface import detection_surfaces
+from phy.registration.waveform import CHIP_RATE_HZ
 from phy.units import NS, SECOND, from_db
 from ponemu.report.collecting.base import Collector, Heard, Setting
 from ponemu.report.collecting.ranging import ranging_surfaces
@@ -32,8 +34,7 @@ class WindowCollector(Collector):
         if heard.search is None:
             return
         found = heard.search.detections
-        gaps_ns = np.diff(sorted(one.delay_ns for one in found))
-        score = (bool(any(gaps_ns * NS < self._profile.registration.duration_ps)), len(found))
+        score = (any(self._overlap(*pair) for pair in combinations(found, 2)), len(found))
         if score > self._best:
             self._best, self._kept = score, (heard.bands[0], heard.search)
 
@@ -63,8 +64,10 @@ class WindowCollector(Collector):
         )
 
     def _overlap(self, one: Found, other: Found) -> float:
+        """The share of time and of band that two signals have in common."""
+        detuned = abs(one.offset_mhz - other.offset_mhz) * 1e6 / CHIP_RATE_HZ
         apart = abs(one.delay_ns - other.delay_ns) * NS / self._profile.registration.duration_ps
-        return 0.0 if one is other else max(1 - apart, 0.0)
+        return 0.0 if one is other else max(1 - apart, 0.0) * max(1 - detuned, 0.0)
 
     def _interference(self, one: Found, found: list[Found]) -> float:
         return sum(self._overlap(one, other) * from_db(other.snr_db) for other in found)

@@ -7,6 +7,7 @@ from ponemu.report.exhibits import Comparison, Constellation
 from ponemu.report.wording import moment, number
 
 REACH = 1.5
+NO_IMAGE_DB = -100
 
 
 def constellations(comparisons: Sequence[Comparison]) -> list[Figure]:
@@ -25,7 +26,9 @@ def _figure(comparison: Comparison, shown: Constellation, style: str) -> Figure:
         facts.append("no burst was found")
     else:
         facts.append(f"EVM {shown['evm_pct']:.1f} %")
-    if shown["image_db"] is not None:
-        facts.append(f"image {number(shown['image_db'], '.0f')} dB")
+    if (image_db := shown["image_db"]) is not None:
+        facts.append(
+            f"image {number(image_db, '.0f')} dB" if image_db > NO_IMAGE_DB else "no image"
+        )
     title = f"{comparison['direction'].capitalize()}: {shown['stage'].lower()}"
     return plot.figure(title, " · ".join(facts))

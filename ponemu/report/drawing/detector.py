@@ -13,6 +13,7 @@ from ponemu.report.wording import counted, moment, number
 
 MOST_LABELS = 16
 LABEL_ROWS = 4
+LABEL_SHARE = 0.06
 
 
 def spectrogram(window: Window | None) -> list[Figure]:
@@ -24,16 +25,19 @@ def spectrogram(window: Window | None) -> list[Figure]:
     top_db = max(math.ceil(float(levels_db.max())), 3)
     plot.image(heat_image(levels_db, 0, top_db))
     centre_mhz = float(np.mean(window["frequencies_hz"])) / 1e6
-    for index, one in enumerate(found):
+    free_from_ps = [-math.inf] * LABEL_ROWS
+    for one in found:
         delay_ps, offset_mhz = one["delay_ns"] * NS, centre_mhz + one["offset_mhz"]
         tip = f"code {one['code']}, {one['offset_mhz']:.1f} MHz, SNR {one['snr_db']:.1f} dB"
         plot.dots(delay_ps, offset_mhz, "found", tip)
-        if len(found) <= MOST_LABELS:
-            is_late = delay_ps > 0.9 * time.high
-            row = index % LABEL_ROWS if len(found) > LABEL_ROWS else 0
+        # A label ends just before its signal, in the highest row that has room.
+        width_ps = LABEL_SHARE * time.high
+        start_ps = max(delay_ps - width_ps, 0)
+        row = next((row for row, free_ps in enumerate(free_from_ps) if free_ps <= start_ps), None)
+        if row is not None and len(found) <= MOST_LABELS:
+            free_from_ps[row] = start_ps + width_ps
             height = plot.y.high - (plot.y.high - plot.y.low) * 0.08 * (1 + row)
-            style, nudge = ("light end", -4) if is_late else ("light", 9)
-            plot.label(delay_ps, height, f"code {one['code']}", style, nudge)
+            plot.label(start_ps + width_ps, height, f"code {one['code']}", "light end", nudge=-5)
     title = f"Window {window['number']}, at {moment(window['start_ps'])}"
     caption = f"The OLT's capture. Dots mark the {counted(len(found), 'signal')} that it found."
     return [plot.figure(title, caption, [("heat", f"0 to {top_db} dB over the noise")])]

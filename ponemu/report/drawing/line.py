@@ -21,6 +21,7 @@ KINDS = {
 }
 OTHER = ("lost_sync", "other light")
 MOST_TIPS = 250
+MOST_HALOS = 25
 SHOWN_RANGE_DB = 45
 
 
@@ -46,15 +47,16 @@ def upstream_map(stretch: UpstreamMap | None) -> list[Figure]:
             continue
         for burst in group:
             plot.boxes([_box(burst)], f"{style} edged", f"{burst['onu']}: {meaning}")
-    codes = groups[KINDS["registration"]]
-    if len(codes) <= MOST_TIPS / 10:
+    faint_hz = (frequency.high - frequency.low) * 1e9 / 50
+    codes = [burst for burst in groups[KINDS["registration"]] if burst["width_hz"] < faint_hz]
+    if len(codes) <= MOST_HALOS:
         for burst in codes:
             place = burst["start_ps"], burst["centre_hz"] / 1e9
             plot.dots(*place, "registration halo")
             plot.dots(*place, "registration small", f"{burst['onu']}: registration signal")
     caption = (
         f"The plant's record of {counted(len(bursts), 'signal')}. Grey lanes are the subcarriers. "
-        "Most bursts last about a microsecond, and are drawn wider."
+        "Short bursts are drawn wider than they are."
     )
     return [plot.figure("Time × frequency", caption, legend)]
 
@@ -84,8 +86,12 @@ def _spectrum(title: str, traces: Sequence[Spectrum], caption: str) -> Figure:
     level = Axis(floor, levels.max() + 4, "Density (dBm/GHz)")
     plot = Plot(HALF, 250, Axis.around([-reach_ghz, reach_ghz], "Frequency (GHz)"), level)
     looks = [KINDS.get(trace["kind"], OTHER) for trace in traces]
-    for trace, (style, _) in zip(traces, looks, strict=True):
-        ghz, shown = trace["frequencies_hz"] / 1e9, np.maximum(trace["dbm_per_ghz"], floor)
+    curves = [
+        (trace["frequencies_hz"] / 1e9, np.maximum(trace["dbm_per_ghz"], floor), style)
+        for trace, (style, _) in zip(traces, looks, strict=True)
+    ]
+    for ghz, shown, style in curves:
         plot.band(ghz, np.full(ghz.size, floor), shown, style)
+    for ghz, shown, style in curves:
         plot.line(ghz, shown, style)
     return plot.figure(title, caption, list(dict.fromkeys(looks)))

@@ -14,6 +14,7 @@ def assert_partial(lab, status, reason):
     assert (result["status"], list(result["onus"])) == (status, ["a", "b"])
     assert reason in result["reason"]
     assert lab.events()
+    assert f">{status}</span>" in (lab.out / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow
