@@ -28,6 +28,8 @@ from phy.node import (
 )
 from phy.units import NS, US, amplitude_of
 
+WRONG_KEY = bytes(range(16))
+
 BEACON_PHASE_PS = 5 * US
 """How far into each 125 µs the beacon reads its next header, so that a case can set it first."""
 

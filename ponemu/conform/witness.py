@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+from mac.burst import MAX_BURST_SYMBOLS
 from mac.header import Grant, GrantKind, Header, grant_number
 from mac.messages import AssignOnuId, Direction, Message, RangingRequest, RegistrationResponse
 from mac.ploam import PLOAM_BYTES, Ploam
@@ -121,11 +122,13 @@ class Witness(Observer):
                     self._serials[alloc_id] = serial.upper()
                 case RegistrationResponse(alloc_id=alloc_id) | RangingRequest(alloc_id=alloc_id):
                     self._serials.pop(alloc_id, None)
+        subcarriers = self._profile.upstream.subcarriers
         for index, grant in enumerate(header.grants):
-            if grant.kind in UPSTREAM and grant.subcarrier in self._profile.upstream.subcarriers:
+            fits = grant.subcarrier in subcarriers and grant.size <= MAX_BURST_SYMBOLS
+            if grant.kind in UPSTREAM and fits:
                 number = grant_number(header.parameters.frame, index)
-                serial = self._serials.get(grant.alloc_id)
-                self.slots.append(Slot(frame, number, grant, serial, self._duration_ps(grant)))
+                owner = self._serials.get(grant.alloc_id)
+                self.slots.append(Slot(frame, number, grant, owner, self._duration_ps(grant)))
 
     def messages(self, kind: type[M], since_ps: int = 0) -> list[M]:
         """The OLT's messages of one type."""

@@ -78,6 +78,8 @@ def conform(
         raise InputError(f"unknown profile {profile!r}{suggestion(profile, PROFILES)}")
     role: Role = "onu" if tested is Tested.ONU else "olt"
     cases = chosen_cases(role, patterns or ())
+    if not any(case.applies_to(profile) for case in cases):
+        raise InputError(f"none of the chosen cases has a meaning in the profile {profile}")
     if listing:
         for case in cases:
             if case.applies_to(profile):

@@ -31,10 +31,7 @@ class VerdictPrinter:
     def total(self, subject: str, verdicts: Sequence[Verdict]) -> None:
         counts = Counter(verdict.outcome for verdict in verdicts)
         tally = ", ".join(f"{counts[one]} {one}" for one in get_args(Outcome) if counts[one])
-        if exit_status(verdicts):
-            status = Text("failed", "bold red")
-        else:
-            status = Text("passed", "bold green") if counts["passed"] else Text("nothing tested")
+        status = ("failed", "bold red") if exit_status(verdicts) else ("passed", "bold green")
         self._console.print(Text.assemble("\n", status, f": {subject}: {tally}"))
 
     def _aside(self, text: str) -> None:

@@ -23,7 +23,7 @@ from ponemu.conform.bench import (
     require,
 )
 from ponemu.conform.case import Case
-from ponemu.conform.instruments import Tampered
+from ponemu.conform.instruments import WRONG_KEY, Tampered
 
 IDLE_FRAMES = 16
 GRID_TOLERANCE_PS = 1 * NS
@@ -31,7 +31,6 @@ TRAFFIC_ROUNDS = 4
 DELIVERY_FRAMES = 4
 VERDICT_FRAMES = 8
 MISALIGNMENT_PS = 20 * NS
-WRONG_KEY = bytes(range(16))
 SHARED_SERIAL = "PEMU00000001"
 CROWD = {
     f"{NEIGHBOUR}{number}": {"drop_km": 0.3 * number, "laser_offset_mhz": -130 * number}

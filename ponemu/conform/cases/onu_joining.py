@@ -7,30 +7,32 @@ from typing import Any
 import numpy as np
 
 from mac.burst import PLOAM_SYMBOLS, PREFACE_SYMBOLS
-from mac.header import BROADCAST_ALLOC_ID, Grant, GrantKind
+from mac.header import BROADCAST_ALLOC_ID, NO_WINDOW, Grant, GrantKind
 from mac.messages import AssignOnuId, DisableSerialNumber, Message, RegistrationResponse
 from mac.ploam import Ploam
+from mac.timing import LONGEST_BACK_OFF_WINDOWS
 from onu.contention import RAMP_STEP_DB
 from phy.units import NS
 from ponemu.conform.bench import Bench, CaseBlockedError, CaseFailedError, require
 from ponemu.conform.case import Case
-from ponemu.conform.witness import Light
+from ponemu.conform.instruments import WRONG_KEY
+from ponemu.conform.witness import Answer, Light
 
 WINDOW = Grant(BROADCAST_ALLOC_ID, GrantKind.REGISTRATION, 0, 0, 0, 0)
 ALLOC_ID = 7
 STRANGER = "ZZZZ00000001"
-WRONG_KEY = bytes(range(16))
 
 PATIENCE_FRAMES = 16
 LEVEL_TOLERANCE_DB = 1.0
 BAND_TOLERANCE_HZ = 100e6
 RETUNED_HZ = 5e6
 
-BACK_OFF_WINDOWS = 4
 ANSWER_FRAMES = 2
-ATTEMPTS = 12
-"""The chance that all their back-offs are equal, by a fair draw, is one in a million."""
+UNPROMPTED_SPANS = (1, 1, 2, 4, 8)
+"""After each of its first failures. Fair draws from 16 all stay within these once in 16,384."""
 
+PROMPTED_ATTEMPTS = len(UNPROMPTED_SPANS) + 1
+ATTEMPTS = PROMPTED_ATTEMPTS + 4
 SAME_CODE_CORRELATION = 0.9
 
 
@@ -68,21 +70,17 @@ async def weak_until_confirmed(bench: Bench) -> str:
 async def back_off(bench: Bench) -> str:
     """Unanswered, it waits for `answered_window`, skips windows at random, draws a new code and
     adds 3 dB, up to the cap."""
-    longest_wait = ANSWER_FRAMES + BACK_OFF_WINDOWS - 1
-    for frame in range(PATIENCE_FRAMES + ATTEMPTS * longest_wait):
-        answered = {"answered_window": frame - ANSWER_FRAMES} if frame >= ANSWER_FRAMES else {}
-        await _send(bench, [WINDOW], back_off_windows=BACK_OFF_WINDOWS, **answered)
-        if len(attempts := bench.answers(GrantKind.REGISTRATION)) >= ATTEMPTS:
-            break
-    if not attempts:
-        raise CaseBlockedError("it sent no registration signal")
+    attempts = await _unanswered_attempts(bench)
     windows = [attempt.slot.frame.header.parameters.frame for attempt in attempts]
     skips = [later - window - ANSWER_FRAMES for window, later in pairwise(windows)]
     require(min(skips, default=0) >= 0, "it tried again before its window had been answered")
-    limit = f"{BACK_OFF_WINDOWS - 1} windows"
-    is_prompt = len(attempts) >= ATTEMPTS and max(skips) < BACK_OFF_WINDOWS
-    require(is_prompt, f"it skipped more than the announced {limit}")
-    require(len(set(skips)) > 1, f"it skipped {skips[0]} windows each time, not 0 to {limit}")
+    is_prompt = len(attempts) == ATTEMPTS and max(skips) < LONGEST_BACK_OFF_WINDOWS
+    require(is_prompt, f"it skipped {LONGEST_BACK_OFF_WINDOWS} windows or more")
+    prompted, unprompted = skips[: len(UNPROMPTED_SPANS)], skips[len(UNPROMPTED_SPANS) :]
+    is_heeded = any(skip >= span for skip, span in zip(prompted, UNPROMPTED_SPANS, strict=True))
+    complaint = f"asked to skip up to {LONGEST_BACK_OFF_WINDOWS - 1} windows, it skipped {prompted}"
+    require(is_heeded and len(set(prompted)) > 1, complaint)
+    require(any(unprompted), "after many failures, it still skipped no window unprompted")
     lights = [attempt.light for attempt in attempts]
     require(not all(_is_same_code(lights[0], one) for one in lights), "it never drew a new code")
     first_db = bench.scenario.onus[0].registration_level_db
@@ -135,6 +133,21 @@ async def _await_registration(bench: Bench) -> int:
         for attempt in bench.answers(GrantKind.REGISTRATION):
             return attempt.slot.frame.header.parameters.frame
     raise CaseBlockedError("it sent no registration signal")
+
+
+async def _unanswered_attempts(bench: Bench) -> list[Answer]:
+    """The headers first announce the longest back-off, and then none."""
+    attempts: list[Answer] = []
+    for frame in range(PATIENCE_FRAMES + ATTEMPTS * (ANSWER_FRAMES + LONGEST_BACK_OFF_WINDOWS)):
+        answered = frame - ANSWER_FRAMES if frame >= ANSWER_FRAMES else NO_WINDOW
+        span = LONGEST_BACK_OFF_WINDOWS if len(attempts) < PROMPTED_ATTEMPTS else 1
+        await _send(bench, [WINDOW], back_off_windows=span, answered_window=answered)
+        attempts = bench.answers(GrantKind.REGISTRATION)
+        if not attempts and frame >= PATIENCE_FRAMES:
+            raise CaseBlockedError("it sent no registration signal")
+        if len(attempts) >= ATTEMPTS:
+            break
+    return attempts
 
 
 def _response(bench: Bench, window: int) -> RegistrationResponse:

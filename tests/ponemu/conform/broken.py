@@ -11,7 +11,7 @@ import numpy as np
 
 import ponemu
 from mac import messages
-from mac.header import NO_WINDOW, GrantKind
+from mac.header import NO_WINDOW, Grant, GrantKind
 from mac.messages import Direction
 from mac.ploam import message_integrity_check
 from onu.states import Cause, State
@@ -130,6 +130,10 @@ def _loud_serial_number(config):
     return Tampered(ponemu.Onu(config), "serial_number", lambda block: block.scaled(10))
 
 
+def _sends_darkness(config):
+    return Tampered(ponemu.Onu(config), "registration", lambda block: block.scaled(0))
+
+
 def _olt_with(**settings):
     return lambda config: ponemu.Olt(replace(config, **settings))
 
@@ -178,6 +182,17 @@ class GrantsNoRoom(ponemu.Olt):
         super()._send_header(frame, gap_frames)
 
 
+class GrantsNonsense(ponemu.Olt):
+    def _send_header(self, frame, gap_frames):
+        frame.grants += [
+            Grant(1, kind, subcarrier, 255, 2**32 - 1, size)
+            for kind in range(11)
+            for subcarrier in (0, 255)
+            for size in (0, 2**32 - 1)
+        ]
+        super()._send_header(frame, gap_frames)
+
+
 class IgnoresOperator(ponemu.Olt):
     def _obey_operator(self, command):
         if command.name == "power_on":
@@ -217,6 +232,7 @@ FLAWS = {
     "transmits unasked": TransmitsUnasked,
     "only talks": OnlyTalks,
     "sends its serial number loudly": _loud_serial_number,
+    "sends darkness": _sends_darkness,
     "retunes early": RetunesEarly,
     "takes any ONU-ID": TakesAnyId,
     "never backs off": NeverBacksOff,

@@ -9,7 +9,7 @@ import ponemu
 from mac.profiles import PROFILES
 from ponemu.conform.cases import SUITES, chosen_cases
 from ponemu.conform.runner import Runner
-from tests.ponemu.conform.broken import FLAWS, Mislabels
+from tests.ponemu.conform.broken import FLAWS, GrantsNonsense, Mislabels
 
 OURS = {"onu": ponemu.Onu, "olt": ponemu.Olt}
 
@@ -45,7 +45,8 @@ async def test_ours_pass_in_the_other_profiles(role, profile):
         ("onu", "sends its serial number loudly", "weak-until-confirmed", r"-1\.0 dB"),
         ("onu", "retunes early", "weak-until-confirmed", "retuned"),
         ("onu", "takes any ONU-ID", "weak-until-confirmed", r"6\.25 GHz"),
-        ("onu", "never backs off", "back-off", "skipped 0 windows each time"),
+        ("onu", "never backs off", "back-off", r"it skipped \[0, 0, "),
+        slow("onu", "sends darkness", "back-off", "attempt 1 was at"),
         ("onu", "trusts any MIC", "wrong-mic", "obeyed"),
         ("onu", "has no TO1", "ranging-timeout", "never registered again"),
         ("onu", "garbles packets", "traffic", r"(49|50|51)% of the packets' bits"),
@@ -91,6 +92,11 @@ async def test_a_case_that_cannot_begin_is_blocked_and_says_how_far_the_node_cam
     (verdict,) = await verdicts_on(FLAWS["ignores its delay"], "onu", "frequency")
     assert verdict.outcome == "blocked"
     assert "not in operation after 8 ms" in verdict.detail
+
+
+async def test_grants_that_make_no_sense_do_not_upset_the_bench():
+    (verdict,) = await verdicts_on(GrantsNonsense, "olt", "headers")
+    assert verdict.outcome == "passed"
 
 
 async def test_labels_and_events_do_not_count():

@@ -70,6 +70,7 @@ def is_gone(pid):
     [
         (["--case", "rangin"], "'ranging'"),
         (["--profile", "cdm8"], "'cdm-8'"),
+        (["--case", "frequency", "--profile", "ofdma-256"], "none of the chosen cases"),
         (["--command", "no-such-program {address}"], "no such program"),
         (["--command", "true 'open"], "no closing quotation"),
         (["--command", " "], "is empty"),
