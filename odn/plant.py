@@ -23,6 +23,7 @@ from phy.randomness import derive_seed
 from phy.units import SECOND, US
 
 FORGET_EVERY_PS = 60 * US
+AHEAD_PS = 3 * PROCESSING_LATENCY_PS
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,15 @@ class Plant:
         steps = [station.take_step() for station in due]
         self._note_due(due)
         return sorted(steps, key=lambda step: (step.time_ps, step.node != OLT, step.node))
+
+    def render_ahead(self) -> bool:
+        """Spend idle time on one capture that is soon due. False if there is none left.
+
+        It changes no sample: a capture whose light has changed by its step is rendered anew.
+        """
+        last_ps = self.now_ps + AHEAD_PS
+        soon = sorted((due_ps, k) for k, due_ps in enumerate(self._due_ps) if due_ps <= last_ps)
+        return any(self._stations[k].render_ahead() for _, k in soon)
 
     def apply(self, step: Step, actions: Sequence[Action]) -> list[Arrival]:
         """Do all that a node asked for, or raise `NodeFault` and do none of it.

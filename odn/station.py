@@ -1,8 +1,8 @@
 """A node as the plant holds it: its power, its lasers, and what it has asked for."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 from odn import limits
 from odn.diary import NEVER_PS, Appointment, Diary
@@ -15,6 +15,7 @@ from odn.optics.laser import Laser
 from odn.optics.receiver import Receiver
 from odn.optics.transmitter import Launch, launch
 from odn.records import Step
+from phy.block import Block
 from phy.node import (
     PROCESSING_LATENCY_PS,
     Action,
@@ -31,6 +32,18 @@ from phy.node import (
 )
 from phy.randomness import derive_seed
 from phy.units import from_db
+
+
+@dataclass(frozen=True)
+class _Shot:
+    """All that a capture's samples depend on."""
+
+    exposure: Exposure
+    passages: list[Passage]
+
+    @cached_property
+    def blocks(self) -> tuple[Block, ...]:
+        return self.exposure.render(self.passages)
 
 
 class Station:
@@ -53,6 +66,7 @@ class Station:
         self._commands_due_ps = NEVER_PS
         self._diary = Diary()
         self._triggers: dict[str, tuple[Pin, Exposure]] = {}
+        self._ahead: _Shot | None = None
         self._requests = 0
         self._emissions = 0
         self._spin = (0, 0)
@@ -97,20 +111,31 @@ class Station:
                 room -= sum(sample_count(exposure.duration_ps, b.rate_hz) for b in exposure.bands)
                 if room < 0:
                     break
-                captures.append((tag, exposure, self._light_in(exposure)))
+                shot = self._shot(exposure)
+                captures.append((tag, self._ahead if self._ahead and self._ahead == shot else shot))
                 self._triggers.pop(tag, None)
             self._diary.cancel(due.key)
+        self._ahead = None
         render = partial(_inputs, commands, captures, wakes)
         return Step(self.name, time_ps, time_ps + self.epoch_ps, self.power_cycle, render)
 
-    def _light_in(self, exposure: Exposure) -> list[Passage]:
+    def render_ahead(self) -> bool:
+        """Render the capture that is due first, unless that is done or a timer comes first."""
+        due = self._diary.first()
+        if self._ahead or due is None or due.exposure is None:
+            return False
+        self._ahead = self._shot(due.exposure)
+        return bool(self._ahead.blocks)
+
+    def _shot(self, exposure: Exposure) -> _Shot:
         """What was asked for less than a latency ago has not left, and may not be known yet."""
         end_ps = exposure.start_ps + exposure.duration_ps
-        return [
+        passages = [
             passage
             for passage in self._incoming.passages(self._path, exposure.start_ps, end_ps)
             if passage.emission.asked_ps + PROCESSING_LATENCY_PS <= end_ps
         ]
+        return _Shot(exposure, passages)
 
     def check(self, actions: Sequence[Action], now_ps: int, samples_in_flight: int) -> None:
         """Raise a `Refusal` unless all of these can be done. `now_ps` is on the node's clock."""
@@ -220,8 +245,8 @@ class Station:
 
 def _inputs(
     commands: list[Command],
-    captures: list[tuple[str, Exposure, list[Passage]]],
+    captures: list[tuple[str, _Shot]],
     wakes: list[Wake],
 ) -> tuple[Input, ...]:
-    heard = [Capture(tag, exposure.render(passages)) for tag, exposure, passages in captures]
+    heard = [Capture(tag, shot.blocks) for tag, shot in captures]
     return (*commands, *heard, *wakes)

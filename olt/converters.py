@@ -8,16 +8,14 @@ from mac.timing import MARGIN_PS
 from olt.line import Line
 from phy.block import Block
 from phy.iq import IqCalibration, compensate_receiver, precompensate
-from phy.iq.model import IDEAL_IQ, DualIq, image_ratio, iq_fields
+from phy.iq.compensation import is_negligible
+from phy.iq.model import IDEAL_IQ, DualIq, iq_fields
 from phy.modem import Reception
 from phy.node import Band, Label, Listen, Transmit, Trigger
-from phy.units import amplitude_of, from_db
+from phy.units import amplitude_of
 
 CLEAN_IMAGE_DB = -35.0
 """An image this weak may fall on a subcarrier that is in use."""
-
-NEGLIGIBLE_IMAGE_DB = -42.0
-"""The receiver does not sample a second band to undo an image as weak as this."""
 
 LONGEST_STRAY_SYMBOLS = 16_384
 
@@ -101,14 +99,7 @@ class Converters:
     def _bands(self, subcarrier: int) -> tuple[Band, ...]:
         """A subcarrier's band, and its mirror if the receiver has an image to undo."""
         band, own_iq = self._line.profile.upstream_modem.band(subcarrier), self.receiver_iq.estimate
-        edges_hz = (band.centre_hz - band.rate_hz / 4, band.centre_hz + band.rate_hz / 4)
-        images = (
-            image_ratio(one, side * hz)
-            for one in own_iq or ()
-            for hz in edges_hz
-            for side in (1, -1)
-        )
-        if max(images, default=0.0) < from_db(NEGLIGIBLE_IMAGE_DB):
+        if own_iq is None or is_negligible(own_iq, band):
             return (band,)
         return band, Band(-band.centre_hz, band.rate_hz)
 

@@ -10,6 +10,7 @@ from mac.timing import MARGIN_PS
 from onu.config import OnuConfig
 from phy.block import Block
 from phy.iq import IqCalibration, compensate_receiver, measure_tfit, safe_detuning_hz
+from phy.iq.compensation import is_negligible
 from phy.iq.model import iq_fields
 from phy.modem import Reception
 from phy.node import Band, Listen, Tune
@@ -44,8 +45,11 @@ class Receiver:
         return capture if own_iq is None else compensate_receiver([capture], own_iq)[0]
 
     def demodulate(self, capture: Block) -> Reception | None:
+        own_iq = self._calibration.estimate
+        if own_iq is not None and not is_negligible(own_iq, self.band):
+            capture = self.compensated(capture)
         reception = self._modem.demodulate(
-            self.compensated(capture), length_km=self.length_km, offset_hz=self.offset_hz
+            capture, length_km=self.length_km, offset_hz=self.offset_hz
         )
         self.offset_hz = None if reception is None else reception.offset_hz
         return reception

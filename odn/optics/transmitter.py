@@ -144,7 +144,7 @@ def _q_bins(iq: DualIq, centre_hz: float, rate_hz: float, size: int) -> Samples:
     return q_responses(iq, _bins_hz(centre_hz, rate_hz, size))
 
 
-_kept_q_bins = lru_cache(maxsize=64)(_q_bins)
+_kept_q_bins = lru_cache(maxsize=512)(_q_bins)
 
 
 def _filtered(samples: Samples, gain: Samples | NDArray[np.float32]) -> Samples:

@@ -15,7 +15,11 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from phy.block import FLAT_FRACTION, Block, Samples
-from phy.iq.model import IDEAL_IQ, DualIq
+from phy.iq.model import IDEAL_IQ, DualIq, image_ratio
+from phy.node import Band
+from phy.units import from_db
+
+NEGLIGIBLE_IMAGE_DB = -42.0
 
 FFT_SIZE = 1024
 MARGIN = 64
@@ -69,6 +73,14 @@ def compensate_receiver(bands: Sequence[Block], iq: DualIq) -> tuple[Block, ...]
     return tuple(result)
 
 
+@lru_cache(maxsize=1024)
+def is_negligible(iq: DualIq, band: Band) -> bool:
+    """Whether the image is too weak to matter to a QPSK burst in this band, or in its mirror."""
+    edges_hz = (band.centre_hz - band.rate_hz / 4, band.centre_hz + band.rate_hz / 4)
+    images = (image_ratio(one, side * hz) for one in iq for hz in edges_hz for side in (1, -1))
+    return max(images) < from_db(NEGLIGIBLE_IMAGE_DB)
+
+
 def branches(band: Block, mirror: Block | None) -> tuple[Samples, Samples]:
     """I and jQ around the band's centre. No mirror means a dark one."""
     half = band.samples * np.float32(0.5)
@@ -117,7 +129,7 @@ def _undo_response(jq: Samples, iq: DualIq, band: Block) -> Samples:
     return filtered[..., MARGIN:-MARGIN].reshape(2, -1)[:, :count]
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=1024)  # of 16 kB each: two or three for every ONU in a process
 def _inverse_response(iq: DualIq, centre_hz: float, rate_hz: float) -> NDArray[np.complex64]:
     """1/(H·cos θ). Beyond the flat band it joins its two ends smoothly, so that it rings little."""
     fraction = fft.fftfreq(FFT_SIZE)

@@ -68,8 +68,9 @@ def registration_waveform(code: int, rate_hz: float = RATE_HZ) -> Samples:
     chips = np.pad(registration_chips(code), 2 * _TAIL_CHIPS + 1)
     nearest = whole.astype(np.intp) + _TAIL_CHIPS + 1
     signal = np.zeros(count, np.complex128)
-    for apart in range(-_TAIL_CHIPS, _TAIL_CHIPS):
-        signal += chips[nearest - apart] * _pulse(fractions + apart)[which]
+    aparts = np.arange(-_TAIL_CHIPS, _TAIL_CHIPS)
+    for apart, pulse in zip(aparts, _pulse(aparts[:, np.newaxis] + fractions), strict=True):
+        signal += chips[nearest - apart] * pulse[which]
     return np.tile(signal * math.sqrt(0.5), (2, 1)).astype(np.complex64)
 
 

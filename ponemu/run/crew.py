@@ -54,9 +54,10 @@ class Crew:
         if self.remote:
             await self.remote.enlist(awaited, launched)
 
-    async def step(self, turns: Sequence[Turn]) -> list[Outcome]:
+    async def step(self, turns: Sequence[Turn], meanwhile: Callable[[], bool]) -> list[Outcome]:
+        """While remote nodes work, `meanwhile` is called until it finds nothing to do."""
         far = [turn for turn in turns if turn.node not in self._local]
-        replies = iter(await self.remote.step(far) if self.remote and far else ())
+        replies = iter(await self.remote.step(far, meanwhile) if self.remote and far else ())
         return [self._step_here(t) if t.node in self._local else next(replies) for t in turns]
 
     def drop(self, name: str, reason: str) -> None:

@@ -79,13 +79,15 @@ class RemoteNodes:
             await self.launcher.launch(names, self._own_endpoint, self._hosting.attach_timeout_s)
             self._save_processes()
 
-    async def step(self, turns: Sequence[Turn]) -> list[Outcome]:
+    async def step(self, turns: Sequence[Turn], meanwhile: Callable[[], bool]) -> list[Outcome]:
         asked: list[asyncio.Future[Answer] | None] = []
         for turn in turns:
-            if asked:
-                await asyncio.sleep(0)  # the last node gets to work while this capture is rendered
             link = self._switchboard.links.get(turn.node)
             asked.append(link.ask(turn.step.now_ps, turn.inputs) if link else None)
+            await asyncio.sleep(0)  # this node gets to work while the next capture is rendered
+        while any(future and not future.done() for future in asked) and meanwhile():
+            self._silent_ticks = 0
+            await asyncio.sleep(0)
         outcomes: list[Outcome] = []
         for future in asked:
             self._silent_ticks = 0

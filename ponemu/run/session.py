@@ -239,7 +239,8 @@ class Session:
 
     async def _step(self, turns: Sequence[Turn]) -> None:
         try:
-            for turn, outcome in zip(turns, await self.crew.step(turns), strict=True):
+            outcomes = await self.crew.step(turns, self.emulation.plant.render_ahead)
+            for turn, outcome in zip(turns, outcomes, strict=True):
                 self._complete(turn, outcome)
         except RunAbortedError as error:
             self._fail(error)

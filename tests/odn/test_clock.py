@@ -5,6 +5,7 @@ import hashlib
 import random
 import tracemalloc
 
+import numpy as np
 import pytest
 
 from odn import OLT, OnuSpec, Plant, PlantSpec
@@ -137,3 +138,26 @@ def test_a_node_may_reuse_its_samples_once_they_are_sent():
     block.samples[:] = 0
     bench.do(OLT, listen(20 * US, 50 * NS, 2e9))
     assert bench.capture().samples.any()
+
+
+@pytest.mark.parametrize("change", ["nothing", "cut", "warming", "power", "light", "listen"])
+def test_rendering_ahead_changes_no_sample(change):
+    def heard(ahead):
+        bench = Bench(PlantSpec(), a=OnuSpec(drop_km=1), b=OnuSpec(drop_km=1))
+        plant, due_ps = bench.plant, 12 * US + bench.delay_ps("a")
+        bench.do("a", send(signal(12 * US, 20e9, 0, 2000)))
+        bench.do(OLT, listen(due_ps, 100_000))
+        if ahead:
+            assert [plant.render_ahead(), plant.render_ahead()] == [True, False]
+        changes = {
+            "nothing": lambda: None,
+            "cut": lambda: plant.cut_fibre("a"),
+            "warming": lambda: plant.change_temperature("a", 30),
+            "power": lambda: plant.set_power("a", False),
+            "light": lambda: bench.do("b", send(signal(12 * US, 20e9, 0, 2000, seed=1))),
+            "listen": lambda: bench.do(OLT, listen(due_ps + 500, 100_000)),
+        }
+        changes[change]()
+        return bench.capture().samples
+
+    assert np.array_equal(heard(ahead=True), heard(ahead=False))

@@ -61,7 +61,7 @@ def sightings(
             yield Sighting(centre, offset, dispersions[best])
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=512)
 def _matchers(hint_bins: int, dispersions: tuple[float, ...]) -> Spectra:
     """By dispersion, chirp, polarisation and bin."""
     grid = OVERSAMPLING.grid(round(_WINDOW / OVERSAMPLING.ratio))

@@ -111,6 +111,6 @@ def advance_symbols(weights: Weights) -> float:
     return float(steps_rad @ _STEP_WEIGHTS) / (4 * math.pi)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _shaped_polynomials(grid: Grid) -> NDArray[np.complex64]:
     return _polynomials(grid.frequency) * grid.pulse

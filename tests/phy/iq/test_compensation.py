@@ -3,7 +3,9 @@ import pytest
 
 from phy.block import Block
 from phy.iq import compensate_receiver, precompensate
+from phy.iq.compensation import is_negligible
 from phy.iq.model import IDEAL_IQ, EchoRipple, IqImpairment, image_ratio
+from phy.node import Band
 from tests.phy.iq.bench import Bench, dense, random_iq, through_transmitter
 
 RIPPLE = EchoRipple(0.5, 5.7, 9e9)
@@ -75,3 +77,11 @@ def test_the_image_formula_gives_what_a_tone_shows(iq, image_db):
     spectrum = np.abs(np.fft.fft(through_transmitter([tone, tone], (iq, iq), 64e9)[0])) ** 2
     assert image_ratio(iq, 13.2e9) == pytest.approx(spectrum[-66] / spectrum[66])
     assert 10 * np.log10(image_ratio(iq, 13.2e9)) == pytest.approx(image_db, abs=0.05)
+
+
+def test_an_image_is_negligible_only_where_it_is_below_42_db():
+    """A skew τ leaves an image of tan²(πντ): 0.2 ps gives −52 dB at 4 GHz and −37 dB at 22 GHz."""
+    skewed = (IqImpairment(), IqImpairment(skew_ps=0.2))
+    assert is_negligible(skewed, Band(0.0, 16e9))
+    assert not is_negligible(skewed, Band(-18e9, 16e9))
+    assert not is_negligible((IqImpairment(imbalance_db=0.2), IqImpairment()), Band(0.0, 16e9))
