@@ -38,13 +38,17 @@ class Incident:
 
 
 class History:
-    def __init__(self, result: Result, followed: Iterable[str] = ()) -> None:
-        """The OLT's estimates are kept for the ONUs in `followed`."""
+    def __init__(
+        self, result: Result, followed: Iterable[str] = (), mapped_ps: tuple[int, int] = (0, 0)
+    ) -> None:
+        """Estimates are kept for the ONUs in `followed`, and quiet windows within `mapped_ps`."""
         onus = result["onus"]
-        self.end_ps = max(round(result["emulated_ms"] * MS), 1)
+        self.end_ps = max(round(float(result["emulated_ms"]) * MS), 1)
         self.states: dict[str, list[tuple[int, str]]] = {name: [] for name in onus}
         self.activations = [Activation(name, onus[name]["serial"]) for name in _featured(onus)]
         self.incidents: list[Incident] = []
+        self.quiet_windows_ps: list[tuple[int, int]] = []
+        self._mapped_ps = mapped_ps
         self.incident_count = self.unreadable_lines = 0
         self.latency_us = Series()
         self._latency_steps: Counter[int] = Counter()
@@ -83,15 +87,23 @@ class History:
                 self.latency_us.add(time_ps, latency_us)
         elif node == PLANT and name != "power_on":
             self._note(event, name, event.get("onu"))
-        elif node == OLT and name == "alarm":
-            self._note(event, f"alarm: {event.get('kind')}", self._onu_of(event))
-        elif node == OLT and name == "onu_estimated":
-            for key, series in self.estimates.get(self._onu_of(event) or "", {}).items():
-                if event.get(key) is not None:
-                    series.add(time_ps, float(event[key]))
+        elif node == OLT:
+            self._add_olts(event, name, time_ps)
         for activation in self.activations:
             if not activation.is_over:
                 activation.add(event)
+
+    def _add_olts(self, event: Mapping[str, Any], name: str, time_ps: int) -> None:
+        if name == "alarm":
+            self._note(event, f"alarm: {event.get('kind')}", self._onu_of(event))
+        elif name == "onu_estimated":
+            for key, series in self.estimates.get(self._onu_of(event) or "", {}).items():
+                if event.get(key) is not None:
+                    series.add(time_ps, float(event[key]))
+        elif name == "quiet_window":
+            start_ps, end_ps = event["start_ps"], event["start_ps"] + event["duration_ps"]
+            if start_ps < self._mapped_ps[1] and end_ps > self._mapped_ps[0]:
+                self.quiet_windows_ps.append((start_ps, end_ps))
 
     def _onu_of(self, event: Mapping[str, Any]) -> str | None:
         return self._names.get(str(event.get("serial")).upper())

@@ -19,7 +19,7 @@ from ponemu.report.history import History
 from ponemu.results.folder import EVENTS_FILE, REPORT_FILE, RESULT_FILE, SAMPLES_FILE
 from ponemu.results.model import RESULT_FORMAT, Result
 
-_MALFORMED = (KeyError, IndexError, TypeError, ValueError, AttributeError, UndefinedError)
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError, UndefinedError)
 
 
 def write_report(folder: Path) -> Path:
@@ -58,13 +58,18 @@ def _read_result(folder: Path) -> Result:
     except (KeyError, TypeError):
         raise InputError(f"{path} is not the result of a run") from None
     if version != RESULT_FORMAT:
-        raise InputError(f"{path} has format {version}, but this ponemu reads {RESULT_FORMAT}")
+        raise InputError(f"{path} has format {version!r}, but this ponemu reads {RESULT_FORMAT}")
     return result
 
 
 def _render(folder: Path, result: Result, exhibits: Exhibits) -> str:
     drift, window = exhibits.get("drift"), exhibits.get("window")
-    history = History(result, [course["onu"] for course in drift["courses"]] if drift else [])
+    stretch = exhibits.get("upstream_map")
+    history = History(
+        result,
+        followed=[course["onu"] for course in drift["courses"]] if drift else [],
+        mapped_ps=(stretch["start_ps"], stretch["end_ps"]) if stretch else (0, 0),
+    )
     gaps = list(exhibits.get("problems", []))
     if not exhibits:
         gaps.append(f"the folder has no {SAMPLES_FILE}, so the pictures of samples are left out")
@@ -80,7 +85,7 @@ def _render(folder: Path, result: Result, exhibits: Exhibits) -> str:
     ]
     figures = {
         "timelines": timelines(history),
-        "upstream_map": line.upstream_map(exhibits.get("upstream_map")),
+        "upstream_map": line.upstream_map(stretch, history.quiet_windows_ps),
         "spectra": line.spectra(exhibits.get("spectra"), window),
         "spectrogram": detector.spectrogram(window),
         "surfaces": detector.surfaces(window),

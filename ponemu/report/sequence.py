@@ -57,6 +57,8 @@ class Activation:
             self.has_succeeded = event["state"] == "operation"
         elif name in _ONU_STEPS:
             direction, title = _ONU_STEPS[name]
+            if name == "registration_sent" and event.get("level_db") == 0:
+                direction, title = "at_onu", "Chose a quiet window"  # it sends no weak signal
             details = fields_text(event, without=(*ENVELOPE, "message"))
             self._note(event, direction, title or str(event["message"]), details)
             if name == "registration_sent":

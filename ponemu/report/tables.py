@@ -97,7 +97,7 @@ def onu_tables(result: Result) -> dict[str, Table]:
 def headline(result: Result) -> list[tuple[str, str]]:
     onus = result["onus"].values()
     operating = sum(onu["state"] == "operation" for onu in onus)
-    slowest_ms = max((onu["activation_ms"] or 0.0 for onu in onus), default=0.0)
+    slowest_ms = max((float(onu["activation_ms"] or 0) for onu in onus), default=0.0)
     delivered = sum(onu["upstream"]["packets_delivered"] for onu in onus)
     lost = sum(onu["upstream"]["packets_lost"] for onu in onus)
     return [

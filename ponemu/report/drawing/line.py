@@ -20,12 +20,13 @@ KINDS = {
     "registration": ("registration", "registration signal"),
 }
 OTHER = ("lost_sync", "other light")
+QUIET = ("quiet", "quiet window")
 MOST_TIPS = 250
 MOST_HALOS = 25
 SHOWN_RANGE_DB = 45
 
 
-def upstream_map(stretch: UpstreamMap | None) -> list[Figure]:
+def upstream_map(stretch: UpstreamMap | None, quiet_ps: Sequence[tuple[int, int]]) -> list[Figure]:
     if not stretch:
         return []
     start_ps, end_ps, bursts = stretch["start_ps"], stretch["end_ps"], stretch["bursts"]
@@ -35,6 +36,7 @@ def upstream_map(stretch: UpstreamMap | None) -> list[Figure]:
     frequency = Axis.around([centres_ghz - half_ghz, centres_ghz + half_ghz], "Frequency (GHz)")
     plot = Plot(WIDE, 380, time, frequency)
     plot.boxes(((time.low, time.high, c - half_ghz, c + half_ghz) for c in centres_ghz), "lane")
+    plot.boxes(((*span, frequency.low, frequency.high) for span in quiet_ps), "quiet", QUIET[1])
 
     groups: defaultdict[tuple[str, str], list[Burst]] = defaultdict(list)
     for burst in bursts:
@@ -58,7 +60,7 @@ def upstream_map(stretch: UpstreamMap | None) -> list[Figure]:
         f"The plant's record of {counted(len(bursts), 'signal')}. Grey lanes are the subcarriers. "
         "Short bursts are drawn wider than they are."
     )
-    return [plot.figure("Time × frequency", caption, legend)]
+    return [plot.figure("Time × frequency", caption, legend + [QUIET] * bool(quiet_ps))]
 
 
 def _box(burst: Burst) -> tuple[float, float, float, float]:

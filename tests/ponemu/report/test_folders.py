@@ -147,6 +147,10 @@ def test_the_cut_last_line_of_a_killed_run_is_skipped(folder):
     assert "1 line of events.jsonl could not be read" in Page.of(folder).texts["verdict"]
 
 
+def _replaced(old, new):
+    return lambda path: path.write_text(path.read_text().replace(old, new))
+
+
 def _index(text):
     return lambda path: np.savez(path, index=np.frombuffer(text, np.uint8))
 
@@ -159,6 +163,8 @@ def _index(text):
         ("result.json", lambda path: path.write_text("[]"), "is not the result of a run"),
         ("result.json", lambda path: path.write_text('{"format": 1}'), "'onus' is missing"),
         ("result.json", lambda path: path.write_text('{"format": 2}'), "has format 2"),
+        ("result.json", _replaced('_ms": 1.0', '_ms": Infinity'), "not as a run left them"),
+        ("result.json", _replaced('_ms": 1.0', '_ms": "long"'), "not as a run left them"),
         ("samples.npz", lambda path: path.write_bytes(path.read_bytes()[:99]), "is damaged"),
         ("samples.npz", lambda path: np.savez(path, index=np.array([{}])), "is damaged"),
         ("samples.npz", _index(b'{"format": 2}'), "has format 2"),

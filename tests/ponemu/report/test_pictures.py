@@ -165,6 +165,16 @@ def test_the_drift_has_the_scenarios_slope_and_the_results_extremes(folder, exhi
     assert np.abs(exhibits["drift"]["timing_ns"][:, 1:]).max() == worst_ns
 
 
+def test_activation_by_quiet_windows_shows_them_and_no_registration_signal(tmp_path):
+    changes = {"olt.activation": "quiet_window", "duration_ms": 0.8}
+    run_scenario(SHORT | {"onus": PLAIN[:1]}, changes, out=tmp_path)
+    page = Page.of(tmp_path)
+    assert "Ranging_Request" in page.texts["activation"]
+    assert "Registration signal" not in page.texts["activation"]
+    assert "quiet window" in page.texts["upstream"]
+    assert not page.pictures["detector"]
+
+
 def test_collecting_changes_nothing(folder):
     unwatched = run_scenario(SHORT | SCENARIOS["dscm-6x10"])
     assert unwatched["trace_digest"] == result_in(folder)["trace_digest"]
