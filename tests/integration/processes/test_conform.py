@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 from ponemu.cli.app import build_app
 from ponemu.conform.cases import SUITES
-from tests.integration.processes.lab import Lab, ending, free_address, until
+from tests.integration.processes.lab import ending, free_address, until
 
 PYTHON = shlex.quote(sys.executable)
 ROOT = str(Path(__file__).parents[3])
@@ -22,15 +22,6 @@ OURS = {
     "onu": f"{PYTHON} -m ponemu onu {{name}} --connect {{address}}",
     "olt": f"{PYTHON} -m ponemu olt --connect {{host}}:{{port}}",
 }
-
-
-@pytest.fixture
-async def lab(tmp_path):
-    lab = Lab(tmp_path)
-    try:
-        yield lab
-    finally:
-        await lab.close()
 
 
 def flawed(flaw):
