@@ -85,7 +85,7 @@ def _render(folder: Path, result: Result, exhibits: Exhibits) -> str:
     ]
     figures = {
         "timelines": timelines(history),
-        "upstream_map": line.upstream_map(stretch, history.quiet_windows_ps),
+        "upstream_map": line.upstream_map(stretch, history),
         "spectra": line.spectra(exhibits.get("spectra"), window),
         "spectrogram": detector.spectrogram(window),
         "surfaces": detector.surfaces(window),

@@ -75,7 +75,7 @@ class Activation:
             code = self._attempt["code"]
             found = [one for one in event["detections"] if one["code"] == code]
             title = {0: "Did not find its code", 1: "Found its code"}.get(len(found))
-            details = "; ".join(map(fields_text, found))
+            details = fields_text(found[0]) if len(found) == 1 else ""
             self._note(event, "at_olt", title or f"Found its code {len(found)} times", details)
 
     def _note(self, event: Mapping[str, Any], direction: Direction, title: str, text: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ponemu.report.drawing.plot import HALF, WIDE, Axis, Figure, Plot
 from ponemu.report.exhibits import Burst, Spectra, Spectrum, UpstreamMap, Window
+from ponemu.report.history import History
 from ponemu.report.wording import counted
 
 KINDS = {
@@ -26,10 +27,13 @@ MOST_HALOS = 25
 SHOWN_RANGE_DB = 45
 
 
-def upstream_map(stretch: UpstreamMap | None, quiet_ps: Sequence[tuple[int, int]]) -> list[Figure]:
-    if not stretch:
+def upstream_map(stretch: UpstreamMap | None, history: History) -> list[Figure]:
+    """Light that was still on its way when the run ended is left out."""
+    if not stretch or stretch["start_ps"] >= history.end_ps:
         return []
-    start_ps, end_ps, bursts = stretch["start_ps"], stretch["end_ps"], stretch["bursts"]
+    start_ps, end_ps = stretch["start_ps"], min(stretch["end_ps"], history.end_ps)
+    bursts = [burst for burst in stretch["bursts"] if burst["start_ps"] < end_ps]
+    quiet_ps = history.quiet_windows_ps
     margin_ps, half_ghz = max(end_ps - start_ps, 10**6) / 60, stretch["baud_hz"] / 2e9
     time = Axis.of_time(max(start_ps - margin_ps, 0), end_ps + margin_ps, "Arrival at the OLT")
     centres_ghz = np.array(stretch["centres_hz"]) / 1e9

@@ -1,5 +1,6 @@
 """Each ONU's states over time."""
 
+import math
 from collections import defaultdict
 from itertools import pairwise
 from typing import get_args
@@ -34,8 +35,10 @@ def timelines(history: History) -> list[Figure]:
 
 def _timeline(title: str, history: History, end_ps: int) -> Figure:
     count = len(history.states)
+    is_crowd = count * LABEL_HEIGHT > MOST_HEIGHT
+    rows = dict(sorted(history.states.items(), key=_progress)) if is_crowd else history.states
     row_height = max(min(ROW_HEIGHT, MOST_HEIGHT / count), 1)
-    labels = [shortened(name, LONGEST_LABEL) for name in history.states]
+    labels = [shortened(name, LONGEST_LABEL) for name in rows]
     plot = Plot(
         WIDE,
         round(count * row_height) + 48,
@@ -45,7 +48,7 @@ def _timeline(title: str, history: History, end_ps: int) -> Figure:
     )
     gap = 0.14 if row_height > 6 else 0.0
     boxes = defaultdict(list)
-    for row, changes in enumerate(history.states.values()):
+    for row, changes in enumerate(rows.values()):
         bottom = count - row - 1
         for (start_ps, state), (stop_ps, _) in pairwise([(0, "off"), *changes, (end_ps, "")]):
             if start_ps < min(stop_ps, end_ps):
@@ -55,17 +58,23 @@ def _timeline(title: str, history: History, end_ps: int) -> Figure:
     # A moment out of operation is drawn last, so that it shows however long the run.
     for state in sorted(STATES, key=lambda state: state not in ("off", "operation")):
         plot.boxes(boxes[state], state, state)
-    for row, (name, changes) in enumerate(history.states.items()):
+    for row, (name, changes) in enumerate(rows.items()):
         story = (f"{state} at {moment(time_ps)}" for time_ps, state in changes[:8])
-        tip = name if count > MOST_MARKS else "\n".join([name, *story])
+        tip = name if is_crowd else "\n".join([name, *story])
         plot.boxes([(0, end_ps, count - row - 1, count - row)], "unseen", tip)
-    has_marks = _mark_incidents(plot, history, end_ps)
+    has_marks = _mark_incidents(plot, history, list(rows), end_ps)
     legend = [(state, state.replace("_", " ")) for state in STATES if boxes[state]]
-    return plot.figure(title, legend=legend + [("ink", "event or alarm")] * has_marks)
+    caption = "A row for each ONU, in the order in which they joined." if is_crowd else ""
+    return plot.figure(title, caption, legend + [("ink", "event or alarm")] * has_marks)
 
 
-def _mark_incidents(plot: Plot, history: History, end_ps: int) -> bool:
-    rows = {name: row for row, name in enumerate(reversed(history.states))}
+def _progress(row: tuple[str, list[tuple[int, str]]]) -> list[float]:
+    first_ps = {state: time_ps for time_ps, state in reversed(row[1])}
+    return [first_ps.get(state, math.inf) for state in ("operation", "calibration", "ranging")]
+
+
+def _mark_incidents(plot: Plot, history: History, names: list[str], end_ps: int) -> bool:
+    rows = {name: row for row, name in enumerate(reversed(names))}
     shown = [one for one in history.incidents if one.time_ps <= end_ps][:MOST_MARKS]
     for one in shown:
         low, high = (rows[one.onu], rows[one.onu] + 1) if one.onu in rows else (0, len(rows))
