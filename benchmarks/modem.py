@@ -54,8 +54,8 @@ def our_capture(modulation: Modulation, bits: Any, seed: int) -> Block:
     return LINKS[modulation].carry([block], Band(0.0, MODEM.rate_hz), seed)
 
 
-def our_bits(capture: Block) -> Any:
-    heard = MODEM.demodulate(capture)
+def our_bits(capture: Block, **hints: float) -> Any:
+    heard = MODEM.demodulate(capture, **hints)
     if heard is None:
         raise RuntimeError("the modem missed a burst")
     return heard.modulation.decide(heard.symbols)
@@ -115,12 +115,14 @@ def beside_the_peer() -> Iterator[Row]:
 
 
 def short_bursts() -> Iterator[Row]:
+    """With the length and the offset as hints, as a node in operation has them."""
     qpsk, rng = Modulation.QPSK, np.random.default_rng(0)
+    hints = {"length_km": LINKS[qpsk].length_km, "offset_hz": LINKS[qpsk].offset_hz}
     counts = (*SHORT_SYMBOLS, LONG_SYMBOLS)
     captures = [our_capture(qpsk, random_bits(rng, qpsk, count), count) for count in counts]
 
     def per_burst_s(capture: Block, times: int) -> float:
-        return timed(lambda: [our_bits(capture) for _ in range(times)])[1] / times
+        return timed(lambda: [our_bits(capture, **hints) for _ in range(times)])[1] / times
 
     rounds = [
         [per_burst_s(one, max(2**15 // n, 1)) for one, n in zip(captures, counts, strict=True)]

@@ -209,6 +209,9 @@ def _summed(
         bins = passage.path.jones @ ray.spectrum(size)[:, low - first : high - first]
         delay_s = (arrival_ps - origin_ps) / SECOND
         bins *= _fibre(passage.path.length_km, delay_s, ray.rate_hz / size, low, high)
+        if total is None and high - low == count:
+            total = bins
+            continue
         if total is None:
             total = np.zeros((2, count), np.complex64)
         total[:, low - lowest : high - lowest] += bins

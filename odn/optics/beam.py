@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -42,13 +42,17 @@ class Ray:
                 self._spectra.clear()
             count = self.samples.shape[1]
             centre = self.frequency_hz * size / self.rate_hz - self.lowest_bin(size)
-            shift = tone(centre, size, count)
-            shift *= 1 / size
             padded = np.zeros((2, size), np.complex64)
-            np.multiply(self.samples, shift, out=padded[:, :count])
+            np.multiply(self.samples, _shift(centre, size)[:count], out=padded[:, :count])
             self._spectra[size] = spectrum_of(padded)
             fade_edges(self._spectra[size], -centre / size, 1 / size)
         return self._spectra[size]
+
+
+@lru_cache(maxsize=16)
+def _shift(bins: float, size: int) -> Samples:
+    """Moves a spectrum up by this many bins, and scales a transform to Fourier coefficients."""
+    return tone(bins, size, size) * np.float32(1 / size)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -47,7 +47,7 @@ class Receiver:
         ones, for what appears, conjugated, in the mirror band.
         """
         is_small = band.rate_hz <= KEPT_GAIN_BINS * spacing_hz
-        return (_kept_gains if is_small else _gains)(self, band, oscillator_hz, spacing_hz)
+        return (_kept_gains if is_small else _latest_gains)(self, band, oscillator_hz, spacing_hz)
 
 
 def _gains(
@@ -79,3 +79,4 @@ def _gains(
 
 
 _kept_gains = lru_cache(maxsize=128)(_gains)
+_latest_gains = lru_cache(maxsize=2)(_gains)  # a band and its mirror, for ray after ray

@@ -1,6 +1,7 @@
 """The frequency responses of converters and front ends, in single precision for speed."""
 
 import math
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -33,13 +34,18 @@ def converter_gain(frequency_hz: Frequencies, rate_hz: float) -> NDArray[np.floa
 
 def fade_edges(bins: NDArray[np.complex64], lowest: float, spacing: float) -> None:
     """Apply `converter_gain` in place, to bins whose frequencies are in units of the rate."""
-    count = bins.shape[-1]
-    rising = min(max(math.ceil((-FLAT_FRACTION - lowest) / spacing), 0), count)
-    falling = min(max(math.ceil((FLAT_FRACTION - lowest) / spacing), rising), count)
-    edges = np.concatenate([np.arange(rising), np.arange(falling, count)])
+    rising, falling = _edge_gains(bins.shape[-1], lowest, spacing)
+    bins[..., : rising.size] *= rising
+    bins[..., bins.shape[-1] - falling.size :] *= falling
+
+
+@lru_cache(maxsize=16)
+def _edge_gains(count: int, lowest: float, spacing: float) -> list[NDArray[np.complex64]]:
+    first = min(max(math.ceil((-FLAT_FRACTION - lowest) / spacing), 0), count)
+    last = min(max(math.ceil((FLAT_FRACTION - lowest) / spacing), first), count)
+    edges = np.concatenate([np.arange(first), np.arange(last, count)])
     gain = converter_gain((lowest + spacing * edges).astype(np.float32), 1.0).astype(np.complex64)
-    bins[..., :rising] *= gain[:rising]
-    bins[..., falling:] *= gain[rising:]
+    return [gain[:first], gain[first:]]
 
 
 def gaussian_gain(frequency_hz: Frequencies, bandwidth_hz: float) -> NDArray[np.float32]:

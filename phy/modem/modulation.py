@@ -31,11 +31,12 @@ class Modulation(Enum):
             raise ValueError(
                 f"{self.value} takes {2 * self.bits_per_symbol} bits a slot; got {bits.size} bits"
             )
-        values = bits.astype(np.float32).ravel()
+        levels = bits.astype(np.float32).ravel()
         if self is Modulation.QPSK:
-            levels = _QPSK_LEVEL - 2 * _QPSK_LEVEL * values
+            levels *= -2 * _QPSK_LEVEL
+            levels += _QPSK_LEVEL
         else:
-            levels = (_QAM16_STEP - 2 * _QAM16_STEP * values[::2]) * (values[1::2] + 0.5)
+            levels = (_QAM16_STEP - 2 * _QAM16_STEP * levels[::2]) * (levels[1::2] + 0.5)
         return np.ascontiguousarray(levels.view(np.complex64).reshape(-1, 2).T)
 
     def decide(self, symbols: Samples) -> NDArray[np.uint8]:

@@ -54,11 +54,25 @@ class Crew:
         if self.remote:
             await self.remote.enlist(awaited, launched)
 
-    async def step(self, turns: Sequence[Turn], meanwhile: Callable[[], bool]) -> list[Outcome]:
-        """While remote nodes work, `meanwhile` is called until it finds nothing to do."""
-        far = [turn for turn in turns if turn.node not in self._local]
-        replies = iter(await self.remote.step(far, meanwhile) if self.remote and far else ())
-        return [self._step_here(t) if t.node in self._local else next(replies) for t in turns]
+    async def step(
+        self,
+        turns: Sequence[Turn],
+        on_outcome: Callable[[Turn, Outcome], None],
+        meanwhile: Callable[[], bool],
+    ) -> None:
+        """Outcomes come in the order of the turns, while later nodes are still at work.
+
+        During each wait `meanwhile` is called, until it finds nothing to do.
+        """
+        remote, asked = self.remote, {}
+        for turn in turns:
+            if remote and turn.node not in self._local:
+                asked[turn.node] = await remote.ask(turn)
+        for turn in turns:
+            if remote and turn.node in asked:
+                on_outcome(turn, await remote.outcome(asked[turn.node], meanwhile))
+            else:
+                on_outcome(turn, self._step_here(turn))
 
     def drop(self, name: str, reason: str) -> None:
         if self.remote and name not in self._local:

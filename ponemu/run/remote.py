@@ -79,23 +79,25 @@ class RemoteNodes:
             await self.launcher.launch(names, self._own_endpoint, self._hosting.attach_timeout_s)
             self._save_processes()
 
-    async def step(self, turns: Sequence[Turn], meanwhile: Callable[[], bool]) -> list[Outcome]:
-        asked: list[asyncio.Future[Answer] | None] = []
-        for turn in turns:
-            link = self._switchboard.links.get(turn.node)
-            asked.append(link.ask(turn.step.now_ps, turn.inputs) if link else None)
-            await asyncio.sleep(0)  # this node gets to work while the next capture is rendered
-        while any(future and not future.done() for future in asked) and meanwhile():
-            self._silent_ticks = 0
+    async def ask(self, turn: Turn) -> asyncio.Future[Answer] | None:
+        """None if the node is gone."""
+        link = self._switchboard.links.get(turn.node)
+        asked = link.ask(turn.step.now_ps, turn.inputs) if link else None
+        self._silent_ticks = 0
+        await asyncio.sleep(0)  # this node gets to work while the next capture is rendered
+        return asked
+
+    async def outcome(
+        self, asked: asyncio.Future[Answer] | None, meanwhile: Callable[[], bool]
+    ) -> Outcome:
+        if asked is None:
+            return None
+        while not asked.done() and meanwhile():
             await asyncio.sleep(0)
-        outcomes: list[Outcome] = []
-        for future in asked:
-            self._silent_ticks = 0
-            answer = await future if future else None
-            if isinstance(answer, RunAbortedError):
-                raise answer
-            outcomes.append(answer)
-        return outcomes
+        self._silent_ticks = 0
+        if isinstance(answer := await asked, RunAbortedError):
+            raise answer
+        return answer
 
     def drop(self, name: str, reason: str) -> None:
         self._switchboard.hang_up(name, reason)

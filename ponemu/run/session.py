@@ -239,9 +239,7 @@ class Session:
 
     async def _step(self, turns: Sequence[Turn]) -> None:
         try:
-            outcomes = await self.crew.step(turns, self.emulation.plant.render_ahead)
-            for turn, outcome in zip(turns, outcomes, strict=True):
-                self._complete(turn, outcome)
+            await self.crew.step(turns, self._complete, self.emulation.plant.render_ahead)
         except RunAbortedError as error:
             self._fail(error)
 
