@@ -23,6 +23,7 @@ OPERATION_MS = 4
 SHORT_MS = 8
 TRAFFIC = {"packet_bytes": 256, "interval_us": 125}
 ACTIVATION_LIMIT_MS = 100
+USUAL_SPLIT = 64
 PLACES: dict[Transport, str] = {"inprocess": "one process", "grpc": "a process each"}
 
 
@@ -71,6 +72,8 @@ def _run_here(overrides: dict[str, Any], transport: Transport, operation_ms: int
 def crowd(onu_count: int, transport: Transport, operation_ms: int) -> Run:
     """In a fresh interpreter, so that no run inherits another's caches or memory."""
     overrides: dict[str, Any] = {"onus.home.count": onu_count}
+    if onu_count > USUAL_SPLIT:
+        overrides |= {"plant.split": onu_count, "olt.codes": onu_count}
     if operation_ms:
         overrides["onus.home.traffic"] = TRAFFIC
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

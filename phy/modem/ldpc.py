@@ -1,7 +1,6 @@
-"""A rate-1/2 repeat-accumulate LDPC code of any length, and its sum-product decoder."""
+"""A rate-1/2 repeat-accumulate LDPC code of any length, and its decoder."""
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +11,10 @@ DEGREE = 4
 """The checks that a data bit takes part in, and the data bits in a check."""
 
 MAX_ITERATIONS = 40
+FLIPPING_ROUNDS = 3
+KEPT_BITS = 2**16
+"""Of the codes last used, at 16 bytes each. Headers bring a new length with nearly every frame."""
+
 _ALMOST_ONE = np.float32(1 - 1e-6)
 _ALMOST_ZERO = np.float32(1e-6)
 
@@ -25,45 +28,55 @@ class RepeatAccumulateCode:
 
     def __init__(self, bit_count: int) -> None:
         copies = [permutation(f"ldpc {bit_count} {copy}", bit_count) for copy in range(DEGREE)]
-        self._members = np.ascontiguousarray(np.concatenate(copies).reshape(-1, DEGREE).T)
+        self._members = np.concatenate(copies).reshape(-1, DEGREE).T.astype(np.int32, order="C")
 
     def parity(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
         return np.bitwise_xor.accumulate(np.bitwise_xor.reduce(bits.take(self._members)))
 
     def guesses(self, llrs: NDArray[np.float32]) -> Iterator[NDArray[np.bool_]]:
-        """The data bits after each iteration, from the LLRs of the data and then the parity."""
+        """Ever better guesses at the data bits, from the LLRs of the data and then the parity."""
+        yield from self._by_flipping(llrs < 0)
+        yield from self._by_sum_product(llrs)
+
+    def _by_flipping(self, bits: NDArray[np.bool_]) -> Iterator[NDArray[np.bool_]]:
+        """Flip each bit that most of its checks object to. That mends scattered errors cheaply."""
+        data, parity = bits.reshape(2, -1)
+        failed = np.diff(parity, prepend=False)
+        for members in self._members:
+            failed ^= data.take(members)
+        for _ in range(FLIPPING_ROUNDS):
+            objections = np.bincount(self._members[:, failed].ravel(), minlength=data.size)
+            flips = objections > DEGREE // 2
+            if not flips.any():
+                return
+            data = data ^ flips
+            yield data
+            for members in self._members:
+                failed ^= flips.take(members)
+
+    def _by_sum_product(self, llrs: NDArray[np.float32]) -> Iterator[NDArray[np.bool_]]:
         count = self._members.shape[1]
+        previous = np.arange(count, 2 * count)
+        inputs = np.vstack([self._members, previous, previous + 1])
         # Halved LLRs save the tanh rule its factors. The sums start from a known 0.
         channel = np.concatenate([llrs[:count], [np.inf], llrs[count:]], dtype=np.float32) / 2
         beliefs = channel
         from_checks = np.zeros((DEGREE + 2, count), np.float32)
         for _ in range(MAX_ITERATIONS):
-            signs = np.tanh(beliefs.take(self._check_inputs) - from_checks)
+            signs = np.tanh(beliefs.take(inputs) - from_checks)
             signs[np.abs(signs) < _ALMOST_ZERO] = _ALMOST_ZERO
             from_checks = np.arctanh(signs.prod(axis=0) * _ALMOST_ONE / signs)
-            beliefs = channel.copy()
-            beliefs[:count] += from_checks.take(self._data_edges).sum(axis=0)
-            beliefs[count:-1] += from_checks[DEGREE]
-            beliefs[count + 1 :] += from_checks[DEGREE + 1]
+            beliefs = channel + np.bincount(inputs.ravel(), from_checks.ravel()).astype(np.float32)
             yield beliefs[:count] < 0
 
-    @cached_property
-    def _check_inputs(self) -> NDArray[np.intp]:
-        count = self._members.shape[1]
-        previous = np.arange(count, 2 * count)
-        return np.vstack([self._members, previous, previous + 1])
 
-    @cached_property
-    def _data_edges(self) -> NDArray[np.intp]:
-        """Where each data bit stands in the checks' inputs."""
-        count = self._members.shape[1]
-        check = np.arange(count)
-        edges = np.empty_like(self._members)
-        for place, members in enumerate(self._members):
-            edges[(DEGREE * check + place) // count, members] = place * count + check
-        return edges
+_kept_codes: dict[int, RepeatAccumulateCode] = {}
 
 
-@lru_cache(maxsize=16)
 def code_of(bit_count: int) -> RepeatAccumulateCode:
-    return RepeatAccumulateCode(bit_count)
+    code = _kept_codes.pop(bit_count, None) or RepeatAccumulateCode(bit_count)
+    older = list(_kept_codes)
+    while older and sum(older) + bit_count > KEPT_BITS:
+        _kept_codes.pop(older.pop(0), None)
+    _kept_codes[bit_count] = code
+    return code

@@ -6,6 +6,7 @@ import pytest
 
 from phy.modem import Modulation
 from phy.modem.coding import codeword_bytes, codeword_symbols, decode_codeword, encode_codeword
+from phy.modem.ldpc import code_of
 from phy.randomness import complex_noise
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -79,3 +80,19 @@ def test_junk_is_never_a_codeword(count, variance):
 def test_no_data_is_refused():
     with pytest.raises(ValueError, match="at least one byte"):
         encode_codeword(b"")
+
+
+def test_scattered_errors_are_mended_by_the_first_guess():
+    rng = np.random.default_rng(0)
+    data = rng.integers(0, 2, 40_000, np.uint8)
+    code = code_of(data.size)
+    llrs = 1 - 2 * np.concatenate([data, code.parity(data)]).astype(np.float32)
+    llrs[rng.choice(llrs.size, 30, replace=False)] *= -50  # too sure of themselves for sum-product
+    assert np.array_equal(next(code.guesses(llrs)), data)
+
+
+def test_long_codes_are_not_hoarded():
+    first = code_of(40_000)
+    assert code_of(40_000) is first
+    code_of(40_008)
+    assert code_of(40_000) is not first
