@@ -163,16 +163,16 @@ class Memory(Observer):
 
 @pytest.mark.slow
 def test_a_long_idle_run_holds_no_more_memory_at_its_end():
-    memory = Memory(100, 500)
-    olt = {"idle_poll_ms": 1000, **NARROW}
-    scenario = {"profile": "ofdma-256", "duration_ms": 502_000, "olt": olt, "onus": HOME}
+    memory = Memory(250, 450)  # by then the plant's bounded caches are full
+    olt = {"idle_poll_ms": 1000, "window_interval_ms": 10_000, **NARROW}
+    scenario = {"profile": "ofdma-256", "duration_ms": 452_000, "olt": olt, "onus": HOME}
     tracemalloc.start()
     try:
         run_scenario(scenario | {"events": [temperature(0, -50, 600)]}, observers=[memory])
     finally:
         tracemalloc.stop()
     early, late = memory.held
-    assert late - early < 400 * 100, "bytes, over 400 polls"
+    assert late - early < 200 * 100, "bytes, over 200 polls"
 
 
 @pytest.mark.slow

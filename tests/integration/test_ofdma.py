@@ -7,11 +7,12 @@ import pytest
 from ponemu.errors import InputError
 from ponemu.scenario import load_scenario
 from tests.integration.logged import TRAFFIC, run_logged, run_until_operating
+from tests.phy.ofdma.line import leaks
 
 OFDMA = {"profile": "ofdma-256"}
 SPREAD = {"drop_km": {"uniform": [0, 20]}, "snr_db": 15}
-CLEAN_EVM_PCT = 100 * math.sqrt(10**-1.5 + 2 * math.pi * 20e3 * 51.2e-9 / 6)
-"""Noise at an Es/N0 of 15 dB, and what two 10 kHz lasers leak from tone to tone."""
+PHASE_WALK_LEAK = 2 * math.pi * 20e3 * 51.2e-9 / 6  # from tone to tone, with two 10 kHz lasers
+CLEAN_EVM_PCT = 100 * math.sqrt(10**-1.5 + PHASE_WALK_LEAK)
 
 
 def data_arrivals(log):
@@ -68,8 +69,9 @@ def test_a_mistimed_onu_hurts_its_neighbour_and_spares_the_far_groups():
     evms_pct = {groups[name]: onu["upstream"]["evm_pct"] for name, onu in result["onus"].items()}
     own, neighbour = groups["home-1"], groups["home-1"] ^ 1
     assert result["onus"]["home-1"]["residual"]["timing_ns"] == pytest.approx(-2.98, abs=0.05)
-    assert evms_pct[own] > 25
-    assert evms_pct[neighbour] > 10
+    floor = 10**-3 + PHASE_WALK_LEAK
+    expected_pct = 100 * (leaks(2980) + floor) ** 0.5
+    assert [evms_pct[own], evms_pct[neighbour]] == pytest.approx(expected_pct, rel=0.15)
     assert evms_pct[3 - neighbour] < 6
 
 

@@ -70,5 +70,16 @@ class Line:
         return self.capture(RATE_HZ, GROUP_CENTRES_HZ[group])
 
 
+def leaks(late_ps):
+    """The interference that a mistimed group causes on its own tones and on the next group's.
+
+    Each FFT window holds `stray` samples of another symbol, and lacks as many of its own.
+    """
+    stray = (abs(late_ps) - 400) / 200
+    distance = abs(np.subtract.outer(np.arange(100), np.arange(50)))
+    by_tone = (2 * (stray / 256 * np.sinc(distance * stray / 256)) ** 2).sum(axis=1)
+    return by_tone.reshape(2, 50).mean(axis=1)
+
+
 def evm_pct(received, sent):
     return 100 * np.sqrt(np.mean(abs(received - sent) ** 2))

@@ -9,7 +9,7 @@ from phy.modem import Modulation
 from phy.ofdma import GROUP_CENTRES_HZ, burst_duration_ps, burst_waveform, receive_burst
 from phy.ofdma.frames import DATA_TONES, TONE_NUMBERS
 from phy.units import NS, US
-from tests.phy.ofdma.line import SPACING_HZ, Line, evm_pct
+from tests.phy.ofdma.line import SPACING_HZ, Line, evm_pct, leaks
 
 DUE_PS = 104 * NS
 SYMBOLS = 2400
@@ -94,13 +94,7 @@ def test_a_delay_within_the_prefix_costs_next_to_nothing(late_ps):
 def test_a_mistimed_onu_hurts_itself_and_its_neighbour_as_one_whole_fft_shows(late_ps):
     line, sent = line_with(5, (0, 0, late_ps, 0), snr_db=200, linewidth_hz=0)
     _, _, own, neighbour = evms_pct(line, sent)
-
-    # Each window holds `stray` samples of another symbol, and lacks as many of its own.
-    stray = (abs(late_ps) - 400) / 200
-    distance = abs(np.subtract.outer(np.arange(100), np.arange(50)))
-    leaks = (2 * (stray / 256 * np.sinc(distance * stray / 256)) ** 2).sum(axis=1)
-    assert neighbour == pytest.approx(100 * np.sqrt(leaks[50:].mean()), rel=0.15)
-    assert own == pytest.approx(100 * np.sqrt(leaks[:50].mean()), rel=0.15)
+    assert [own, neighbour] == pytest.approx(100 * np.sqrt(leaks(late_ps)), rel=0.15)
 
 
 @pytest.mark.parametrize("late_ps", [-5000, -333, 0, 77, 5000])
