@@ -37,7 +37,8 @@ class Run:
     digest: str
     peak_mb: float
     """Of the plant's process."""
-    onus_pss_mb: list[float]
+    onus_pss_mb: list[list[float]]
+    """Of each ONU's process, after each millisecond of activation and at its end."""
 
 
 def megabytes(process: int | str, file: str, field: str) -> float:
@@ -45,18 +46,28 @@ def megabytes(process: int | str, file: str, field: str) -> float:
     return int(kibibytes[0]) * 1024 / 1e6
 
 
+def _onus_pss_mb(session: Session) -> list[float]:
+    pids = session.crew.remote.launcher.pids if session.crew.remote else {}
+    onus = pids.keys() & session.emulation.onus.keys()
+    return [megabytes(pids[name], "smaps_rollup", "Pss") for name in onus]
+
+
 async def _run(overrides: dict[str, Any], transport: Transport, operation_ms: int) -> Run:
-    scenario = load_scenario("crowd", overrides | {"duration_ms": ACTIVATION_LIMIT_MS})
+    scenario = load_scenario("crowd", overrides)
     with tempfile.TemporaryDirectory() as folder:
         start_s = time.perf_counter()
         async with Session(scenario, Hosting(transport=transport), folder=Path(folder)) as session:
-            await session.run()
+            emulation, pss_mb = session.emulation, []
+            while not emulation.is_all_operating:
+                if session.now_ps >= ACTIVATION_LIMIT_MS * MS:
+                    raise RuntimeError("not every ONU was activated")
+                await session.advance_until(lambda: emulation.is_all_operating, session.now_ps + MS)
+                paused_s = time.perf_counter()
+                pss_mb.append(_onus_pss_mb(session))
+                start_s += time.perf_counter() - paused_s
             active_s = time.perf_counter()
             await session.advance_to(session.now_ps + operation_ms * MS)
             operation_s = time.perf_counter() - active_s
-            pids = session.crew.remote.launcher.pids if session.crew.remote else {}
-            onus = pids.keys() & session.emulation.onus.keys()
-            pss_mb = [megabytes(pids[name], "smaps_rollup", "Pss") for name in onus]
         whole_s, result = time.perf_counter() - start_s, session.result()
     if result["status"] != "passed":
         raise RuntimeError(f"the run {result['status']}: {result['expectations']}")
@@ -116,6 +127,6 @@ def many_processes() -> Iterator[Row]:
     run = crowd(256, "grpc", 0)
     what = f"256 ONUs in 256 processes, all activated ({run.emulated_ms:.1f} ms)"
     yield Row(what, seconds(run.whole_s))
-    mean_mb, most_mb = statistics.mean(run.onus_pss_mb), max(run.onus_pss_mb)
+    mean_mb, most_mb = max(map(statistics.mean, run.onus_pss_mb)), max(map(max, run.onus_pss_mb))
     what = "The same, PSS of the largest ONU process"
     yield Row(what, f"mean {amount(mean_mb, 'MB')}", "", most_mb, Target(30, "MB"))

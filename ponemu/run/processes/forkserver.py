@@ -16,9 +16,11 @@ import traceback
 from contextlib import suppress
 from typing import Any, NoReturn
 
+from onu.node import Onu
 from ponemu.errors import DEBUG_VARIABLE, PonemuError
 from ponemu.rpc.client import serve_node
 from ponemu.rpc.endpoint import Endpoint
+from ponemu.run.processes.frugal import Frugal
 from ponemu.run.processes.tuning import ending_of, keep_freed_memory, name_process
 from ponemu.scenario.names import OLT
 
@@ -67,10 +69,12 @@ def _be_node(request: dict[str, Any]) -> NoReturn:
         os.close(0)
         os.open(os.devnull, os.O_RDONLY)
         os.dup2(2, 1)
-        name_process(request["name"])
-        keep_freed_memory(is_onu=request["name"] != OLT)
+        name = request["name"]
+        name_process(name)
+        keep_freed_memory(is_onu=name != OLT)
         plant = Endpoint(host=request["host"], port=request["port"], token=request["token"])
-        asyncio.run(serve_node(request["name"], plant, attach_timeout_s=request["timeout_s"]))
+        factory = None if name == OLT else lambda config: Frugal(Onu(config))
+        asyncio.run(serve_node(name, plant, factory, attach_timeout_s=request["timeout_s"]))
         status = 0
     except BaseException as error:
         # The plant tells the user what became of a node; only the unforeseen is printed here.
