@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import commands, medium, modem, registration, scale
+from benchmarks import commands, files, medium, modem, registration, scale
 from benchmarks.measuring import Row, print_table
 from ponemu.run.processes.tuning import keep_freed_memory
 
@@ -25,6 +25,7 @@ COMPARISONS: dict[str, Callable[[], Iterable[Row]]] = {
 COST_TABLES: dict[str, Callable[[], None]] = {
     "captures": medium.print_costs,
     "searches": registration.print_costs,
+    "files": files.print_costs,
 }
 
 

@@ -11,6 +11,12 @@ from pathlib import Path
 from benchmarks.measuring import Row, Target, seconds
 
 PONEMU = Path(sys.executable).with_name("ponemu")
+COMMANDS = (
+    ("run demo", 3, Target(10, "s")),
+    ("run demo --no-report", 3, None),
+    ("--help", 7, Target(0.5, "s")),
+    ("check demo", 7, Target(0.5, "s")),
+)
 
 
 def wait_s(arguments: str) -> float:
@@ -23,10 +29,6 @@ def wait_s(arguments: str) -> float:
 
 
 def waits() -> Iterator[Row]:
-    for arguments, repeats, limit_s in (
-        ("run demo", 3, 10),
-        ("--help", 7, 0.5),
-        ("check demo", 7, 0.5),
-    ):
+    for arguments, repeats, target in COMMANDS:
         typical_s = statistics.median(wait_s(arguments) for _ in range(repeats))
-        yield Row(f"`ponemu {arguments}`", seconds(typical_s), "", typical_s, Target(limit_s, "s"))
+        yield Row(f"`ponemu {arguments}`", seconds(typical_s), "", typical_s, target)

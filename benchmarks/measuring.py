@@ -1,10 +1,15 @@
-"""Timing, and the rows that come of it."""
+"""Time and memory, and the rows that come of it."""
 
+import multiprocessing
+import re
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from ponemu.run.processes.tuning import keep_freed_memory
 from ponemu.tables import markdown_table
 
 Result = TypeVar("Result")
@@ -55,6 +60,25 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
 
 def fastest_s(work: Callable[[], Any], repeats: int = 15) -> float:
     return min(timed(work)[1] for _ in range(repeats))
+
+
+def in_fresh_process(work: Callable[..., Result], *arguments: Any) -> Result:
+    """So that no run inherits another's caches or memory."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), keep_freed_memory) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def peak_mb() -> float:
+    return _megabytes(Path("/proc/self/status"), "VmHWM")
+
+
+def pss_mb(pid: int) -> float:
+    """Its own memory, and its share of what it has in common with other processes."""
+    return _megabytes(Path(f"/proc/{pid}/smaps_rollup"), "Pss")
+
+
+def _megabytes(path: Path, field: str) -> float:
+    return int(re.findall(rf"^{field}:\s*(\d+)", path.read_text(), re.M)[0]) * 1024 / 1e6
 
 
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

@@ -1,26 +1,22 @@
 """Whole runs with more ONUs, more processes and more time, in wall time on all cores."""
 
 import asyncio
-import multiprocessing
-import re
 import statistics
 import tempfile
 import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measuring import Row, Target, amount, seconds
+from benchmarks.measuring import Row, Target, amount, in_fresh_process, peak_mb, pss_mb, seconds
 from phy.units import MS
 from ponemu.run.hosting import Hosting, Transport
-from ponemu.run.processes.tuning import keep_freed_memory
 from ponemu.run.session import Session
 from ponemu.scenario import load_scenario
 
-OPERATION_MS = 4
-SHORT_MS = 8
+OPERATION_MS = 3
+SHORT_MS = 6
 TRAFFIC = {"packet_bytes": 256, "interval_us": 125}
 ACTIVATION_LIMIT_MS = 100
 USUAL_SPLIT = 64
@@ -41,29 +37,25 @@ class Run:
     """Of each ONU's process, after each millisecond of activation and at its end."""
 
 
-def megabytes(process: int | str, file: str, field: str) -> float:
-    kibibytes = re.findall(rf"^{field}:\s*(\d+)", Path(f"/proc/{process}/{file}").read_text(), re.M)
-    return int(kibibytes[0]) * 1024 / 1e6
-
-
 def _onus_pss_mb(session: Session) -> list[float]:
     pids = session.crew.remote.launcher.pids if session.crew.remote else {}
     onus = pids.keys() & session.emulation.onus.keys()
-    return [megabytes(pids[name], "smaps_rollup", "Pss") for name in onus]
+    return [pss_mb(pids[name]) for name in onus]
 
 
 async def _run(overrides: dict[str, Any], transport: Transport, operation_ms: int) -> Run:
     scenario = load_scenario("crowd", overrides)
     with tempfile.TemporaryDirectory() as folder:
         start_s = time.perf_counter()
-        async with Session(scenario, Hosting(transport=transport), folder=Path(folder)) as session:
-            emulation, pss_mb = session.emulation, []
+        hosting = Hosting(transport=transport)
+        async with Session(scenario, hosting, folder=Path(folder), report=False) as session:
+            emulation, sizes_mb = session.emulation, []
             while not emulation.is_all_operating:
                 if session.now_ps >= ACTIVATION_LIMIT_MS * MS:
                     raise RuntimeError("not every ONU was activated")
                 await session.advance_until(lambda: emulation.is_all_operating, session.now_ps + MS)
                 paused_s = time.perf_counter()
-                pss_mb.append(_onus_pss_mb(session))
+                sizes_mb.append(_onus_pss_mb(session))
                 start_s += time.perf_counter() - paused_s
             active_s = time.perf_counter()
             await session.advance_to(session.now_ps + operation_ms * MS)
@@ -71,24 +63,21 @@ async def _run(overrides: dict[str, Any], transport: Transport, operation_ms: in
         whole_s, result = time.perf_counter() - start_s, session.result()
     if result["status"] != "passed":
         raise RuntimeError(f"the run {result['status']}: {result['expectations']}")
-    peak_mb = megabytes("self", "status", "VmHWM")
-    return Run(whole_s, operation_s, result["emulated_ms"], result["trace_digest"], peak_mb, pss_mb)
+    emulated_ms, digest = result["emulated_ms"], result["trace_digest"]
+    return Run(whole_s, operation_s, emulated_ms, digest, peak_mb(), sizes_mb)
 
 
 def _run_here(overrides: dict[str, Any], transport: Transport, operation_ms: int) -> Run:
-    keep_freed_memory()
     return asyncio.run(_run(overrides, transport, operation_ms))
 
 
 def crowd(onu_count: int, transport: Transport, operation_ms: int) -> Run:
-    """In a fresh interpreter, so that no run inherits another's caches or memory."""
     overrides: dict[str, Any] = {"onus.home.count": onu_count}
     if onu_count > USUAL_SPLIT:
         overrides |= {"plant.split": onu_count, "olt.codes": onu_count}
     if operation_ms:
         overrides["onus.home.traffic"] = TRAFFIC
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_run_here, overrides, transport, operation_ms).result()
+    return in_fresh_process(_run_here, overrides, transport, operation_ms)
 
 
 def _slowdown(what: str, time_s: float, other: str, other_s: float, limit: float) -> Row:
