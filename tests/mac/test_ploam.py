@@ -48,7 +48,10 @@ def test_ranging_time_has_flags_a_coarse_and_a_fine_part(delay_ps, octets):
 @pytest.mark.parametrize("message_type", MESSAGE_TYPES.values())
 def test_every_message_fits_and_survives_the_envelope(message_type):
     assert fields.packed_size(message_type) <= CONTENT_BYTES
-    message = fields.unpack(message_type, b"AbCdEfGhIjKlMnOpQrStUvWxYzAbCdEfGhIj")
+    content = bytearray(b"AbCdEfGhIjKlMnOpQrStUvWxYzAbCdEfGhIj")
+    if message_type.title == "Code_Weights":
+        content[1] = 1  # a family of codes that exists
+    message = fields.unpack(message_type, bytes(content))
     ploam = Ploam(message, 17, 200)
     data = ploam.pack(DEFAULT_KEY)
     assert len(data) == 48
