@@ -5,6 +5,7 @@ import statistics
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -99,10 +100,19 @@ def more_onus() -> Iterator[Row]:
 
 
 def longer_run() -> Iterator[Row]:
-    """Activation is left out of the times: it is the same in both, and would flatter the ratio."""
-    short, long = (crowd(4, "inprocess", length_ms) for length_ms in (SHORT_MS, 10 * SHORT_MS))
+    """Activation is left out of the times: it is the same in both, and would flatter the ratio.
+
+    A machine's speed drifts, so the short run is repeated beside the long one until that ends.
+    """
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(crowd, 4, "inprocess", 10 * SHORT_MS)
+        shorts = [crowd(4, "inprocess", SHORT_MS)]
+        while not running.done():
+            shorts.append(crowd(4, "inprocess", SHORT_MS))
+    short, long = shorts[0], running.result()
+    short_s = statistics.mean(one.operation_s for one in shorts)
     what, other = f"4 ONUs in operation for {10 * SHORT_MS} ms", f"{SHORT_MS} ms"
-    yield _slowdown(what, long.operation_s, other, short.operation_s, 11)
+    yield _slowdown(what, long.operation_s, other, short_s, 11)
     yield Row(
         "The same, peak memory",
         amount(long.peak_mb, "MB"),
