@@ -45,8 +45,8 @@ class History:
 
     def tail(self, count: int) -> str:
         """The last events as lines, without those that come with every burst or empty window."""
-        notable = islice(filter(_is_notable, reversed(self._records)), count)
-        records = sorted(list(notable)[::-1], key=lambda record: record.time_ps)
+        notable = deque(filter(_is_notable, self._records), maxlen=count)
+        records = sorted(notable, key=lambda record: record.time_ps)
         return "\n".join(event_line(r.time_ps, r.node, r.event, r.fields) for r in records)
 
 

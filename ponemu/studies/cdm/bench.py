@@ -13,10 +13,11 @@ from phy.cdm import LEAF_CODES, CdmModem, Channels, Multiplex, PhaseRecovery, re
 from phy.dsp import Reals, power
 from phy.fibre import DELAY_PS_PER_KM, LOSS_DB_PER_KM
 from phy.modem import Modulation
-from phy.node import PROCESSING_LATENCY_PS, Action, Band, Capture, Label, Listen, Transmit
-from phy.units import SECOND, amplitude_of
+from phy.node import PROCESSING_LATENCY_PS, Band, Label, Listen, Transmit
+from phy.units import amplitude_of
 from ponemu.scenario import cdm
 from ponemu.studies import Estimate, proportion
+from ponemu.studies.single_shot import single_shot
 
 FEC_LIMIT = 3.8e-3
 OPERATING_DBM = -17.0
@@ -49,13 +50,8 @@ class Link:
         listen = Listen(
             "payload", due_ps + plant.truth(_LEAF).epoch_ps, sent.duration_ps, (Band(0.0, rate_hz),)
         )
-        actions: dict[str, Action] = {OLT: Transmit((sent,), Label("payload")), _LEAF: listen}
-        for node in actions:
-            plant.set_power(node, True)
-        for step in plant.next_steps(0):
-            plant.apply(step, [actions[step.node]])
-        (step,) = plant.next_steps(SECOND)
-        return next(item.blocks[0] for item in step.inputs if isinstance(item, Capture))
+        (heard,), _ = single_shot(plant, {OLT: Transmit((sent,), Label("payload")), _LEAF: listen})
+        return heard
 
     def _plant(self, launch_dbm: float, seed: int) -> Plant:
         hub_hz, leaf_hz = cdm.HUB_BANDWIDTH_GHZ * 1e9, cdm.LEAF_BANDWIDTH_GHZ * 1e9

@@ -11,8 +11,9 @@ from odn import OLT, Budget, OnuSpec, Optics, Plant, PlantSpec
 from phy.block import Block, Samples
 from phy.fibre import DELAY_PS_PER_KM
 from phy.modem import BurstModem, Modulation
-from phy.node import PROCESSING_LATENCY_PS, Action, Band, Capture, Label, Listen, Transmit
-from phy.units import NS, SECOND
+from phy.node import PROCESSING_LATENCY_PS, Band, Label, Listen, Transmit
+from phy.units import NS
+from ponemu.studies.single_shot import single_shot
 
 MODEM = BurstModem(10e9)
 MARGIN_PS = 10 * NS
@@ -44,16 +45,9 @@ class Uplink:
         sent = tuple(replace(block, start_ps=start_ps + block.start_ps) for block in blocks)
         due_ps = PROCESSING_LATENCY_PS + round(self.length_km * DELAY_PS_PER_KM)
         duration_ps = blocks[0].end_ps + 2 * MARGIN_PS
-        actions: dict[str, Action] = {
-            _ONU: Transmit(sent, Label("bench")),
-            OLT: Listen("bench", due_ps - MARGIN_PS, duration_ps, (band,)),
-        }
-        for node in actions:
-            plant.set_power(node, True)
-        for step in plant.next_steps(0):
-            plant.apply(step, [actions[step.node]])
-        (step,) = plant.next_steps(SECOND)
-        return next(item.blocks[0] for item in step.inputs if isinstance(item, Capture))
+        listen = Listen("bench", due_ps - MARGIN_PS, duration_ps, (band,))
+        (heard,), _ = single_shot(plant, {_ONU: Transmit(sent, Label("bench")), OLT: listen})
+        return heard
 
 
 def random_bits(rng: np.random.Generator, modulation: Modulation, count: int) -> NDArray[np.uint8]:

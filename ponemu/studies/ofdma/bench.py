@@ -8,11 +8,12 @@ import numpy as np
 from odn import OLT, Budget, OnuSpec, Optics, Plant, PlantSpec
 from phy.block import Block
 from phy.fibre import DELAY_PS_PER_KM
-from phy.node import Band, Capture, Label, Listen, Transmit
+from phy.node import Band, Label, Listen, Transmit
 from phy.ofdma import PREAMBLE_RATE_HZ, RANGING_CENTRE_HZ, preamble_waveform
 from phy.ofdma.grid import GROUP_BANDWIDTH_HZ
 from phy.ofdma.preamble import EQUAL_DENSITY_DB
 from phy.units import MS, amplitude_of
+from ponemu.studies.single_shot import single_shot
 
 SNR_DB = 15.0
 LINEWIDTH_HZ = 10e3
@@ -41,24 +42,17 @@ def overhear(
     aside. At unit power a group of data tones has an Es/N0 of `SNR_DB`.
     """
     plant = Plant(_PLANT, int(rng.integers(2**62)))
-    senders = {f"onu-{index}": block for index, block in enumerate(blocks)}
-    for name in senders:
+    actions: dict[str, Transmit | Listen] = {
+        OLT: Listen("all", _ORIGIN_PS, duration_ps, tuple(bands))
+    }
+    names = [f"onu-{index}" for index in range(len(blocks))]
+    for name, block in zip(names, blocks, strict=True):
         plant.add_onu(name, OnuSpec(snr_db=SNR_DB, linewidth_hz=LINEWIDTH_HZ))
-    for name in plant.nodes:
-        plant.set_power(name, True)
+        origin_ps = plant.truth(name).epoch_ps + _ORIGIN_PS - round(FEEDER_KM * DELAY_PS_PER_KM)
+        sent = replace(block, start_ps=origin_ps + block.start_ps)
+        actions[name] = Transmit((sent,), Label("bench"))
 
-    arrivals_ps = {}
-    for step in plant.next_steps(0):
-        if step.node == OLT:
-            plant.apply(step, [Listen("all", _ORIGIN_PS, duration_ps, tuple(bands))])
-            continue
-        block = senders[step.node]
-        start_ps = step.now_ps + _ORIGIN_PS + block.start_ps - round(FEEDER_KM * DELAY_PS_PER_KM)
-        transmit = Transmit((replace(block, start_ps=start_ps),), Label("bench"))
-        (arrival,) = plant.apply(step, [transmit])
-        arrivals_ps[step.node] = arrival.arrival_ps - _ORIGIN_PS
-
-    (step,) = plant.next_steps(_ORIGIN_PS + duration_ps + MS)
-    (capture,) = (one for one in step.inputs if isinstance(one, Capture))
-    heard = tuple(replace(one, start_ps=one.start_ps - _ORIGIN_PS) for one in capture.blocks)
-    return heard, [arrivals_ps[name] for name in senders]
+    captured, arrivals = single_shot(plant, actions)
+    arrivals_ps = {arrival.node: arrival.arrival_ps - _ORIGIN_PS for arrival in arrivals}
+    heard = tuple(replace(one, start_ps=one.start_ps - _ORIGIN_PS) for one in captured)
+    return heard, [arrivals_ps[name] for name in names]
