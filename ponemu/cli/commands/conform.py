@@ -135,6 +135,7 @@ def _run(runner: "Runner", cases: list["Case"], junit: Path | None) -> int:
 
     keep_freed_memory()
     save()
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     asyncio.run(run())
     printer.total(f"{runner.role.upper()} in {runner.profile}", verdicts)
