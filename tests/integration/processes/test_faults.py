@@ -118,4 +118,6 @@ async def test_a_killed_launcher_leaves_no_process(lab, kill, status):
     await lab.under_way(launcher)
     kill(launcher.pid, signal.SIGKILL)
     await until(lambda: not lab.survivors())
+    if kill is os.killpg:  # nobody was left to draw the page, but the files suffice
+        assert (await ending(await lab.start("report", lab.out)))[0] == 0
     assert_partial(lab, status, "")
