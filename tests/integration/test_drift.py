@@ -12,6 +12,7 @@ from ponemu.run.observer import Observer
 from ponemu.run.whole import run_scenario
 from ponemu.studies.ofdma.recorder import BurstRecorder
 from tests.integration.logged import run_logged
+from tests.isolation import in_a_fresh_interpreter
 
 EVERY_PROFILE = pytest.mark.parametrize(
     "profile", ["dscm-6x10", "ofdma-256", pytest.param("cdm-8", marks=pytest.mark.slow)]
@@ -162,6 +163,7 @@ class Memory(Observer):
 
 
 @pytest.mark.slow
+@in_a_fresh_interpreter
 def test_a_long_idle_run_holds_no_more_memory_at_its_end():
     memory = Memory(250, 450)  # by then the plant's bounded caches are full
     olt = {"idle_poll_ms": 1000, "window_interval_ms": 10_000, **NARROW}

@@ -17,6 +17,11 @@ def assert_partial(lab, status, reason):
     assert f">{status}</span>" in (lab.out / "report.html").read_text(encoding="utf-8")
 
 
+async def draw_report(lab):
+    """When no process was left to draw the page, the files must suffice."""
+    assert (await ending(await lab.start("report", lab.out)))[0] == 0
+
+
 @pytest.mark.slow
 async def test_a_killed_onu_loses_power_and_a_restarted_one_rejoins(lab):
     launcher = await lab.start_plant("run", ENDLESS)
@@ -77,6 +82,7 @@ async def test_nodes_started_by_hand_end_when_the_plant_dies(lab):
         status, _, error = await ending(node)
         assert status == 3
         assert f"lost the plant at {address}" in error
+    await draw_report(lab)
     assert_partial(lab, "aborted", "not finished")
 
 
@@ -118,6 +124,6 @@ async def test_a_killed_launcher_leaves_no_process(lab, kill, status):
     await lab.under_way(launcher)
     kill(launcher.pid, signal.SIGKILL)
     await until(lambda: not lab.survivors())
-    if kill is os.killpg:  # nobody was left to draw the page, but the files suffice
-        assert (await ending(await lab.start("report", lab.out)))[0] == 0
+    if kill is os.killpg:
+        await draw_report(lab)
     assert_partial(lab, status, "")

@@ -17,6 +17,7 @@ from ponemu.run.session import Session
 from ponemu.run.whole import run_scenario
 from ponemu.scenario import load_scenario
 from tests.integration.logged import Log
+from tests.isolation import in_a_fresh_interpreter
 from tests.ponemu.run.stand_ins import TICKERS, Failing, Ticker
 
 PAIR = {
@@ -189,6 +190,7 @@ def test_a_flood_of_traffic_during_a_long_silence_is_counted_and_not_built():
     assert upstream["packets_sent"] == upstream["packets_lost"] == 10**9
 
 
+@in_a_fresh_interpreter
 async def test_memory_does_not_grow_with_time():
     async with session_of({"onus": [{"name": "a", "traffic": {}}]}) as session:
         await session.advance_to(10 * MS)
