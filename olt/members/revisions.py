@@ -20,10 +20,6 @@ class Revisions:
         return self._possible[self.number]
 
     @property
-    def is_confirmed(self) -> bool:
-        return len(self._possible) == 1
-
-    @property
     def downstream_subcarriers(self) -> set[int]:
         """Where the ONU may be listening."""
         return {settings.downstream_subcarrier for settings in self._possible.values()}

@@ -1,6 +1,6 @@
-"""IQ impairments of transmitters and receivers, and the operations that undo them.
+"""IQ impairments of transmitters and receivers, and a transmitter's pre-compensation.
 
-All four operations are widely linear: out(ν) = direct(ν)·S(ν) + image(ν)·S*(−ν), at the signed
+All three operations are widely linear: out(ν) = direct(ν)·S(ν) + image(ν)·S*(−ν), at the signed
 frequency ν from the laser or oscillator. Each is given here by that pair of gains.
 """
 
@@ -93,13 +93,6 @@ def receiver(iq: IqImpairment, frequency_hz: Reals) -> tuple[Complexes, Complexe
     """I′ = I and Q′ = g·[Q·cos θ − I·sin θ](t + τ)."""
     response, turn = iq.q_response(frequency_hz), cmath.exp(1j * iq.phase_rad)
     return np.asarray((1 + response / turn) / 2), np.asarray((1 - response * turn) / 2)
-
-
-def receiver_compensator(iq: IqImpairment, frequency_hz: Reals) -> tuple[Complexes, Complexes]:
-    """The inverse of `receiver`."""
-    from_i = 1 + 1j * math.tan(iq.phase_rad)
-    from_q = 1 / (iq.q_response(frequency_hz) * math.cos(iq.phase_rad))
-    return (from_i + from_q) / 2, (from_i - from_q) / 2
 
 
 def image_ratio(iq: IqImpairment, frequency_hz: float) -> float:

@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -68,10 +68,6 @@ class Capture:
                 values = _finite(stored[channel] - self._zero_levels[channel])
                 inside[polarisation] += values * (self._mixing[polarisation, channel] * self.scale)
         return samples.conj() if self._is_conjugated else samples
-
-    def conjugated(self) -> "Capture":
-        """The same capture with its spectrum mirrored, which undoes a swap of I and Q."""
-        return replace(self, _is_conjugated=not self._is_conjugated)
 
 
 @contextmanager

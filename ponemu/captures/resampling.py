@@ -41,10 +41,7 @@ class Piece:
     block: Block
     start_s: float
     owned_s: tuple[float, float]
-
-    def owns(self, time_s: float) -> bool:
-        """True for exactly one piece: the one that has this instant furthest from its edges."""
-        return self.owned_s[0] <= time_s < self.owned_s[1]
+    """From when until when it is the piece that has an instant furthest from its edges."""
 
 
 def resampled_count(signal: Signal, rate_hz: float) -> int:

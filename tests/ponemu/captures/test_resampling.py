@@ -34,7 +34,8 @@ def test_pieces_equal_one_shot_and_own_each_instant_once(tmp_path):
     for piece in pieces:
         start = round(piece.start_s * 2e9)
         np.testing.assert_allclose(piece.block.samples, whole[:, start : start + 2048], atol=1e-4)
-    owners = [sum(piece.owns(time_s) for piece in pieces) for time_s in np.linspace(-1e-6, 4e-6)]
+    spans_s = [piece.owned_s for piece in pieces]
+    owners = [sum(a <= time_s < b for a, b in spans_s) for time_s in np.linspace(-1e-6, 4e-6)]
     assert set(owners) == {1}
 
 
