@@ -1,9 +1,18 @@
 """Tests that weigh memory to the kilobyte, which the caches and threads of earlier tests upset."""
 
+import gc
 import inspect
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
+
+
+def traced_bytes():
+    """Without garbage, or the attribute names that CPython's type cache keeps at random."""
+    gc.collect()
+    (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
+    return tracemalloc.get_traced_memory()[0]
 
 
 def in_a_fresh_interpreter(test):

@@ -1,6 +1,5 @@
 """Thermal and laser drift, tracking, and the skips of an idle network."""
 
-import gc
 import math
 import tracemalloc
 
@@ -12,7 +11,7 @@ from ponemu.run.observer import Observer
 from ponemu.run.whole import run_scenario
 from ponemu.studies.ofdma.recorder import BurstRecorder
 from tests.integration.logged import run_logged
-from tests.isolation import in_a_fresh_interpreter
+from tests.isolation import in_a_fresh_interpreter, traced_bytes
 
 EVERY_PROFILE = pytest.mark.parametrize(
     "profile", ["dscm-6x10", "ofdma-256", pytest.param("cdm-8", marks=pytest.mark.slow)]
@@ -158,8 +157,7 @@ class Memory(Observer):
     def on_event(self, record):
         if self.times_s and record.time_ps > self.times_s[0] * SECOND:
             del self.times_s[0]
-            gc.collect()
-            self.held.append(tracemalloc.get_traced_memory()[0])
+            self.held.append(traced_bytes())
 
 
 @pytest.mark.slow

@@ -1,6 +1,5 @@
 """Stepping, reproducibility and memory."""
 
-import gc
 import hashlib
 import random
 import tracemalloc
@@ -12,7 +11,7 @@ from odn import OLT, OnuSpec, Plant, PlantSpec
 from phy.iq.model import IqImpairment
 from phy.node import PROCESSING_LATENCY_PS, Capture, Command, Trigger, Wake, WakeAt
 from phy.units import MS, NS, SECOND, US
-from tests.isolation import in_a_fresh_interpreter
+from tests.isolation import in_a_fresh_interpreter, traced_bytes
 from tests.odn.bench import Bench, listen, onu, send, signal
 
 SKEWED = (IqImpairment(5, 1, 2), IqImpairment(-3, 0, 0))
@@ -73,8 +72,7 @@ def test_one_seed_gives_the_same_samples_in_any_order_and_with_any_pauses():
 def test_hours_pass_in_constant_memory():
     def held_bytes(hours):
         trace(plant, hours * 3600 * SECOND, gap_ps=30 * SECOND)
-        gc.collect()
-        return tracemalloc.get_traced_memory()[0]
+        return traced_bytes()
 
     plant = chattering_plant(names="a")
     tracemalloc.start()

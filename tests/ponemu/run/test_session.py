@@ -1,6 +1,5 @@
 import asyncio
 import dataclasses
-import gc
 import hashlib
 import json
 import tracemalloc
@@ -17,7 +16,7 @@ from ponemu.run.session import Session
 from ponemu.run.whole import run_scenario
 from ponemu.scenario import load_scenario
 from tests.integration.logged import Log
-from tests.isolation import in_a_fresh_interpreter
+from tests.isolation import in_a_fresh_interpreter, traced_bytes
 from tests.ponemu.run.stand_ins import TICKERS, Failing, Ticker
 
 PAIR = {
@@ -196,7 +195,6 @@ async def test_memory_does_not_grow_with_time():
         await session.advance_to(10 * MS)
         tracemalloc.start()
         await session.advance_to(60 * MS)
-        gc.collect()
-        grown_bytes = tracemalloc.get_traced_memory()[0]
+        grown_bytes = traced_bytes()
         tracemalloc.stop()
     assert grown_bytes < 30_000
