@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.measuring import in_fresh_process, peak_mb, print_table, seconds, timed
 from phy.randomness import complex_noise, keyed_rng
-from ponemu.captures import open_capture, resampled_pieces
+from ponemu.lab.captures import open_capture, resampled_pieces
 
 FILES = (("short.npy", 2**22), ("long.npy", 2**26), ("short.csv", 2**19))
 

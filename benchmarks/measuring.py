@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from ponemu.experiments.tables import markdown_table
 from ponemu.run.processes.tuning import keep_freed_memory
-from ponemu.tables import markdown_table
 
 Result = TypeVar("Result")
 

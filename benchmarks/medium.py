@@ -15,8 +15,8 @@ from phy.iq.model import IDEAL_IQ, DualIq, IqImpairment
 from phy.node import Band, Listen, Trigger, Tune
 from phy.units import MS, NS, US
 from ponemu.run.specs import onu_spec, plant_spec
-from ponemu.run.whole import run_scenario
 from ponemu.scenario import Scenario, load_scenario
+from ponemu.scripting.running import run_scenario
 from tests.odn.bench import Bench, listen, send, signal
 from tests.odn.dense import DenseLine
 

@@ -17,7 +17,7 @@ from benchmarks.measuring import Row, Target, seconds, timed
 from phy.block import Block
 from phy.modem import Modulation
 from phy.node import Band
-from ponemu.studies.modem.bench import MODEM, Uplink, block_of, random_bits, theory_ber
+from ponemu.experiments.studies.modem.bench import MODEM, Uplink, block_of, random_bits, theory_ber
 
 LINKS = {
     Modulation.QPSK: Uplink(snr_db=10.0, offset_hz=100e6),

@@ -13,7 +13,7 @@ from optic.utils import parameters
 from phy.fibre import DISPERSION_PS_PER_NM_KM, LOSS_DB_PER_KM
 from phy.modem import Modulation
 from phy.modem.pulse import ROLL_OFF
-from ponemu.studies.modem.bench import Uplink
+from ponemu.experiments.studies.modem.bench import Uplink
 
 
 def settings(**values: Any) -> Any:

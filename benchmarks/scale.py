@@ -39,7 +39,7 @@ class Run:
 
 
 def _onus_pss_mb(session: Session) -> list[float]:
-    pids = session.crew.remote.launcher.pids if session.crew.remote else {}
+    pids = session.pool.remote.launcher.pids if session.pool.remote else {}
     onus = pids.keys() & session.emulation.onus.keys()
     return [pss_mb(pids[name]) for name in onus]
 
@@ -49,7 +49,7 @@ async def _run(overrides: dict[str, Any], transport: Transport, operation_ms: in
     with tempfile.TemporaryDirectory() as folder:
         start_s = time.perf_counter()
         hosting = Hosting(transport=transport)
-        async with Session(scenario, hosting, folder=Path(folder), report=False) as session:
+        async with Session(scenario, hosting, folder=Path(folder)) as session:
             emulation, sizes_mb = session.emulation, []
             while not emulation.is_all_operating:
                 if session.now_ps >= ACTIVATION_LIMIT_MS * MS:

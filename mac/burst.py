@@ -15,7 +15,7 @@ from phy.modem.coding import codeword_symbols, decode_codeword, encode_codeword
 
 
 @dataclass(frozen=True)
-class Preface:
+class BurstHeader:
     """Who sends, with which revision of its settings, what follows, and what still waits."""
 
     onu_id: U16
@@ -28,7 +28,7 @@ class Preface:
     backlog_symbols: U32 = 0
 
 
-PREFACE_SYMBOLS = codeword_symbols(fields.packed_size(Preface))
+BURST_HEADER_SYMBOLS = codeword_symbols(fields.packed_size(BurstHeader))
 PLOAM_SYMBOLS = codeword_symbols(PLOAM_BYTES)
 MAX_BURST_SYMBOLS = 2**20
 
@@ -37,7 +37,7 @@ MAX_BURST_SYMBOLS = 2**20
 class Burst:
     """A burst as received. Errors are raw: before correction, against the known patterns."""
 
-    preface: Preface
+    header: BurstHeader
     ploams: list[bytes]
     delivered: list[int]
     bits: int
@@ -47,7 +47,7 @@ class Burst:
 
 
 def burst_symbols(
-    preface: Preface, ploams: Sequence[bytes], packets: Sequence[bytes], symbol_count: int
+    preface: BurstHeader, ploams: Sequence[bytes], packets: Sequence[bytes], symbol_count: int
 ) -> Samples:
     """The QPSK symbols of a burst that fills a grant of `symbol_count`."""
     parts = [encode_codeword(data) for data in (fields.pack(preface), *ploams, *packets)]
@@ -57,21 +57,21 @@ def burst_symbols(
 
 def read_burst(symbols: Samples, noise_variance: float) -> Burst | None:
     """None unless the preface is intact. A damaged message or packet costs only itself."""
-    if symbols.shape[1] < PREFACE_SYMBOLS:
+    if symbols.shape[1] < BURST_HEADER_SYMBOLS:
         return None
-    data = decode_codeword(symbols[:, :PREFACE_SYMBOLS], noise_variance).data
+    data = decode_codeword(symbols[:, :BURST_HEADER_SYMBOLS], noise_variance).data
     if data is None:
         return None
-    preface = fields.unpack(Preface, data)
+    preface = fields.unpack(BurstHeader, data)
     packet_symbols = codeword_symbols(preface.packet_bytes) if preface.packet_bytes else 0
-    packets_at = PREFACE_SYMBOLS + preface.ploam_count * PLOAM_SYMBOLS
+    packets_at = BURST_HEADER_SYMBOLS + preface.ploam_count * PLOAM_SYMBOLS
     filler_at = packets_at + preface.packet_count * packet_symbols
     if filler_at > symbols.shape[1] or (preface.packet_count and not packet_symbols):
         return None
 
     ploams = [
         decode_codeword(piece, noise_variance).data
-        for piece in _pieces(symbols, PREFACE_SYMBOLS, PLOAM_SYMBOLS, preface.ploam_count)
+        for piece in _pieces(symbols, BURST_HEADER_SYMBOLS, PLOAM_SYMBOLS, preface.ploam_count)
     ]
     delivered, bit_errors, known = [], 0, []
     packets = _pieces(symbols, packets_at, packet_symbols, preface.packet_count)

@@ -58,7 +58,7 @@ def grant_number(frame: int, index: int) -> int:
 
 
 @dataclass(frozen=True)
-class Parameters:
+class FrameParameters:
     """What every header tells every ONU. Timers count announced frames, so a skip expires none."""
 
     profile_id: U8
@@ -74,12 +74,12 @@ class Parameters:
     answered_window: U32
 
 
-FIXED_BYTES = len(PSYNC) + fields.packed_size(Parameters) + _COUNTS.size
+FIXED_BYTES = len(PSYNC) + fields.packed_size(FrameParameters) + _COUNTS.size
 
 
 @dataclass(frozen=True)
-class Header:
-    parameters: Parameters
+class FrameHeader:
+    parameters: FrameParameters
     grants: tuple[Grant, ...] = ()
     ploams: tuple[bytes, ...] = ()
 
@@ -89,17 +89,17 @@ class Header:
         return b"".join([PSYNC, fields.pack(self.parameters), counts, *grants, *self.ploams])
 
     @staticmethod
-    def unpack(data: bytes) -> "Header | None":
+    def unpack(data: bytes) -> "FrameHeader | None":
         if len(data) < FIXED_BYTES or not data.startswith(PSYNC):
             return None
         grant_count, ploam_count = _COUNTS.unpack_from(data, FIXED_BYTES - _COUNTS.size)
         ploams_at = FIXED_BYTES + grant_count * GRANT_BYTES
         if len(data) != ploams_at + ploam_count * PLOAM_BYTES:
             return None
-        parameters = fields.unpack(Parameters, data[len(PSYNC) :])
+        parameters = fields.unpack(FrameParameters, data[len(PSYNC) :])
         if not 1 <= parameters.gap_frames <= parameters.longest_gap_frames:
             return None
-        return Header(
+        return FrameHeader(
             parameters,
             tuple(map(Grant._make, _GRANT.iter_unpack(data[FIXED_BYTES:ploams_at]))),
             tuple(data[at : at + PLOAM_BYTES] for at in range(ploams_at, len(data), PLOAM_BYTES)),

@@ -106,7 +106,7 @@ class RangingRequest(Message, direction=DOWN, type_code=0x81, title="Ranging_Req
     alloc_id: U16
 
 
-class Refusal(IntEnum):
+class RefusalReason(IntEnum):
     NOT_HEARD = 1
     MISALIGNED = 2
     DUPLICATE_SERIAL = 3

@@ -9,10 +9,10 @@ RESPONSE_PS = 35 * US
 STAGGER_PS = 10 * US
 """The longest header. Mirror subcarriers send theirs this far apart, clear of any image."""
 
-MARGIN_PS = 16 * NS
+CAPTURE_MARGIN_PS = 16 * NS
 """How far a timed capture reaches beyond each end of the burst it expects."""
 
-GUARD_PS = 3 * MARGIN_PS
+GUARD_PS = 3 * CAPTURE_MARGIN_PS
 """Darkness between the bursts of one subcarrier."""
 
 RANDOM_DELAY_PS = 48 * US

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from mac.settings import Cancellation, Detector, NodeConfig
+from mac.config import Cancellation, Detector, NodeConfig
 
 
 @dataclass(frozen=True, kw_only=True)

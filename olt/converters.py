@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from mac.burst import Burst, read_burst
-from mac.timing import MARGIN_PS
+from mac.timing import CAPTURE_MARGIN_PS
 from olt.line import Line
 from phy.block import Block
 from phy.iq import IqCalibration, compensate_receiver, precompensate
@@ -45,14 +45,16 @@ class Converters:
 
     def log_calibration(self) -> None:
         tx_iq, rx_iq = self.transmitter_iq.estimate, self.receiver_iq.estimate
-        self._line.agenda.log(
+        self._line.dispatcher.log(
             "olt_calibrated", tx_iq=tx_iq and iq_fields(tx_iq), rx_iq=rx_iq and iq_fields(rx_iq)
         )
 
     def send(self, blocks: Sequence[Block], label: Label) -> None:
         amplitude = amplitude_of(self._line.config.launch_dbm)
         compensated = precompensate(blocks, self.precompensation)
-        self._line.agenda.do(Transmit(tuple(one.scaled(amplitude) for one in compensated), label))
+        self._line.dispatcher.emit(
+            Transmit(tuple(one.scaled(amplitude) for one in compensated), label)
+        )
 
     def receives_cleanly(self, subcarrier: int) -> bool:
         centre_hz = self._plan.centres_hz[subcarrier]
@@ -79,8 +81,8 @@ class Converters:
             handler(_read(reception, capture))
 
         bands = self._bands(subcarrier)
-        listen = Listen(tag, due_ps - MARGIN_PS, duration_ps + 2 * MARGIN_PS, bands)
-        self._line.agenda.listen(listen, hear)
+        listen = Listen(tag, due_ps - CAPTURE_MARGIN_PS, duration_ps + 2 * CAPTURE_MARGIN_PS, bands)
+        self._line.dispatcher.listen(listen, hear)
 
     def await_light(
         self, tag: str, subcarrier: int, from_ps: int, trigger: Trigger, handler: BurstHandler
@@ -94,7 +96,7 @@ class Converters:
 
         longest_ps = self._line.profile.upstream_modem.duration_ps(LONGEST_STRAY_SYMBOLS)
         listen = Listen(tag, from_ps, longest_ps, self._bands(subcarrier), trigger)
-        self._line.agenda.listen(listen, hear)
+        self._line.dispatcher.listen(listen, hear)
 
     def _bands(self, subcarrier: int) -> tuple[Band, ...]:
         """A subcarrier's band, and its mirror if the receiver has an image to undo."""

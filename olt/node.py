@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mac.header import Header, Parameters
+from mac.header import FrameHeader, FrameParameters
 from mac.timing import FRAME_PS
 from olt.config import OltConfig
 from olt.converters import Converters
@@ -57,14 +57,14 @@ class Olt:
         self._frame_number = 0
 
     def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
-        agenda = self._line.agenda
-        agenda.now_ps = now_ps
+        dispatcher = self._line.dispatcher
+        dispatcher.now_ps = now_ps
         for item in inputs:
             if isinstance(item, Command):
                 self._obey_operator(item)
             elif not isinstance(item, Packet):
-                agenda.dispatch(item)
-        return agenda.take_actions()
+                dispatcher.dispatch(item)
+        return dispatcher.take_actions()
 
     def _obey_operator(self, command: Command) -> None:
         roster = self._roster
@@ -77,7 +77,7 @@ class Olt:
             serial = str(command.arguments["serial"])
             orders[command.name](serial[:4] + serial[4:].upper())
         elif command.name == "power_on" and self._frame_number == 0:
-            self._send_frame(-(-(self._line.agenda.now_ps + PROCESSING_LATENCY_PS) // NS) * NS)
+            self._send_frame(-(-(self._line.dispatcher.now_ps + PROCESSING_LATENCY_PS) // NS) * NS)
 
     def _send_frame(self, start_ps: int) -> None:
         self._line.upstream_calendar.forget_before(start_ps)
@@ -93,7 +93,7 @@ class Olt:
         self._frame_number += 1
         next_ps = start_ps + pace.gap_frames * FRAME_PS
         due_ps = next_ps - PROCESSING_LATENCY_PS
-        self._line.agenda.wake("frame", due_ps, lambda: self._send_frame(next_ps))
+        self._line.dispatcher.set_timer("frame", due_ps, lambda: self._send_frame(next_ps))
 
     def _allowed_gap_frames(self) -> int:
         if self._crowd.is_expected or self._discovery.is_busy or self._roster.is_busy:
@@ -114,7 +114,7 @@ class Olt:
 
     def _send_header(self, frame: Frame, gap_frames: int) -> None:
         profile, reach = self._line.profile, self._line.reach
-        parameters = Parameters(
+        parameters = FrameParameters(
             profile_id=profile.wire_id,
             frame=frame.number,
             gap_frames=gap_frames,
@@ -127,7 +127,7 @@ class Olt:
             back_off_windows=self._crowd.back_off_windows,
             answered_window=self._discovery.answered_window,
         )
-        header = Header(parameters, tuple(frame.grants), tuple(frame.ploams))
+        header = FrameHeader(parameters, tuple(frame.grants), tuple(frame.ploams))
         plan, modem = profile.downstream, profile.downstream_modem
         samples = modem.modulate(encode_codeword(header.pack()))
         lit = {plan.home}.union(*(member.link.downstream_subcarriers for member in self._roster))

@@ -33,7 +33,7 @@ class RogueWatch:
             self._converters.await_light(tag, subcarrier, start_ps + CLEARANCE_PS, trigger, handler)
 
     def _identify(self, frame_number: int, heard: HeardBurst | None) -> None:
-        onu_id = heard.burst.preface.onu_id if heard else None
+        onu_id = heard.burst.header.onu_id if heard else None
         culprit = next((member for member in self._roster if member.onu_id == onu_id), None)
         if culprit is not None:
             if not self._roster.is_disabled(culprit.serial):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mac.settings import NodeConfig
+from mac.config import NodeConfig
 from phy.cdm import PhaseRecovery
 
 

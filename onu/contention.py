@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mac.header import NO_WINDOW, Parameters
-from mac.messages import Refusal
+from mac.header import NO_WINDOW, FrameParameters
+from mac.messages import RefusalReason
 from mac.timing import LONGEST_BACK_OFF_WINDOWS
 
 RAMP_STEP_DB = 3.0
 
 
-class Ticket(NamedTuple):
+class RegistrationAttempt(NamedTuple):
     """All that tells one nameless ONU from another."""
 
     window: int
@@ -24,9 +24,11 @@ class Contention:
         self._windows_to_skip = self._failures = 0
         self._awaiting_answer = False
         self.level_db = first_level_db
-        self.ticket: Ticket | None = None
+        self.ticket: RegistrationAttempt | None = None
 
-    def try_window(self, parameters: Parameters, code_count: int) -> Ticket | None:
+    def try_window(
+        self, parameters: FrameParameters, code_count: int
+    ) -> RegistrationAttempt | None:
         """The ticket for the window in this header, unless the ONU is waiting or backing off."""
         if self._awaiting_answer and self.ticket is not None:
             if not self.ticket.window <= parameters.answered_window < NO_WINDOW:
@@ -36,12 +38,12 @@ class Contention:
             self._windows_to_skip -= 1
             return None
         self._awaiting_answer = True
-        self.ticket = Ticket(parameters.frame, int(self._rng.integers(code_count)))
+        self.ticket = RegistrationAttempt(parameters.frame, int(self._rng.integers(code_count)))
         return self.ticket
 
-    def back_off(self, parameters: Parameters, reason: int = Refusal.NOT_HEARD) -> None:
+    def back_off(self, parameters: FrameParameters, reason: int = RefusalReason.NOT_HEARD) -> None:
         self._awaiting_answer = False
-        if reason in (Refusal.NOT_HEARD, Refusal.MISALIGNED):
+        if reason in (RefusalReason.NOT_HEARD, RefusalReason.MISALIGNED):
             # A crowd too dense to resolve looks like none, so the OLT may not ask it to thin out.
             self._failures += 1
             unprompted = min(2 ** max(self._failures - 2, 0), LONGEST_BACK_OFF_WINDOWS)

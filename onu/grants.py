@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from mac.agenda import Agenda
-from mac.burst import MAX_BURST_SYMBOLS, PREFACE_SYMBOLS
+from mac.burst import BURST_HEADER_SYMBOLS, MAX_BURST_SYMBOLS
+from mac.dispatcher import Dispatcher
 from mac.header import BROADCAST_ALLOC_ID, Grant, GrantKind, grant_number
 from mac.messages import Message, SerialNumberOnu
 from mac.profiles import LineProfile
 from mac.timing import FRAME_PS, RANDOM_DELAY_PS
 from onu.config import OnuConfig
-from onu.contention import Contention, Ticket
+from onu.contention import Contention, RegistrationAttempt
 from onu.payloads import PayloadReader
 from onu.receiver import Receiver
 from onu.states import State
@@ -42,26 +42,26 @@ ALLOWED_IN = {
 WINDOWS = (GrantKind.REGISTRATION, GrantKind.QUIET_WINDOW)
 
 
-class GrantTaker:
+class GrantHandler:
     """Lives for one attempt at activation: from `initial` until the ONU is back there."""
 
     def __init__(
         self,
-        agenda: Agenda,
+        dispatcher: Dispatcher,
         profile: LineProfile,
         config: OnuConfig,
         rng: np.random.Generator,
         receiver: Receiver,
         transmitter: Transmitter,
-        may_send_data: Callable[["GrantTaker"], bool],
+        may_send_data: Callable[["GrantHandler"], bool],
     ) -> None:
-        self._agenda, self._profile, self._config, self._rng = agenda, profile, config, rng
+        self._dispatcher, self._profile, self._config, self._rng = dispatcher, profile, config, rng
         self._receiver, self._transmitter = receiver, transmitter
         self._may_send_data = may_send_data
         self.contention = Contention(
             rng, config.registration_level_db, profile.registration.loudest_level_db
         )
-        self.payloads = PayloadReader(agenda, profile, config, receiver)
+        self.payloads = PayloadReader(dispatcher, profile, config, receiver)
         self.alloc_id: int | None = None
         self.granted_frame = 0
         self.replies: list[Message] = []
@@ -80,7 +80,7 @@ class GrantTaker:
         for _ in range(ROGUE_BURSTS_PER_FRAME):
             subcarrier = int(self._rng.choice(self._profile.upstream.usable_uncalibrated()))
             start_ns = int(self._rng.integers(FRAME_PS // NS))
-            grant = Grant(0, GrantKind.CONTROL, subcarrier, 0, start_ns, 64 * PREFACE_SYMBOLS)
+            grant = Grant(0, GrantKind.CONTROL, subcarrier, 0, start_ns, 64 * BURST_HEADER_SYMBOLS)
             self._transmitter.send_burst(Slot(frame, grant, None), [])
 
     def _makes_sense(self, grant: Grant) -> bool:
@@ -131,7 +131,7 @@ class GrantTaker:
         if ticket is None:
             return
         level_db = self.contention.level_db if weak else 0.0
-        self._agenda.log("registration_sent", **ticket._asdict(), level_db=level_db)
+        self._dispatcher.log("registration_sent", **ticket._asdict(), level_db=level_db)
         if weak:
             self._transmitter.send_registration(slot, ticket.code, level_db)
             return
@@ -140,7 +140,7 @@ class GrantTaker:
         label = Label(GrantKind.SERIAL_NUMBER.label, slot.grant.subcarrier)
         self._transmitter.send_burst(delayed, [self._serial_number(ticket, delay_ns)], label)
 
-    def _serial_number(self, ticket: Ticket, delay_ns: int = 0) -> SerialNumberOnu:
+    def _serial_number(self, ticket: RegistrationAttempt, delay_ns: int = 0) -> SerialNumberOnu:
         return SerialNumberOnu(self._config.serial, delay_ns, ticket.code)
 
     def _schedule_data(self, slot: Slot) -> None:
@@ -152,7 +152,7 @@ class GrantTaker:
             send()
         else:  # at the last moment, so that the newest packet can still go along
             ready_ps = self._transmitter.start_ps(slot) - PROCESSING_LATENCY_PS - HEADROOM_PS
-            self._agenda.wake(f"burst:{slot.number}", ready_ps, send)
+            self._dispatcher.set_timer(f"burst:{slot.number}", ready_ps, send)
 
     def _send_burst(self, slot: Slot) -> None:
         self.replies += self._receiver.reports

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mac import messages
-from mac.agenda import Agenda
-from mac.header import Parameters
+from mac.dispatcher import Dispatcher
+from mac.header import FrameParameters
 from mac.link import SETTING_MESSAGES
 from mac.messages import Direction
 from mac.ploam import BROADCAST_ID, Ploam, addressee, is_authentic
 from mac.profiles import PROFILES
 from mac.timing import LOST_SYNC_HEADERS
 from onu.config import OnuConfig
-from onu.grants import GrantTaker
+from onu.grants import GrantHandler
 from onu.receiver import Receiver
 from onu.states import HOLDING_AN_ID, TRANSITIONS, Cause, State
 from onu.sync import HeaderSync, HeardFrame
@@ -28,28 +28,30 @@ class Onu:
         self._profile = PROFILES[config.profile]
         self._key = bytes.fromhex(config.ploam_key)
         self._rng = keyed_rng(config.seed, "onu")
-        self._agenda = Agenda()
+        self._dispatcher = Dispatcher()
         self._disabled = False  # the one thing that survives a power cycle
-        self._parameters: Parameters | None = None
+        self._parameters: FrameParameters | None = None
         self._boot()
 
     def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
-        self._agenda.now_ps = now_ps
+        self._dispatcher.now_ps = now_ps
         for packet in inputs:
             if isinstance(packet, Packet) and not self._transmitter.queue.offer(packet):
-                self._agenda.log("packets_dropped", first=packet.sequence, count=1)
+                self._dispatcher.log("packets_dropped", first=packet.sequence, count=1)
         for item in inputs:
             if isinstance(item, Command):
                 self._obey_operator(item)
             elif not isinstance(item, Packet):
-                self._agenda.dispatch(item)
-        return self._agenda.take_actions()
+                self._dispatcher.dispatch(item)
+        return self._dispatcher.take_actions()
 
     def _boot(self) -> None:
-        agenda, profile = self._agenda, self._profile
-        self._receiver = Receiver(agenda, profile, self.config)
-        self._transmitter = Transmitter(agenda, profile, self.config)
-        self._sync = HeaderSync(agenda, profile, self._receiver, self._on_frame, self._on_silence)
+        dispatcher, profile = self._dispatcher, self._profile
+        self._receiver = Receiver(dispatcher, profile, self.config)
+        self._transmitter = Transmitter(dispatcher, profile, self.config)
+        self._sync = HeaderSync(
+            dispatcher, profile, self._receiver, self._on_frame, self._on_silence
+        )
         self._rogue = False
         self._start_over()
 
@@ -57,8 +59,8 @@ class Onu:
         self._transmitter.forget()
         self._receiver.reports = []
         self._sync.subcarrier = self._profile.downstream.home
-        self._grants = GrantTaker(
-            self._agenda,
+        self._grants = GrantHandler(
+            self._dispatcher,
             self._profile,
             self.config,
             self._rng,
@@ -75,9 +77,9 @@ class Onu:
                 self._sync.search()
             case "power_off":
                 while run := self._transmitter.queue.take():
-                    self._agenda.log("packets_dropped", first=run[0].sequence, count=len(run))
+                    self._dispatcher.log("packets_dropped", first=run[0].sequence, count=len(run))
                 self._move(Cause.POWER_OFF)
-                self._agenda.forget()
+                self._dispatcher.cancel_all()
             case "rogue":
                 self._rogue = True
 
@@ -93,12 +95,12 @@ class Onu:
         elif target in (State.OFF, State.INITIAL, State.STOPPED):
             self._start_over()
         onu_id = self._transmitter.onu_id if target in HOLDING_AN_ID else None
-        self._agenda.log(
+        self._dispatcher.log(
             "state", state=target.value, previous=previous.value, cause=cause.value, onu_id=onu_id
         )
         return True
 
-    def _may_send_data(self, taker: GrantTaker) -> bool:
+    def _may_send_data(self, taker: GrantHandler) -> bool:
         """A grant of an earlier activation is void; the first of this one begins operation."""
         if taker is not self._grants:
             return False
@@ -132,18 +134,18 @@ class Onu:
         if self._rogue and self.state is not State.STOPPED:
             self._grants.misbehave(frame)
 
-    def _read(self, data: bytes, parameters: Parameters) -> Cause | None:
+    def _read(self, data: bytes, parameters: FrameParameters) -> Cause | None:
         """Act on one message. If it tells the ONU to leave, return that cause instead."""
         if addressee(data) not in (BROADCAST_ID, self._transmitter.onu_id):
             return None
         ploam = Ploam.unpack(data, self._key, Direction.DOWNSTREAM)
         if ploam is None:
             if not is_authentic(data, self._key, Direction.DOWNSTREAM):
-                self._agenda.log("mic_failure", frame=parameters.frame)
+                self._dispatcher.log("mic_failure", frame=parameters.frame)
             return None
         if not self._concerns_me(ploam):
             return None
-        self._agenda.log("ploam_received", **ploam.event_fields())
+        self._dispatcher.log("ploam_received", **ploam.event_fields())
         match ploam.message:
             case messages.DeactivateOnuId():
                 return Cause.DEACTIVATED
@@ -178,7 +180,7 @@ class Onu:
                 return self.state in HOLDING_AN_ID
         return ploam.onu_id != BROADCAST_ID
 
-    def _follow_admission(self, message: messages.Message, parameters: Parameters) -> None:
+    def _follow_admission(self, message: messages.Message, parameters: FrameParameters) -> None:
         transmitter, grants = self._transmitter, self._grants
         match message:
             case messages.RegistrationResponse() | messages.RangingRequest():
@@ -208,7 +210,7 @@ class Onu:
         if settings.downstream_subcarrier in self._profile.downstream.subcarriers:
             if (code := settings.downstream_code) != transmitter.settings.downstream_code:
                 is_refusal = code == messages.AssignCode.NONE_FREE
-                self._agenda.log("code_received", code=None if is_refusal else code)
+                self._dispatcher.log("code_received", code=None if is_refusal else code)
             transmitter.configure(settings)
             transmitter.revision = ploam.sequence
 

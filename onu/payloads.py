@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mac.agenda import Agenda
+from mac.dispatcher import Dispatcher
 from mac.header import Grant
 from mac.messages import CodeWeights, EvmReport
 from mac.pattern import payload_bits
@@ -25,9 +25,9 @@ MODULATIONS = {modulation.bits_per_symbol: modulation for modulation in Modulati
 
 class PayloadReader:
     def __init__(
-        self, agenda: Agenda, profile: LineProfile, config: OnuConfig, receiver: Receiver
+        self, dispatcher: Dispatcher, profile: LineProfile, config: OnuConfig, receiver: Receiver
     ) -> None:
-        self._agenda, self._config, self._receiver = agenda, config, receiver
+        self._dispatcher, self._config, self._receiver = dispatcher, config, receiver
         self._scheme = profile.payload
         self._announced: CodeWeights | None = None
         self._round_symbols = 0
@@ -59,7 +59,7 @@ class PayloadReader:
         )
         symbols = self._scheme.demodulate(receiver.compensated(bands[0]), expected)
         if symbols is None:
-            self._agenda.log("payload_missed", subcarrier=grant.subcarrier)
+            self._dispatcher.log("payload_missed", subcarrier=grant.subcarrier)
             return
         bits = payload_bits(frame, grant.alloc_id, 2 * grant.size * grant.form)
         wrong = (modulation.decide(symbols) != bits).reshape(grant.size, 2, grant.form)
@@ -71,7 +71,7 @@ class PayloadReader:
             for side, name in enumerate("xy"):
                 errors = _errors(wrong[:, side], grant.size, error_energies[side])
                 fields[name] = errors | {"weight": float(weights[side])}
-        self._agenda.log("payload_received", subcarrier=grant.subcarrier, **fields)
+        self._dispatcher.log("payload_received", subcarrier=grant.subcarrier, **fields)
 
     def _report(self, round_number: int, symbols: int, error_energies: Reals) -> None:
         """Over the whole round so far, so that a lost report costs nothing."""

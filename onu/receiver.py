@@ -2,11 +2,11 @@
 
 from functools import partial
 
-from mac.agenda import Agenda, CaptureHandler
+from mac.dispatcher import CaptureHandler, Dispatcher
 from mac.header import Grant
 from mac.messages import HubIqReport, HubRippleReport, Message
 from mac.profiles import LineProfile
-from mac.timing import MARGIN_PS
+from mac.timing import CAPTURE_MARGIN_PS
 from onu.config import OnuConfig
 from phy.block import Block
 from phy.iq import IqCalibration, compensate_receiver, measure_tfit, safe_detuning_hz
@@ -20,8 +20,8 @@ MOST_CAPTURED_SAMPLES = 2**22
 
 
 class Receiver:
-    def __init__(self, agenda: Agenda, profile: LineProfile, config: OnuConfig) -> None:
-        self._agenda, self._config = agenda, config
+    def __init__(self, dispatcher: Dispatcher, profile: LineProfile, config: OnuConfig) -> None:
+        self._dispatcher, self._config = dispatcher, config
         self._plan, self._modem = profile.downstream, profile.downstream_modem
         self._calibration = IqCalibration()
         self._detuning_hz = 0.0
@@ -38,7 +38,7 @@ class Receiver:
 
     def tune(self, subcarrier: int) -> None:
         self.subcarrier = subcarrier
-        self._agenda.do(Tune(oscillator_hz=self.centre_hz + self._detuning_hz))
+        self._dispatcher.emit(Tune(oscillator_hz=self.centre_hz + self._detuning_hz))
 
     def compensated(self, capture: Block) -> Block:
         own_iq = self._calibration.estimate
@@ -58,9 +58,12 @@ class Receiver:
         self, tag: str, start_ps: int, duration_ps: int, rate_hz: float, handler: CaptureHandler
     ) -> None:
         """For a granted burst, unless it is already past or too long to hold."""
-        from_ps, span_ps = start_ps - MARGIN_PS, duration_ps + 2 * MARGIN_PS
-        if from_ps >= self._agenda.now_ps and span_ps * rate_hz < MOST_CAPTURED_SAMPLES * SECOND:
-            self._agenda.listen(Listen(tag, from_ps, span_ps, (Band(0.0, rate_hz),)), handler)
+        from_ps, span_ps = start_ps - CAPTURE_MARGIN_PS, duration_ps + 2 * CAPTURE_MARGIN_PS
+        if (
+            from_ps >= self._dispatcher.now_ps
+            and span_ps * rate_hz < MOST_CAPTURED_SAMPLES * SECOND
+        ):
+            self._dispatcher.listen(Listen(tag, from_ps, span_ps, (Band(0.0, rate_hz),)), handler)
 
     def expect_survey(self, grant: Grant, frame: int, start_ps: int) -> None:
         if grant.subcarrier != self.subcarrier:
@@ -81,7 +84,7 @@ class Receiver:
             self.offset_hz += change_hz
             self._detuning_hz -= change_hz
             self.tune(self.subcarrier)
-            self._agenda.log("oscillator_detuned", detuning_mhz=self._detuning_hz / 1e6)
+            self._dispatcher.log("oscillator_detuned", detuning_mhz=self._detuning_hz / 1e6)
 
     def _measure_survey(self, grant: Grant, frame: int, bands: tuple[Block, ...]) -> None:
         measurement = measure_tfit(
@@ -96,7 +99,7 @@ class Receiver:
         if measurement.rx is not None:
             self._calibration.add(measurement.rx)
         if (own_iq := self._calibration.estimate) is not None:
-            self._agenda.log("receiver_calibrated", rx_iq=iq_fields(own_iq))
+            self._dispatcher.log("receiver_calibrated", rx_iq=iq_fields(own_iq))
         if (fit := measurement.ripple) is not None:
             self.reports = [HubRippleReport(frame, index, fit.pack(index)) for index in range(2)]
         else:

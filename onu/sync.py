@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mac.agenda import Agenda
-from mac.header import Header
+from mac.dispatcher import Dispatcher
+from mac.header import FrameHeader
 from mac.profiles import LineProfile
 from mac.timing import FRAME_PS, STAGGER_PS
 from onu.receiver import Receiver
@@ -20,7 +20,7 @@ EARLY_PS = 1 * US
 
 @dataclass(frozen=True)
 class HeardFrame:
-    header: Header
+    header: FrameHeader
     arrival_ps: int
     """When the frame began, on the subcarrier at `centre_hz`."""
     centre_hz: float
@@ -35,13 +35,13 @@ class HeaderSync:
 
     def __init__(
         self,
-        agenda: Agenda,
+        dispatcher: Dispatcher,
         profile: LineProfile,
         receiver: Receiver,
         on_frame: Callable[[HeardFrame], None],
         on_silence: Callable[[int], None],
     ) -> None:
-        self._agenda, self._profile, self._receiver = agenda, profile, receiver
+        self._dispatcher, self._profile, self._receiver = dispatcher, profile, receiver
         self._on_frame, self._on_silence = on_frame, on_silence
         self._missed = 0
         self.subcarrier = receiver.subcarrier
@@ -49,14 +49,14 @@ class HeaderSync:
 
     def search(self) -> None:
         """Take the next light that comes, whenever it comes."""
-        self._arm(self._agenda.now_ps)
+        self._arm(self._dispatcher.now_ps)
 
     def _arm(self, from_ps: int) -> None:
         if self.subcarrier != self._receiver.subcarrier:
             self._receiver.tune(self.subcarrier)
         trigger = self._profile.downstream.trigger()
         listen = Listen("header", from_ps, 2 * STAGGER_PS, (self._receiver.band,), trigger)
-        self._agenda.listen(listen, self._hear)
+        self._dispatcher.listen(listen, self._hear)
 
     def _hear(self, bands: tuple[Block, ...]) -> None:
         frame = self._decode(bands[0])
@@ -77,7 +77,7 @@ class HeaderSync:
         if reception is None:
             return None
         data = decode_codeword(reception.symbols, reception.noise_variance).data
-        header = None if data is None else Header.unpack(data)
+        header = None if data is None else FrameHeader.unpack(data)
         if header is None or header.parameters.profile_id != self._profile.wire_id:
             return None
         delay_ps = self._profile.downstream.header_delay_ps(self._receiver.subcarrier)
@@ -94,4 +94,4 @@ class HeaderSync:
                 self.search()
             self._watch(overdue_ps + longest_gap_ps, longest_gap_ps)
 
-        self._agenda.wake("overdue", overdue_ps, overdue)
+        self._dispatcher.set_timer("overdue", overdue_ps, overdue)

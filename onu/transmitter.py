@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mac.agenda import Agenda
-from mac.burst import PLOAM_SYMBOLS, PREFACE_SYMBOLS, Preface, burst_symbols
+from mac.burst import BURST_HEADER_SYMBOLS, PLOAM_SYMBOLS, BurstHeader, burst_symbols
+from mac.dispatcher import Dispatcher
 from mac.header import Grant, GrantKind
 from mac.link import LinkSettings
 from mac.messages import Message
@@ -37,8 +37,8 @@ class Slot:
 
 
 class Transmitter:
-    def __init__(self, agenda: Agenda, profile: LineProfile, config: OnuConfig) -> None:
-        self._agenda, self._profile, self._config = agenda, profile, config
+    def __init__(self, dispatcher: Dispatcher, profile: LineProfile, config: OnuConfig) -> None:
+        self._dispatcher, self._profile, self._config = dispatcher, profile, config
         self._key = bytes.fromhex(config.ploam_key)
         self.queue = PacketQueue()
         self.onu_id = BROADCAST_ID
@@ -52,7 +52,7 @@ class Transmitter:
 
     def configure(self, settings: LinkSettings) -> None:
         if settings.laser_hz != self.settings.laser_hz:
-            self._agenda.do(Tune(laser_hz=settings.laser_hz))
+            self._dispatcher.emit(Tune(laser_hz=settings.laser_hz))
         self.settings = settings
 
     def length_km(self, frame: HeardFrame) -> float:
@@ -92,14 +92,14 @@ class Transmitter:
 
     def send_burst(self, slot: Slot, messages: list[Message], label: Label | None = None) -> None:
         """Send as many of `messages` as fit, removing them, and in a data grant packets too."""
-        room = slot.grant.size - PREFACE_SYMBOLS
+        room = slot.grant.size - BURST_HEADER_SYMBOLS
         if room < 0:
             return
         ploam_count = min(len(messages), room // PLOAM_SYMBOLS)
         ploams = [self._seal(messages.pop(0)) for _ in range(ploam_count)]
         carries_data = slot.grant.kind == GrantKind.DATA
         packets = self.queue.take(room - ploam_count * PLOAM_SYMBOLS) if carries_data else []
-        preface = Preface(
+        preface = BurstHeader(
             self.onu_id,
             self.revision,
             self.settings.downstream_subcarrier,
@@ -116,17 +116,19 @@ class Transmitter:
         self._send([block], label or slot.label)
         if packets:
             first = packets[0].sequence
-            self._agenda.log("packets_sent", first=first, count=len(packets), grant=slot.number)
+            self._dispatcher.log("packets_sent", first=first, count=len(packets), grant=slot.number)
 
     def _seal(self, message: Message) -> bytes:
         ploam = Ploam(message, self.onu_id, self.revision)
-        self._agenda.log("ploam_sent", **ploam.event_fields())
+        self._dispatcher.log("ploam_sent", **ploam.event_fields())
         return ploam.pack(self._key)
 
     def _send(self, blocks: Sequence[Block], label: Label, level_db: float = 0.0) -> None:
-        if blocks[0].start_ps < self._agenda.now_ps + PROCESSING_LATENCY_PS:
-            self._agenda.log("grant_too_late", grant=label.grant)
+        if blocks[0].start_ps < self._dispatcher.now_ps + PROCESSING_LATENCY_PS:
+            self._dispatcher.log("grant_too_late", grant=label.grant)
             return
         amplitude = amplitude_of(self._config.launch_dbm + self.settings.power_db + level_db)
         compensated = precompensate(blocks, self.settings.iq)
-        self._agenda.do(Transmit(tuple(block.scaled(amplitude) for block in compensated), label))
+        self._dispatcher.emit(
+            Transmit(tuple(block.scaled(amplitude) for block in compensated), label)
+        )

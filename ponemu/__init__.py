@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from ponemu.errors import WaitTimeoutError as WaitTimeoutError
     from ponemu.results.model import Result as Result
     from ponemu.results.trace import Record as Record
-    from ponemu.run.whole import run_scenario as run_scenario
     from ponemu.scripting.network import Network as Network
     from ponemu.scripting.opening import open_network as open_network
     from ponemu.scripting.opening import serve_node as serve_node
+    from ponemu.scripting.running import run_scenario as run_scenario
 
 # Imported on first use, so that the command line and pytest start without numpy.
 _HOMES = {
@@ -33,7 +33,7 @@ _HOMES = {
     "RunAbortedError": "ponemu.errors",
     "WaitTimeoutError": "ponemu.errors",
     "open_network": "ponemu.scripting.opening",
-    "run_scenario": "ponemu.run.whole",
+    "run_scenario": "ponemu.scripting.running",
     "serve_node": "ponemu.scripting.opening",
 }
 __all__ = [*_HOMES]

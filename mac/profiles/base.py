@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
+from mac.config import Cancellation, Detector
 from mac.profiles.payload import BurstPayload, PayloadScheme
-from mac.settings import Cancellation, Detector
 from mac.timing import STAGGER_PS
 from phy.block import Block, Samples
 from phy.iq import Tfit
@@ -64,7 +64,7 @@ class UpstreamModem(Protocol):
     """Carries a burst's QPSK symbols on one upstream subcarrier, at unit power."""
 
     @property
-    def slot_ps(self) -> int:
+    def grid_ps(self) -> int:
         """Bursts arrive on multiples of this, which is a whole number of nanoseconds."""
         ...
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from mac.config import Cancellation, Detector
 from mac.profiles.base import LineProfile, SpectrumPlan
-from mac.settings import Cancellation, Detector
 from phy import registration
 from phy.block import Block, Samples
 from phy.modem import BurstModem, Reception, SpreadModem
@@ -17,7 +17,7 @@ class SubcarrierModem:
     """Single-carrier bursts, each of which finds its own timing."""
 
     plan: SpectrumPlan
-    slot_ps: int = NS
+    grid_ps: int = NS
 
     @cached_property
     def _modem(self) -> BurstModem:

@@ -1,7 +1,7 @@
 """Razmtouz's OFDMA-PON. What the MAC calls an upstream subcarrier is a group of 50 tones."""
 
+from mac.config import Cancellation, Detector
 from mac.profiles.base import LineProfile, SpectrumPlan
-from mac.settings import Cancellation, Detector
 from phy import ofdma
 from phy.block import Block, Samples
 from phy.modem import Reception, SpreadModem
@@ -13,7 +13,7 @@ from phy.registration import Detection
 class OfdmModem:
     """Bursts on one symbol grid. The OLT's FFT windows keep to that grid, not to the burst."""
 
-    slot_ps = grid.SYMBOL_PS
+    grid_ps = grid.SYMBOL_PS
 
     def duration_ps(self, symbol_count: int) -> int:
         return ofdma.burst_duration_ps(symbol_count)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from mac.header import BROADCAST_ALLOC_ID, GrantKind
-from mac.messages import Refusal, RegistrationResponse
+from mac.messages import RefusalReason, RegistrationResponse
 from mac.ploam import PLOAM_BYTES
 from mac.timing import RESPONSE_PS
 from olt.converters import Converters
@@ -69,7 +69,7 @@ class OverlayDiscovery(Discovery):
         frame.grant(BROADCAST_ALLOC_ID, GrantKind.REGISTRATION, 0)
         listen = Listen(f"window:{frame.number}", start_ps, duration_ps, (self._scheme.band,))
         search = partial(self._search, frame.number, asked_ps, self._crowd.codes)
-        self._line.agenda.listen(listen, search)
+        self._line.dispatcher.listen(listen, search)
 
     def _search(self, window: int, asked_ps: int, codes: int, bands: tuple[Block, ...]) -> None:
         capture = bands[0]
@@ -93,7 +93,7 @@ class OverlayDiscovery(Discovery):
             }
             for found in detections
         ]
-        self._line.agenda.log(
+        self._line.dispatcher.log(
             "window_searched", window=window, codes=codes, detections=found_fields
         )
 
@@ -117,7 +117,7 @@ class OverlayDiscovery(Discovery):
         listen = Listen(
             f"serial:{number}", due_ps - MARGIN_PS, duration_ps + 2 * MARGIN_PS, (band,)
         )
-        self._line.agenda.listen(listen, partial(self._confirm, candidate, alloc_id))
+        self._line.dispatcher.listen(listen, partial(self._confirm, candidate, alloc_id))
         self._awaited_serials += 1
 
     def _confirm(self, candidate: Candidate, alloc_id: int, bands: tuple[Block, ...]) -> None:
@@ -127,12 +127,12 @@ class OverlayDiscovery(Discovery):
         )
         message = None if heard is None else self._serial_number([heard.data])
         if heard is None or message is None:
-            self._roster.refuse(alloc_id, Refusal.NOT_HEARD)
+            self._roster.refuse(alloc_id, RefusalReason.NOT_HEARD)
             self._crowd.count_failure()
             return
         late_ps = heard.delay_ps - MARGIN_PS
         if abs(late_ps) > ALIGNED_PS or abs(heard.offset_hz - candidate.offset_hz) > ALIGNED_HZ:
-            self._roster.refuse(alloc_id, Refusal.MISALIGNED)
+            self._roster.refuse(alloc_id, RefusalReason.MISALIGNED)
             self._crowd.count_failure()
             return
         self._crowd.expect_newcomers()  # others may have been hidden under the same code

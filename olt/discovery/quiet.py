@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
-from mac.burst import PLOAM_SYMBOLS, PREFACE_SYMBOLS
+from mac.burst import BURST_HEADER_SYMBOLS, PLOAM_SYMBOLS
 from mac.header import BROADCAST_ALLOC_ID, GrantKind
-from mac.messages import RangingRequest, Refusal
+from mac.messages import RangingRequest, RefusalReason
 from mac.timing import RANDOM_DELAY_PS, RESPONSE_PS
 from olt.converters import Converters, HeardBurst
 from olt.discovery.base import Discovery
@@ -48,7 +48,7 @@ class QuietDiscovery(Discovery):
             self._open_window(frame)
 
     def _open_window(self, frame: Frame) -> None:
-        symbols = PREFACE_SYMBOLS + PLOAM_SYMBOLS
+        symbols = BURST_HEADER_SYMBOLS + PLOAM_SYMBOLS
         if (
             self._hush(frame, BROADCAST_ALLOC_ID, GrantKind.QUIET_WINDOW, symbols, self._note)
             is None
@@ -58,7 +58,7 @@ class QuietDiscovery(Discovery):
             self.answered_window = self._window_frame
         self._note_window(frame)
         self._is_listening = True
-        self._line.agenda.wake("quiet window", self._quiet_until_ps, self._close_window)
+        self._line.dispatcher.set_timer("quiet window", self._quiet_until_ps, self._close_window)
 
     def _close_window(self) -> None:
         self._is_listening = False
@@ -69,7 +69,7 @@ class QuietDiscovery(Discovery):
         if message := self._serial_number(heard.burst.ploams if heard else []):
             self._unranged_codes.append(message.code)
         else:
-            self._line.agenda.log("serial_number_garbled", window=self._window_frame)
+            self._line.dispatcher.log("serial_number_garbled", window=self._window_frame)
 
     def _range(self, frame: Frame) -> None:
         alloc_id = self._roster.new_alloc_id()
@@ -83,9 +83,9 @@ class QuietDiscovery(Discovery):
             if len(answers) == 1:
                 self._roster.admit(answers[0])
             else:  # with two answers, either could have the other's delay
-                self._roster.refuse(alloc_id, Refusal.NOT_HEARD)
+                self._roster.refuse(alloc_id, RefusalReason.NOT_HEARD)
 
-        self._line.agenda.wake(f"ranging:{alloc_id}", self._quiet_until_ps, conclude)
+        self._line.dispatcher.set_timer(f"ranging:{alloc_id}", self._quiet_until_ps, conclude)
 
     def _measure(
         self,
@@ -119,7 +119,7 @@ class QuietDiscovery(Discovery):
 
         `on_burst` gets each burst heard, and when one from a fibre of no length would have begun.
         """
-        reach, agenda = self._line.reach, self._line.agenda
+        reach, dispatcher = self._line.reach, self._line.dispatcher
         random_ps = RANDOM_DELAY_PS if kind is GrantKind.QUIET_WINDOW else 0
         tail_ps = max(TAIL_PS, self._line.profile.upstream_modem.duration_ps(symbols) + US)
         duration_ps = -(-(reach.spread_ps + random_ps + tail_ps) // US) * US
@@ -131,7 +131,7 @@ class QuietDiscovery(Discovery):
         asked_ps = start_ps - reach.shortest_round_trip_ps
         offset_ps = asked_ps - frame.start_ps - RESPONSE_PS
         number = frame.grant(alloc_id, kind, offset_ps, self._plan.home, symbols)
-        agenda.log("quiet_window", kind=kind.label, start_ps=start_ps, duration_ps=duration_ps)
+        dispatcher.log("quiet_window", kind=kind.label, start_ps=start_ps, duration_ps=duration_ps)
 
         def arm(from_ps: int) -> None:
             trigger = self._plan.trigger(until_ps=end_ps)
@@ -141,8 +141,8 @@ class QuietDiscovery(Discovery):
 
         def hear(heard: HeardBurst | None) -> None:
             on_burst(asked_ps, heard)
-            if agenda.now_ps < end_ps:
-                arm(agenda.now_ps)
+            if dispatcher.now_ps < end_ps:
+                arm(dispatcher.now_ps)
 
         arm(start_ps)
         return start_ps

@@ -42,4 +42,4 @@ class CodeBook:
         return [holders] if holders else []
 
     def _log(self, event: str, member: Member, code: int) -> None:
-        self._line.agenda.log(event, serial=member.serial, onu_id=member.onu_id, code=code)
+        self._line.dispatcher.log(event, serial=member.serial, onu_id=member.onu_id, code=code)

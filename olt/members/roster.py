@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from mac.header import BROADCAST_ALLOC_ID
 from mac.link import LinkSettings
-from mac.messages import DisableSerialNumber, Message, Refusal, Refuse
+from mac.messages import DisableSerialNumber, Message, RefusalReason, Refuse
 from mac.ploam import ONU_IDS
 from mac.timing import LOST_BURSTS
 from olt.discovery.crowd import Crowd
@@ -71,7 +71,7 @@ class Roster:
 
     def admit(self, newcomer: Newcomer) -> None:
         if self.is_disabled(newcomer.serial):
-            self.refuse(newcomer.alloc_id, Refusal.DISABLED)
+            self.refuse(newcomer.alloc_id, RefusalReason.DISABLED)
             return
         self._orders.pop(newcomer.serial, None)
         holder = self._members.get(newcomer.serial)
@@ -80,17 +80,17 @@ class Roster:
             # Zero is valid, but comes last: people count their ONUs from one.
             onu_id = next((n for n in [*ONU_IDS[1:], 0] if n not in taken), None)
             if onu_id is None:
-                self.refuse(newcomer.alloc_id, Refusal.NO_FREE_ID)
+                self.refuse(newcomer.alloc_id, RefusalReason.NO_FREE_ID)
             else:
                 self._bind(newcomer, onu_id)
         elif holder.phase is Phase.RELEASING or holder.missed_bursts >= LOST_BURSTS:
             self._bind(newcomer, holder.onu_id)
         else:  # only the holder's next bursts can tell a restart from a duplicate
             if holder.rival is not None:
-                self.refuse(holder.rival.alloc_id, Refusal.NOT_HEARD)
+                self.refuse(holder.rival.alloc_id, RefusalReason.NOT_HEARD)
             holder.rival = newcomer
 
-    def refuse(self, alloc_id: int, reason: Refusal) -> None:
+    def refuse(self, alloc_id: int, reason: RefusalReason) -> None:
         self._announcements.append(Refuse(alloc_id, reason.value))
 
     def note_burst(self, member: Member, frame_number: int) -> None:
@@ -98,7 +98,7 @@ class Roster:
         member.missed_bursts, member.heard_frame, member.has_answered = 0, frame_number, True
         if member.rival is not None and frame_number >= member.rival.window:
             self._line.alarm("duplicate_serial", member.serial, onu_id=member.onu_id)
-            self.refuse(member.rival.alloc_id, Refusal.DUPLICATE_SERIAL)
+            self.refuse(member.rival.alloc_id, RefusalReason.DUPLICATE_SERIAL)
             member.rival = None
 
     def note_miss(self, member: Member) -> None:
@@ -119,7 +119,7 @@ class Roster:
     def free(self, member: Member, cause: str) -> None:
         member.phase = Phase.GONE
         del self._members[member.serial]
-        self._line.agenda.log(
+        self._line.dispatcher.log(
             "id_released", serial=member.serial, onu_id=member.onu_id, cause=cause
         )
 
@@ -161,5 +161,5 @@ class Roster:
             heard_frame=self._frame_number,
             granted_frame=self._frame_number,
         )
-        line.agenda.log("id_assigned", serial=serial, onu_id=onu_id, alloc_id=newcomer.alloc_id)
+        line.dispatcher.log("id_assigned", serial=serial, onu_id=onu_id, alloc_id=newcomer.alloc_id)
         steering.log_estimate(onu_id)

@@ -30,7 +30,7 @@ class Steering:
         self, line: Line, serial: str, round_trip_ps: float, offset_hz: float, precision: Precision
     ) -> None:
         self._line, self._serial = line, serial
-        now_ps = line.agenda.now_ps
+        now_ps = line.dispatcher.now_ps
         self.round_trip = Tracker(now_ps, round_trip_ps, precision.timing_ps, DELAY_DRIFT_PS_PER_S)
         drift_hz_per_s = line.profile.laser_drift_hz_per_s
         self.offset = Tracker(now_ps, offset_hz, precision.frequency_hz, drift_hz_per_s)
@@ -142,7 +142,7 @@ class Steering:
         if abs(round_trip_ps - self._logged[0]) < 5 and abs(offset_hz - self._logged[1]) < 50e3:
             return
         self._logged = (round_trip_ps, offset_hz)
-        self._line.agenda.log(
+        self._line.dispatcher.log(
             "onu_estimated",
             serial=self._serial,
             onu_id=onu_id,

@@ -52,7 +52,7 @@ class Balancer:
             standard_error = 0.5 / math.sqrt(max(min(report.symbols for report in ordered), 1))
             if np.abs(np.log(wanted / weights)).max() > DEADBAND_DEVIATIONS * standard_error:
                 weights = wanted
-                self._line.agenda.log(
+                self._line.dispatcher.log(
                     "power_balanced",
                     round=number,
                     evm_spread_pct=float(np.ptp(evm_pct)),

@@ -86,9 +86,9 @@ class Bursts:
             frame.say(message, member.onu_id, member.link.number)
 
     def _conclude(self, granted: Granted, heard: HeardBurst | None) -> None:
-        member, log = granted.member, self._line.agenda.log
+        member, log = granted.member, self._line.dispatcher.log
         identity = {"grant": granted.number, "serial": member.serial, "onu_id": member.onu_id}
-        if heard is None or heard.burst.preface.onu_id != member.onu_id:
+        if heard is None or heard.burst.header.onu_id != member.onu_id:
             log("burst_missed", **identity)
             self._roster.note_miss(member)
         else:
@@ -108,7 +108,7 @@ class Bursts:
             granted.on_past()
 
     def _learn(self, granted: Granted, heard: HeardBurst) -> None:
-        member, reception, preface = granted.member, heard.reception, heard.burst.preface
+        member, reception, preface = granted.member, heard.reception, heard.burst.header
         self._roster.note_burst(member, granted.frame_number)
         member.backlog_symbols = preface.backlog_symbols
         granted.sent_with = sent_with = member.link.confirm(preface.revision)

@@ -19,13 +19,13 @@ class Calendar:
         earliest_ps: int,
         latest_ps: int,
         duration_ps: int,
-        slot_ps: int,
+        grid_ps: int,
     ) -> int | None:
-        """Take the first start, a multiple of `slot_ps`, at which all the subcarriers are free."""
+        """Take the first start, a multiple of `grid_ps`, at which all the subcarriers are free."""
         lanes = [self._taken[subcarrier] for subcarrier in subcarriers]
         length_ps = duration_ps + GUARD_PS
         start_ps = earliest_ps
-        while (start_ps := -(-start_ps // slot_ps) * slot_ps) <= latest_ps:
+        while (start_ps := -(-start_ps // grid_ps) * grid_ps) <= latest_ps:
             free_ps = max(_first_free(lane, start_ps, length_ps) for lane in lanes)
             if free_ps == start_ps:
                 for lane in lanes:

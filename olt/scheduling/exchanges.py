@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from mac.burst import PLOAM_SYMBOLS, PREFACE_SYMBOLS
+from mac.burst import BURST_HEADER_SYMBOLS, PLOAM_SYMBOLS
 from mac.header import GrantKind
 from mac.messages import AssignOnuId, DeactivateOnuId, DisableSerialNumber, RequestService
-from mac.timing import MARGIN_PS
+from mac.timing import CAPTURE_MARGIN_PS
 from olt.converters import Converters
 from olt.line import Line
 from olt.members.calibration import TfitRequest, TransmitterCalibration
@@ -18,7 +18,7 @@ from phy.iq import Tfit, blocks_for_snr, measure_tfit
 from phy.iq.model import iq_fields
 from phy.node import Band, Listen
 
-CONTROL_SYMBOLS = PREFACE_SYMBOLS + 4 * PLOAM_SYMBOLS
+CONTROL_SYMBOLS = BURST_HEADER_SYMBOLS + 4 * PLOAM_SYMBOLS
 
 DETUNING_HZ = 100e6
 """A calibrating laser sits this far off, which parts its image from the OLT receiver's own."""
@@ -42,7 +42,7 @@ class Exchanges:
             if calibration and not calibration.has_passed:
                 self._line.alarm("calibration_failed", member.serial, onu_id=member.onu_id)
                 member.subcarrier = self._plan.home
-            now_ps = self._line.agenda.now_ps
+            now_ps = self._line.dispatcher.now_ps
             member.link.revise(**member.steering.corrections(member.link.current, now_ps))
             member.phase = Phase.OPERATING
 
@@ -110,7 +110,7 @@ class Exchanges:
         member, settings = control.member, control.member.link.current
         snr_db = ASSUMED_SNR_DB if member.steering.snr_db is None else member.steering.snr_db
         tfit = self._plan.tfit(ask.subcarrier, blocks_for_snr(snr_db), ask.comb)
-        after_control_ps = control.due_ps + control.duration_ps + 2 * MARGIN_PS
+        after_control_ps = control.due_ps + control.duration_ps + 2 * CAPTURE_MARGIN_PS
         due_ps = frame.reserve(self._plan.pair(ask.subcarrier), tfit.duration_ps, after_control_ps)
         if due_ps is None:
             return
@@ -130,9 +130,9 @@ class Exchanges:
 
         control.on_past = None
         bands = tuple(Band(side * tfit.subcarrier_hz, tfit.rate_hz) for side in (1, -1))
-        duration_ps = tfit.duration_ps + 2 * MARGIN_PS
-        listen = Listen(f"tfit:{number}", due_ps - MARGIN_PS, duration_ps, bands)
-        self._line.agenda.listen(listen, hear)
+        duration_ps = tfit.duration_ps + 2 * CAPTURE_MARGIN_PS
+        listen = Listen(f"tfit:{number}", due_ps - CAPTURE_MARGIN_PS, duration_ps, bands)
+        self._line.dispatcher.listen(listen, hear)
 
     def _measure(
         self,
@@ -157,7 +157,7 @@ class Exchanges:
             self._converters.receiver_iq.add(found.rx, source=member.onu_id)
             self._converters.log_calibration()
         member.link.revise(**calibration.feedback())
-        self._line.agenda.log(
+        self._line.dispatcher.log(
             "onu_calibrated",
             serial=member.serial,
             onu_id=member.onu_id,

@@ -34,7 +34,7 @@ class Frame:
 
     def say(self, message: Message, onu_id: int = BROADCAST_ID, sequence: int = 0) -> None:
         ploam = Ploam(message, onu_id, sequence)
-        self._line.agenda.log("ploam_sent", **ploam.event_fields())
+        self._line.dispatcher.log("ploam_sent", **ploam.event_fields())
         self.ploams.append(ploam.pack(self._line.key))
 
     def grant(
@@ -65,7 +65,7 @@ class Frame:
             max(earliest_ps, self.upstream_start_ps),
             min(latest_ps, self.upstream_end_ps - 1),
             duration_ps,
-            self._line.profile.upstream_modem.slot_ps,
+            self._line.profile.upstream_modem.grid_ps,
         )
 
     def log_grant(
@@ -78,7 +78,7 @@ class Frame:
         serial: str | None = None,
     ) -> None:
         """Record the arrival that the OLT intends, which scoring holds against the truth."""
-        self._line.agenda.log(
+        self._line.dispatcher.log(
             "grant",
             grant=number,
             serial=serial,

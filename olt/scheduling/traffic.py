@@ -2,7 +2,7 @@
 
 import math
 
-from mac.burst import MAX_BURST_SYMBOLS, PLOAM_SYMBOLS, PREFACE_SYMBOLS
+from mac.burst import BURST_HEADER_SYMBOLS, MAX_BURST_SYMBOLS, PLOAM_SYMBOLS
 from mac.header import GrantKind
 from mac.timing import FRAME_PS
 from olt.line import Line
@@ -14,7 +14,7 @@ from olt.scheduling.frame import Frame
 from phy.modem.coding import codeword_symbols
 from phy.units import NS
 
-OVERHEAD_SYMBOLS = PREFACE_SYMBOLS + 2 * PLOAM_SYMBOLS
+OVERHEAD_SYMBOLS = BURST_HEADER_SYMBOLS + 2 * PLOAM_SYMBOLS
 KEEP_ALIVE_FRAMES = 4
 MOST_GRANTS_PER_FRAME = 4
 

@@ -72,7 +72,7 @@ def run_to_exit(
 def _report_without_plant(folder: Path) -> None:
     """The plant's samples have gone with it, but its events are on disk."""
     try:
-        from ponemu.report.page import write_report
+        from ponemu.observers.report.page import write_report
 
         write_report(folder)
     except Exception as error:
@@ -121,15 +121,16 @@ def _be_plant(
     from ponemu.cli.display.progress import progress_display, unless_closed
     from ponemu.cli.display.summary import print_summary
     from ponemu.run.session import Session
+    from ponemu.scripting.running import observed_session
 
     drive: Callable[[Session], Awaitable[None]] = Session.run
     if live:
-        from ponemu.control.service import ControlService
+        from ponemu.gateways.control.service import ControlService
 
         control = ControlService(paused)
         hosting, drive = replace(hosting, services=[control.add_to]), control.drive
     display = progress_display(sys.stderr if as_json else sys.stdout)
-    session = Session(scenario, hosting, folder=folder, observers=[display], report=report)
+    session = observed_session(scenario, hosting, folder, [display], report)
 
     async def run() -> None:
         interruption.aim_at(asyncio.current_task())

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from ponemu.conform.bench import HOME, TAP, Bench, Role
-from ponemu.nodes import NodeFactory
+from ponemu.rpc.nodes import NodeFactory
 from ponemu.scenario import Scenario, load_scenario
 from ponemu.scenario.profiles import PROFILE_RULES, remove_refused
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from mac.agenda import Agenda
-from mac.header import NO_WINDOW, Grant, Header, Parameters
+from mac.dispatcher import Dispatcher
+from mac.header import NO_WINDOW, FrameHeader, FrameParameters, Grant
 from mac.profiles import PROFILES
 from mac.timing import FRAME_PS
 from olt.config import OltConfig
@@ -38,18 +38,18 @@ class Tap:
     """A protocol analyser on a port of the splitter. It reads the headers and sends nothing."""
 
     def __init__(self, config: OnuConfig, on_frame: Callable[[HeardFrame], None]) -> None:
-        self._agenda, profile = Agenda(), PROFILES[config.profile]
-        receiver = Receiver(self._agenda, profile, config)
-        self._sync = HeaderSync(self._agenda, profile, receiver, on_frame, lambda _: None)
+        self._dispatcher, profile = Dispatcher(), PROFILES[config.profile]
+        receiver = Receiver(self._dispatcher, profile, config)
+        self._sync = HeaderSync(self._dispatcher, profile, receiver, on_frame, lambda _: None)
 
     def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
-        self._agenda.now_ps = now_ps
+        self._dispatcher.now_ps = now_ps
         for item in inputs:
             if isinstance(item, Capture | Wake):
-                self._agenda.dispatch(item)
+                self._dispatcher.dispatch(item)
             else:
                 self._sync.search()
-        return self._agenda.take_actions()
+        return self._dispatcher.take_actions()
 
 
 class Beacon:
@@ -58,7 +58,7 @@ class Beacon:
     def __init__(self, config: OltConfig) -> None:
         self.config = config
         self._profile, reach = PROFILES[config.profile], Reach.of(config)
-        parameters = Parameters(
+        parameters = FrameParameters(
             profile_id=self._profile.wire_id,
             frame=0,
             gap_frames=1,
@@ -71,11 +71,11 @@ class Beacon:
             back_off_windows=1,
             answered_window=NO_WINDOW,
         )
-        self.next = Header(parameters)
+        self.next = FrameHeader(parameters)
 
     def prepare(self, grants: Sequence[Grant], ploams: Sequence[bytes], **parameters: Any) -> None:
-        """Grants and messages are for one header. Parameters stay as they are set."""
-        self.next = Header(replace(self.next.parameters, **parameters), (*grants,), (*ploams,))
+        """Grants and messages are for one header. FrameParameters stay as they are set."""
+        self.next = FrameHeader(replace(self.next.parameters, **parameters), (*grants,), (*ploams,))
 
     def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
         if not any(isinstance(item, Wake) for item in inputs):

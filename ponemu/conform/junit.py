@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ponemu.atomic import replaced_file
 from ponemu.conform.verdict import Verdict, printable
+from ponemu.outputs import replaced_file
 
 _TAGS = {"failed": "failure", "blocked": "failure", "aborted": "error", "skipped": "skipped"}
 

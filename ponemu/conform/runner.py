@@ -21,9 +21,9 @@ from ponemu.conform.process import NodeProcess
 from ponemu.conform.verdict import Outcome, Verdict
 from ponemu.conform.witness import Witness
 from ponemu.errors import RunAbortedError
-from ponemu.nodes import NodeFactory
 from ponemu.results.folder import write_text
 from ponemu.rpc.endpoint import Endpoint
+from ponemu.rpc.nodes import NodeFactory
 from ponemu.run.hosting import Hosting
 from ponemu.run.session import Session
 from ponemu.scenario.names import OLT
@@ -97,8 +97,8 @@ class Runner:
             return bench.beacon
 
         def summon(_: object) -> None:
-            assert session.crew.remote, "only a plant that listens has services"
-            plant = session.crew.remote.endpoint
+            assert session.pool.remote, "only a plant that listens has services"
+            plant = session.pool.remote.endpoint
             if self.command:
                 values = {"name": self.node_name, "profile": self.profile, "case": case.name}
                 process.start(plant, values)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from mac.burst import MAX_BURST_SYMBOLS
-from mac.header import Grant, GrantKind, Header, grant_number
+from mac.header import FrameHeader, Grant, GrantKind, grant_number
 from mac.messages import AssignOnuId, Direction, Message, RangingRequest, RegistrationResponse
 from mac.ploam import PLOAM_BYTES, Ploam
 from mac.profiles import LineProfile
@@ -20,7 +20,8 @@ from phy.block import Block
 from phy.dsp import power
 from phy.node import Action, Packet, Transmit
 from phy.units import MS, NS, US, to_db
-from ponemu.run.observer import Observer, Turn
+from ponemu.run.observer import Observer
+from ponemu.run.turn import Turn
 
 NEAR_PS = 1 * US
 """Light this near a grant is taken for an answer to it, if a mistimed one."""
@@ -58,7 +59,7 @@ class Light:
 
 @dataclass(frozen=True)
 class Frame:
-    header: Header
+    header: FrameHeader
     start_ps: int
     """At the OLT."""
     ploams: tuple[Ploam | None, ...]

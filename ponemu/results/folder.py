@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ponemu.atomic import replaced_file
+from ponemu.outputs import replaced_file
 from ponemu.results.model import Result
 
 RESULT_FILE = "result.json"

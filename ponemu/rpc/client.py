@@ -12,12 +12,12 @@ import grpc
 from mac.profiles import PROFILES
 from phy.node import Node
 from ponemu.errors import InputError, RunAbortedError
-from ponemu.nodes import NodeFactory, config_from, standard_factory
 from ponemu.rpc import codec
 from ponemu.rpc.channels import open_channel, token_metadata
 from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, Endpoint
 from ponemu.rpc.generated import node_pb2 as wire
 from ponemu.rpc.generated.node_pb2_grpc import PlantStub
+from ponemu.rpc.nodes import NodeFactory, config_from, standard_factory
 
 RETRY_S = 0.2
 PATIENCE_S = 2.0

@@ -8,7 +8,7 @@ from typing import Any
 import grpc
 from google.protobuf.message import DecodeError
 
-from mac.settings import NodeConfig
+from mac.config import NodeConfig
 from odn import NodeFault
 from phy.node import Action, Input
 from ponemu.errors import RunAbortedError

@@ -12,13 +12,14 @@ from odn import NodeFault, Plant, Step
 from phy.node import Action, Command, Event, Packet
 from phy.units import MS
 from ponemu.results.model import Fault, Measurements
-from ponemu.results.scoring.onu import OnuScore
-from ponemu.results.scoring.packets import PacketAccount
-from ponemu.results.scoring.reports import Report, report_in
-from ponemu.results.scoring.scoreboard import Scoreboard
 from ponemu.results.trace import Record, Trace
 from ponemu.run import specs
-from ponemu.run.observer import Observer, Turn
+from ponemu.run.observer import Observer
+from ponemu.run.scoring.onu import OnuScore
+from ponemu.run.scoring.packets import PacketAccount
+from ponemu.run.scoring.reports import Report, report_in
+from ponemu.run.scoring.scoreboard import Scoreboard
+from ponemu.run.turn import Turn
 from ponemu.scenario import Scenario, events, nodes
 from ponemu.scenario.names import OLT, PLANT, members
 

@@ -9,7 +9,7 @@ from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, NODE_TIMEOUT_S, Endpoint
 from ponemu.scenario.names import EVERY_ONU, OLT, members, suggestion
 
 if TYPE_CHECKING:
-    from ponemu.nodes import NodeFactory
+    from ponemu.rpc.nodes import NodeFactory
 
 Transport: TypeAlias = Literal["grpc", "inprocess"]
 

@@ -1,31 +1,14 @@
 """Watching a run without taking part in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
-from odn import Arrival, Step
-from phy.node import Action, Input, Packet
+from odn import Arrival
+from phy.node import Action
 from ponemu.results.model import Result
 from ponemu.results.trace import Record
+from ponemu.run.turn import Turn
 from ponemu.scenario import Scenario
-
-
-@dataclass(frozen=True, eq=False)
-class Turn:
-    """A step of the plant, and the user traffic that goes with it."""
-
-    step: Step
-    packets: tuple[Packet, ...] = ()
-
-    @property
-    def node(self) -> str:
-        return self.step.node
-
-    @cached_property
-    def inputs(self) -> tuple[Input, ...]:
-        return self.step.inputs + self.packets
 
 
 class Observer:

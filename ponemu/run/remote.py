@@ -5,18 +5,17 @@ import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 
-from mac.settings import NodeConfig
+from mac.config import NodeConfig
 from ponemu.errors import RunAbortedError
 from ponemu.results.folder import PROCESSES_FILE, write_json
 from ponemu.rpc.channels import bind, new_server
 from ponemu.rpc.endpoint import Endpoint
 from ponemu.rpc.generated.node_pb2_grpc import add_PlantServicer_to_server
 from ponemu.rpc.server import Answer, Switchboard
-from ponemu.run.crew import Outcome
 from ponemu.run.hosting import Hosting
-from ponemu.run.observer import Turn
 from ponemu.run.processes.launcher import Launcher
 from ponemu.run.processes.tuning import allow_many_files
+from ponemu.run.turn import Outcome, Turn
 
 TICK_S = 0.1
 """Deadlines count ticks and not the clock, so a run that was suspended blames nobody."""

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,10 +13,11 @@ from ponemu.results.folder import EVENTS_FILE, RESULT_FILE, SCENARIO_FILE, write
 from ponemu.results.model import RESULT_FORMAT, Result, Status
 from ponemu.results.trace import Record, Trace
 from ponemu.run import specs
-from ponemu.run.crew import Crew, Outcome
 from ponemu.run.emulation import Emulation
 from ponemu.run.hosting import Hosting
-from ponemu.run.observer import Observer, Turn
+from ponemu.run.observer import Observer
+from ponemu.run.pool import NodePool
+from ponemu.run.turn import Outcome, Turn
 from ponemu.scenario import Scenario, nodes, scenario_yaml
 from ponemu.scenario.names import OLT
 from ponemu.scenario.reading.validation import validate
@@ -50,18 +51,15 @@ class Session:
         *,
         folder: Path | None = None,
         observers: Iterable[Observer] = (),
-        report: bool = True,
     ) -> None:
         hosting = hosting or Hosting()
         self.folder = folder
         self.is_paused = False
-        self._observers = list(observers)
+        self.observers = list(observers)
         self._events = (folder / EVENTS_FILE).open("wb") if folder else None
         trace = Trace(self._events.write if self._events else None)
-        self.emulation = Emulation(scenario, trace, self._observers)
-        if folder:
-            self._observers += self._keepers(folder, report)
-        self.crew = Crew(hosting, folder, self._note_change, self.notify)
+        self.emulation = Emulation(scenario, trace, self.observers)
+        self.pool = NodePool(hosting, folder, self._note_change, self.notify)
         self._began_s = self._breathed_s = time.monotonic()
         self._under_way: asyncio.Task[None] | None = None
         self._adding = asyncio.Lock()
@@ -73,7 +71,7 @@ class Session:
 
     async def __aenter__(self) -> Self:
         try:
-            for observer in self._observers:
+            for observer in self.observers:
                 observer.on_start(self.scenario, self.folder)
             if self.folder:
                 self._save(self.result("aborted", UNFINISHED), with_scenario=True)
@@ -94,10 +92,10 @@ class Session:
             self._save(result, with_scenario=True)
         finally:
             self._final = result
-            await self.crew.dismiss(result["reason"])
+            await self.pool.dismiss(result["reason"])
             if self._events:
                 self._events.close()
-        for observer in self._observers:
+        for observer in self.observers:
             observer.on_finish(result)
 
     @property
@@ -171,14 +169,14 @@ class Session:
         self.emulation.schedule(scenario.events[-1])
 
     def notify(self, text: str) -> None:
-        for observer in self._observers:
+        for observer in self.observers:
             observer.on_notice(text)
 
     def subscribe(self, callback: Callable[[Record], None]) -> Callable[[], None]:
         """Call back for each event from now on. Returns the function that ends this."""
         subscriber = _Subscriber(callback)
-        self._observers.append(subscriber)
-        return lambda: self._observers.remove(subscriber)
+        self.observers.append(subscriber)
+        return lambda: self.observers.remove(subscriber)
 
     def result(self, status: Status | None = None, reason: str | None = None) -> Result:
         """As things stand; after the session, the final one."""
@@ -197,23 +195,11 @@ class Session:
             "expectations": verdicts,
         }
 
-    def _keepers(self, folder: Path, report: bool) -> Iterator[Observer]:
-        """Imported only when wanted, since a sweep's many runs have no folder."""
-        setting = self.scenario, folder, self.emulation.plant.truth, self.notify
-        if self.scenario.record:
-            from ponemu.recording.recorder import Recorder
-
-            yield Recorder(*setting)
-        if report:
-            from ponemu.report.reporter import Reporter
-
-            yield Reporter(*setting)
-
     async def _enlist(self, scenario: Scenario, onus: Sequence[nodes.Onu], with_olt: bool) -> None:
         configs = {OLT: specs.olt_config(scenario)} if with_olt else {}
         configs |= {onu.name: specs.onu_config(scenario, onu) for onu in onus}
         external = [onu.name for onu in onus if onu.external] + [OLT] * scenario.olt.external
-        await self.crew.enlist(configs, external)
+        await self.pool.enlist(configs, external)
 
     def _not_before_now(self, onu: nodes.Onu) -> nodes.Onu:
         if onu.power_on_ms is None:
@@ -227,7 +213,7 @@ class Session:
         while self._under_way and not self._under_way.done():
             await asyncio.shield(self._under_way)
         turns = None if self._failure or self.is_stopped else self.emulation.next_turns(until_ps)
-        if turns and self.crew.remote:
+        if turns and self.pool.remote:
             # A caller that is cancelled, as by a timeout, must not leave the turns half taken.
             self._under_way = asyncio.create_task(self._step(turns))
             await asyncio.shield(self._under_way)
@@ -239,7 +225,7 @@ class Session:
 
     async def _step(self, turns: Sequence[Turn]) -> None:
         try:
-            await self.crew.step(turns, self._complete, self.emulation.plant.render_ahead)
+            await self.pool.step(turns, self._complete, self.emulation.plant.render_ahead)
         except RunAbortedError as error:
             self._fail(error)
 
@@ -251,7 +237,7 @@ class Session:
                 self.emulation.complete(turn, outcome)
         except NodeFault as fault:
             reason = f"was dropped: {fault.reason}"
-            self.crew.drop(turn.node, f"{turn.node} {reason}")
+            self.pool.drop(turn.node, f"{turn.node} {reason}")
             self._note_change(turn.node, reason)
 
     def _note_change(self, name: str, gone_because: str | None) -> None:

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
+from mac.config import NodeConfig
 from mac.profiles import PROFILES
-from mac.settings import NodeConfig
 from odn import Budget, OnuSpec, Optics, PlantSpec
 from phy.iq.model import DualIq, EchoRipple, IqImpairment
 from phy.randomness import derive_seed, keyed_rng
 from phy.units import US
-from ponemu.nodes import config_from
-from ponemu.results.scoring.packets import PacketClock
+from ponemu.rpc.nodes import config_from
+from ponemu.run.scoring.packets import PacketClock
 from ponemu.scenario import Scenario, nodes
 from ponemu.scenario.names import OLT
 from ponemu.scenario.profiles import PROFILE_RULES

@@ -5,11 +5,11 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
 
-from ponemu.nodes import NodeFactory
 from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, LOOPBACK, NODE_TIMEOUT_S, endpoint_from
+from ponemu.rpc.nodes import NodeFactory
 from ponemu.run.hosting import Hosting, Transport
-from ponemu.run.whole import ScenarioSource, prepare_session
 from ponemu.scripting.network import Network
+from ponemu.scripting.running import ScenarioSource, prepare_session
 
 
 @asynccontextmanager

@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 
 from mac import fields
-from mac.burst import Preface
-from mac.header import Parameters
+from mac.burst import BurstHeader
+from mac.header import FrameParameters
 from mac.messages import MESSAGE_TYPES, Direction
 from onu.states import RULES
 
@@ -60,8 +60,8 @@ def refreshed(text):
     parts = {
         "states": state_diagram(),
         "wide transitions": wide_transitions(),
-        "parameters": field_list(Parameters),
-        "preface": field_list(Preface),
+        "parameters": field_list(FrameParameters),
+        "preface": field_list(BurstHeader),
         "downstream messages": messages(Direction.DOWNSTREAM),
         "upstream messages": messages(Direction.UPSTREAM),
     }

@@ -9,7 +9,7 @@ import pytest
 
 from mac import messages
 from mac.burst import read_burst
-from mac.header import Grant, Header, Parameters
+from mac.header import FrameHeader, FrameParameters, Grant
 from mac.messages import Direction
 from mac.pattern import payload_bits
 from mac.ploam import Ploam
@@ -70,8 +70,8 @@ def test_header(profile, baud_hz):
     samples = manual.burst(manual.header(parameters, [grant], [tuning]))
 
     heard = PROFILES[profile].downstream_modem.demodulate(captured(samples, 1.6 * baud_hz))
-    header = Header.unpack(decode_codeword(heard.symbols, heard.noise_variance).data)
-    assert header == Header(Parameters(*parameters), (Grant(*grant),), (tuning,))
+    header = FrameHeader.unpack(decode_codeword(heard.symbols, heard.noise_variance).data)
+    assert header == FrameHeader(FrameParameters(*parameters), (Grant(*grant),), (tuning,))
     assert heard.delay_ps == pytest.approx(200e12 / (1.6 * baud_hz), abs=3)
     read = Ploam.unpack(tuning, KEY, Direction.DOWNSTREAM)
     assert read == Ploam(messages.TuneTransmitter(-310e6, -2.5), 5, 6)
@@ -103,7 +103,7 @@ def test_upstream_burst(profile):
     band = modem.band(2)
     heard = modem.demodulate(captured(samples, band.rate_hz, band.centre_hz), 2)
     burst = read_burst(heard.symbols, heard.noise_variance)
-    assert (burst.preface.onu_id, burst.preface.revision) == (5, 6)
+    assert (burst.header.onu_id, burst.header.revision) == (5, 6)
     assert (burst.delivered, burst.bit_errors) == ([40, 41, 42], 0)
     assert burst.error_energy < 0.01 * burst.symbols
     read = Ploam.unpack(*burst.ploams, KEY, Direction.UPSTREAM)

@@ -1,7 +1,7 @@
 """Runs whose events a test can read."""
 
 from ponemu.run.observer import Observer
-from ponemu.run.whole import run_scenario
+from ponemu.scripting.running import run_scenario
 
 IMPAIRED = {
     "drop_km": {"uniform": [0, 20]},

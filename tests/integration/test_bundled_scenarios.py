@@ -1,7 +1,7 @@
 import pytest
 
-from ponemu.run.whole import run_scenario
 from ponemu.scenario import bundled_scenarios
+from ponemu.scripting.running import run_scenario
 
 CUT_SHORT = {"ofdma-thermal": {"duration_ms": 130_000}}
 

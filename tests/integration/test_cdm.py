@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ponemu.run.whole import run_scenario
+from ponemu.scripting.running import run_scenario
 from tests.integration.logged import TRAFFIC, Log, run_logged
 
 FEC_LIMIT = 3.8e-3

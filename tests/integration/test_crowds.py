@@ -2,7 +2,7 @@
 
 import pytest
 
-from ponemu.studies.protocol.activation import join_beside_traffic
+from ponemu.experiments.studies.protocol.activation import join_beside_traffic
 from tests.integration.logged import IMPAIRED, TRAFFIC, run_logged, run_until_operating
 
 

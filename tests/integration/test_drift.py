@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from phy.units import SECOND
+from ponemu.experiments.studies.ofdma.recorder import BurstRecorder
 from ponemu.run.observer import Observer
-from ponemu.run.whole import run_scenario
-from ponemu.studies.ofdma.recorder import BurstRecorder
+from ponemu.scripting.running import run_scenario
 from tests.integration.logged import run_logged
 from tests.isolation import in_a_fresh_interpreter, traced_bytes
 

@@ -7,7 +7,7 @@ from olt.node import Olt
 from phy.iq import blocks_for_snr
 from phy.iq.model import IqImpairment, image_ratio
 from phy.node import Transmit
-from ponemu.run.whole import run_scenario
+from ponemu.scripting.running import run_scenario
 from tests.integration.logged import run_logged
 
 RIPPLE = {"ripple_db": 0.5, "ripple_deg": 5.73}

@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from ponemu.cli.app import build_app
-from tests.ponemu.captures import saving
+from tests.ponemu.lab.captures import saving
 
 DATA = Path(__file__).parents[1] / "data"
 TRUTH = json.loads((DATA / "truth.json").read_text())

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ponemu.studies.protocol import faults
+from ponemu.experiments.studies.protocol import faults
 from tests.integration.logged import IMPAIRED, TRAFFIC, run_logged, run_until_operating
 
 ONU = {"name": "a", **IMPAIRED}

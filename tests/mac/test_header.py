@@ -4,13 +4,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mac.header import MAX_HEADER_BYTES, PSYNC, Grant, GrantKind, Header, Parameters
+from mac.header import MAX_HEADER_BYTES, PSYNC, FrameHeader, FrameParameters, Grant, GrantKind
 from mac.profiles import PROFILES
 from mac.timing import STAGGER_PS
 from phy.modem.coding import codeword_symbols
 
-PARAMETERS = Parameters(1, 0x01020304, 1, 8, 196_396, 32, 24, 36, 32, 2, 0x01020300)
-HEADER = Header(PARAMETERS, (Grant(0x0102, GrantKind.DATA, 3, 0, 8000, 1544),), (bytes(range(48)),))
+PARAMETERS = FrameParameters(1, 0x01020304, 1, 8, 196_396, 32, 24, 36, 32, 2, 0x01020300)
+HEADER = FrameHeader(
+    PARAMETERS, (Grant(0x0102, GrantKind.DATA, 3, 0, 8000, 1544),), (bytes(range(48)),)
+)
 
 
 def test_header_bytes_are_as_documented():
@@ -18,24 +20,26 @@ def test_header_bytes_are_as_documented():
     grant = "0102 07 03 00 00001f40 00000608"
     expected = bytes.fromhex(f"C5E51840FD59BB49 {parameters} 0001 0001 {grant}") + bytes(range(48))
     assert HEADER.pack() == expected
-    assert Header.unpack(expected) == HEADER
+    assert FrameHeader.unpack(expected) == HEADER
 
 
 def test_a_header_of_the_wrong_length_is_nothing():
     data = HEADER.pack()
-    assert all(Header.unpack(data[:length]) is None for length in range(len(data)))
-    assert Header.unpack(data + b"\0") is None
+    assert all(FrameHeader.unpack(data[:length]) is None for length in range(len(data)))
+    assert FrameHeader.unpack(data + b"\0") is None
 
 
 @pytest.mark.parametrize("gap_frames", [0, 9])
 def test_a_header_with_an_impossible_gap_is_nothing(gap_frames):
-    assert Header.unpack(Header(replace(PARAMETERS, gap_frames=gap_frames)).pack()) is None
+    assert (
+        FrameHeader.unpack(FrameHeader(replace(PARAMETERS, gap_frames=gap_frames)).pack()) is None
+    )
 
 
 @settings(derandomize=True)
 @given(st.binary(max_size=300), st.sampled_from([b"", PSYNC]))
 def test_random_bytes_are_never_a_header(data, prefix):
-    assert Header.unpack(prefix + data) is None
+    assert FrameHeader.unpack(prefix + data) is None
 
 
 @pytest.mark.parametrize("profile", PROFILES.values(), ids=PROFILES)

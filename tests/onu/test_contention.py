@@ -1,12 +1,14 @@
 import numpy as np
 
-from mac.header import Parameters
-from mac.messages import Refusal
+from mac.header import FrameParameters
+from mac.messages import RefusalReason
 from onu.contention import Contention
 
 
 def header(frame, answered_window, back_off_windows=1):
-    return Parameters(1, frame, 1, 1, 200_000, 32, 24, 36, 32, back_off_windows, answered_window)
+    return FrameParameters(
+        1, frame, 1, 1, 200_000, 32, 24, 36, 32, back_off_windows, answered_window
+    )
 
 
 def unanswered_attempts(windows, back_off_windows=1):
@@ -38,7 +40,7 @@ def test_no_new_attempt_comes_before_its_window_has_been_answered():
 
 def test_a_refusal_that_power_cannot_mend_leaves_the_level_alone():
     contention = Contention(np.random.default_rng(0), -21, -15)
-    contention.back_off(header(1, 0), Refusal.DUPLICATE_SERIAL)
+    contention.back_off(header(1, 0), RefusalReason.DUPLICATE_SERIAL)
     tries = [contention.try_window(header(frame, 0), 32) for frame in range(17)]
     assert (tries[:16], contention.level_db) == ([None] * 16, -21)
     assert tries[16] is not None

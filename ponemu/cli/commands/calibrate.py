@@ -48,8 +48,8 @@ def calibrate(
     as_json: Annotated[bool, typer.Option("--json", help="One line of JSON a capture.")] = False,
 ) -> None:
     """Find a TFIT in each capture, and estimate both ends' IQ impairments."""
-    from ponemu.calibration import Request, calibrate_capture, json_fields, summary
-    from ponemu.captures import open_capture
+    from ponemu.lab.calibration import Request, calibrate_capture, json_fields, summary
+    from ponemu.lab.captures import open_capture
 
     request = Request.of(baud_gbd, subcarrier_ghz, blocks, method)
 

@@ -13,7 +13,7 @@ from ponemu.errors import InputError
 from ponemu.rpc.endpoint import endpoint_from
 
 if TYPE_CHECKING:
-    from ponemu.control.client import ControlClient
+    from ponemu.gateways.control.client import ControlClient
 
 CONNECT_VARIABLE = "PONEMU_CONNECT"
 PS_PER_MS = 10**9
@@ -79,7 +79,7 @@ def connect_to(
     """Steer a network that was started with --live."""
 
     def client() -> "ControlClient":
-        from ponemu.control.client import ControlClient
+        from ponemu.gateways.control.client import ControlClient
 
         if not connect:
             raise InputError(

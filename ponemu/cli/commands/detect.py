@@ -50,8 +50,8 @@ def detect(
 
     For a window that an OLT recorded, the defaults are the settings with which it searched.
     """
-    from ponemu.captures import open_capture
-    from ponemu.detection import Request, json_fields, search_capture, summary
+    from ponemu.lab.captures import open_capture
+    from ponemu.lab.detection import Request, json_fields, search_capture, summary
 
     request = Request(codes, method, cancellation, search)
 

@@ -14,6 +14,6 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run.")],
 ) -> None:
     """Draw DIR/report.html again, from the files that the run left there."""
-    from ponemu.report.page import write_report
+    from ponemu.observers.report.page import write_report
 
     typer.echo(write_report(folder))

@@ -32,8 +32,8 @@ def reproduce(
     list_only: Annotated[bool, typer.Option("--list", help="Name the studies and stop.")] = False,
 ) -> None:
     """Repeat the papers' experiments, with their methods, ours and the bounds side by side."""
-    from ponemu.parallel import choose_executor
-    from ponemu.studies import catalogue
+    from ponemu.experiments.parallel import choose_executor
+    from ponemu.experiments.studies import catalogue
 
     studies = catalogue.select_studies(names or [])
     if list_only:

@@ -47,13 +47,13 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a scenario over settings and seeds; write a table with intervals, and a plot."""
-    from ponemu.parallel import choose_executor
+    from ponemu.experiments.parallel import choose_executor
+    from ponemu.experiments.sweep.grid import parse_variations, plan_points
+    from ponemu.experiments.sweep.metrics import choose_metrics
+    from ponemu.experiments.sweep.running import run_points, write_summary
+    from ponemu.experiments.sweep.store import SweepStore
+    from ponemu.experiments.sweep.summary import Summary
     from ponemu.scenario.reading.overrides import parse_setting
-    from ponemu.sweep.grid import parse_variations, plan_points
-    from ponemu.sweep.metrics import choose_metrics
-    from ponemu.sweep.running import run_points, write_summary
-    from ponemu.sweep.store import SweepStore
-    from ponemu.sweep.summary import Summary
 
     variations = parse_variations(vary or [])
     points = plan_points(

@@ -64,9 +64,9 @@ def waveform(
     seed: Annotated[int | None, typer.Option(metavar="N", help="Chooses the data.")] = None,
 ) -> None:
     """Write one of the papers' transmit waveforms, for an arbitrary waveform generator."""
-    from ponemu.captures.rate import checked_rate_hz
-    from ponemu.captures.writing import files_of, write_capture
-    from ponemu.waveforms.kinds import KINDS, settle_options
+    from ponemu.lab.captures.rate import checked_rate_hz
+    from ponemu.lab.captures.writing import files_of, write_capture
+    from ponemu.lab.waveforms.kinds import KINDS, settle_options
 
     given = {
         "code": code,

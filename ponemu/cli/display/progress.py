@@ -20,7 +20,8 @@ from phy.node import Action
 from phy.units import MS
 from ponemu.results.model import Result, State
 from ponemu.results.trace import Record
-from ponemu.run.observer import Observer, Turn
+from ponemu.run.observer import Observer
+from ponemu.run.turn import Turn
 from ponemu.scenario import Scenario
 from ponemu.scenario.names import OLT, PLANT
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mac.burst import PLOAM_SYMBOLS, PREFACE_SYMBOLS
+from mac.burst import BURST_HEADER_SYMBOLS, PLOAM_SYMBOLS
 from mac.header import BROADCAST_ALLOC_ID, NO_WINDOW, Grant, GrantKind
 from mac.messages import AssignOnuId, DisableSerialNumber, Message, RegistrationResponse
 from mac.ploam import Ploam
@@ -165,7 +165,7 @@ def _serial_grant() -> Grant:
 
 
 def _full_grants(bench: Bench) -> list[Grant]:
-    home, symbols = bench.profile.upstream.home, PREFACE_SYMBOLS + PLOAM_SYMBOLS
+    home, symbols = bench.profile.upstream.home, BURST_HEADER_SYMBOLS + PLOAM_SYMBOLS
     starts_ns = {GrantKind.CONTROL: 26_000, GrantKind.DATA: 52_000}
     return [Grant(ALLOC_ID, kind, home, 0, ns, symbols) for kind, ns in starts_ns.items()]
 

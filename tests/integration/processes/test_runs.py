@@ -6,8 +6,8 @@ import pytest
 from phy.units import MS
 from ponemu.run.hosting import Hosting
 from ponemu.run.session import Session
-from ponemu.run.whole import run_scenario
 from ponemu.scenario import load_scenario
+from ponemu.scripting.running import run_scenario
 from tests.integration.processes.lab import PAIR, ending, free_address, until
 
 
@@ -80,4 +80,4 @@ async def test_an_onu_added_to_a_session_gets_a_process():
         await session.add_onu({"name": "late"})
         late = session.emulation.onus["late"]
         assert await session.advance_until(lambda: late.state == "ranging", 5 * MS)
-        assert list(session.crew.remote.launcher.pids) == ["olt", "late"]
+        assert list(session.pool.remote.launcher.pids) == ["olt", "late"]

@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 
 from phy.iq import Tfit
 from phy.iq.model import iq_fields
-from ponemu import calibration
 from ponemu.cli.app import build_app
+from ponemu.lab import calibration
 from tests.phy.iq.bench import Bench, random_iq, resampled, through_receiver, through_transmitter
 
 DATA = Path(__file__).parents[2] / "data"

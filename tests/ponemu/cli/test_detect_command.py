@@ -8,9 +8,9 @@ from typer.testing import CliRunner
 
 from phy.block import Block
 from phy.registration import detect
-from ponemu import detection
-from ponemu.captures import Take, write_capture
 from ponemu.cli.app import build_app
+from ponemu.lab import detection
+from ponemu.lab.captures import Take, write_capture
 from tests.phy.registration.reference import received
 
 CAPTURE = Path(__file__).parents[2] / "data" / "registration.sigmf-meta"

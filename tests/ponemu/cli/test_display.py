@@ -5,7 +5,7 @@ from rich.console import Console
 
 from ponemu.cli.display.progress import LiveTable, PlainLines
 from ponemu.cli.display.summary import print_summary
-from ponemu.run.whole import run_scenario
+from ponemu.scripting.running import run_scenario
 from tests.ponemu.run.stand_ins import TICKERS
 
 NAME = "[bold]x[/] :smile:"

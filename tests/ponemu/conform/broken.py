@@ -57,7 +57,7 @@ class TransmitsUnasked(ponemu.Onu):
     def _on_frame(self, frame):
         super()._on_frame(frame)
         block = Block(frame.arrival_ps + 110 * US, 2e9, 6.25e9, np.ones((2, 64), np.complex64))
-        self._agenda.do(Transmit((block,), Label("data", 3, 0)))
+        self._dispatcher.emit(Transmit((block,), Label("data", 3, 0)))
 
 
 class OnlyTalks:
@@ -83,7 +83,7 @@ class RetunesEarly(ponemu.Onu):
     def _follow_admission(self, message, parameters):
         super()._follow_admission(message, parameters)
         if isinstance(message, messages.RegistrationResponse):
-            self._agenda.do(Tune(laser_hz=-message.offset_hz))
+            self._dispatcher.emit(Tune(laser_hz=-message.offset_hz))
 
 
 class TakesAnyId(ponemu.Onu):

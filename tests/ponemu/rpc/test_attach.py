@@ -22,8 +22,8 @@ from ponemu.rpc.generated.node_pb2_grpc import PlantStub
 from ponemu.run.hosting import Hosting
 from ponemu.run.observer import Observer
 from ponemu.run.session import Session
-from ponemu.run.whole import run_scenario
 from ponemu.scenario import load_scenario
+from ponemu.scripting.running import run_scenario
 from tests.ponemu.rpc.certificates import self_signed
 from tests.ponemu.run.stand_ins import TICKERS, Failing, Ticker
 
@@ -59,7 +59,7 @@ async def plant(**hosting):
         await listening.event.wait()
         if running.done():
             await running
-        yield session.crew.remote.endpoint, running
+        yield session.pool.remote.endpoint, running
     finally:
         running.cancel()
         await asyncio.gather(running, return_exceptions=True)
@@ -152,7 +152,7 @@ async def test_a_caller_that_gives_up_mid_step_spoils_nothing():
 
     async def guest():
         await listening.event.wait()
-        await serve_node("guest", session.crew.remote.endpoint, Ticker)
+        await serve_node("guest", session.pool.remote.endpoint, Ticker)
 
     attached = asyncio.create_task(guest())
     async with session:

@@ -13,8 +13,8 @@ from ponemu.errors import InputError, RunAbortedError
 from ponemu.results.folder import read_result
 from ponemu.run.hosting import Hosting
 from ponemu.run.session import Session
-from ponemu.run.whole import run_scenario
 from ponemu.scenario import load_scenario
+from ponemu.scripting.running import run_scenario
 from tests.integration.logged import Log
 from tests.isolation import in_a_fresh_interpreter, traced_bytes
 from tests.ponemu.run.stand_ins import TICKERS, Failing, Ticker

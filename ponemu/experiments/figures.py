@@ -1,0 +1,75 @@
+"""The one figure style of studies and sweeps."""
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ponemu.experiments.intervals import Estimate
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+"""The Okabe-Ito palette, which colour-blind readers can tell apart."""
+
+PANEL_INCHES = (5.0, 3.7)
+
+_STYLE: dict[Any, Any] = {
+    "axes.formatter.min_exponent": 3,  # 0.04 on a log axis, not 4 × 10⁻²
+    "axes.grid": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "font.size": 9,
+    "grid.alpha": 0.3,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "savefig.dpi": 130,
+}
+
+
+@contextmanager
+def saved_figure(path: Path, title: str) -> Iterator[Figure]:
+    """An empty figure in the house style, which is written to `path` at the end."""
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(layout="constrained")
+        yield figure
+        figure.suptitle(textwrap.fill(literal(title), round(11 * figure.get_figwidth())))
+        figure.savefig(path)
+
+
+def panels(figure: Figure, count: int) -> list[Axes]:
+    """Sizes the figure for `count` panels, at most three abreast, and adds them."""
+    columns = 2 if count == 4 else min(count, 3)
+    lines = math.ceil(count / columns)
+    figure.set_size_inches(PANEL_INCHES[0] * columns, PANEL_INCHES[1] * lines)
+    return [figure.add_subplot(lines, columns, index + 1) for index in range(count)]
+
+
+def literal(text: str) -> str:
+    """Keeps matplotlib from reading dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def draw_curve(
+    axes: Axes, points: Sequence[tuple[float | str, Estimate]], label: str, **style: Any
+) -> None:
+    """Estimates with their intervals. Settings that are text are not joined by a line."""
+    if any(isinstance(setting, str) for setting, _ in points):
+        style["linestyle"] = "none"
+        axes.margins(x=0.2)
+    else:
+        points = sorted(points, key=lambda point: point[0])
+    settings: list[Any] = [literal(at) if isinstance(at, str) else at for at, _ in points]
+    values = [estimate.value for _, estimate in points]
+    if axes.get_yscale() == "log":  # a zero has no place there, but its interval still shows
+        values = [value if value > 0 else math.nan for value in values]
+    axes.plot(settings, values, label=literal(label), **style)
+    for setting, (_, estimate) in zip(settings, points, strict=True):
+        if estimate.interval is not None:
+            ends = estimate.interval
+            axes.plot([setting] * 2, ends, color=style["color"], marker="_", linewidth=0.8)

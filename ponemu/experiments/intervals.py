@@ -1,0 +1,94 @@
+"""Measured values with their 95 % confidence intervals."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri, stdtrit
+
+_UPPER_QUANTILE = 0.975
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value from `trials` trials. It has no interval where they cannot give one."""
+
+    value: float
+    trials: int
+    interval: tuple[float, float] | None = None
+
+    def map(self, monotonic: Callable[[float], float]) -> "Estimate":
+        """The same estimate in another unit: `.map(to_db)`, `.map(lambda share: 100 * share)`."""
+        if self.interval is None:
+            return Estimate(monotonic(self.value), self.trials)
+        low, high = sorted(monotonic(end) for end in self.interval)
+        return Estimate(monotonic(self.value), self.trials, (low, high))
+
+
+def proportion(successes: float, trials: int) -> Estimate | None:
+    """A share with Wilson's interval, which holds at 0 and 1 too. None without trials."""
+    if trials == 0:
+        return None
+    successes, trials = float(successes), int(trials)
+    z = float(ndtri(_UPPER_QUANTILE))
+    share = successes / trials
+    centre = (successes + z**2 / 2) / (trials + z**2)
+    half = z * math.sqrt(successes * (1 - share) + z**2 / 4) / (trials + z**2)
+    low = 0.0 if successes == 0 else centre - half
+    high = 1.0 if successes == trials else centre + half
+    return Estimate(share, trials, (low, high))
+
+
+def mean(values: ArrayLike) -> Estimate | None:
+    """The mean with Student's interval. None without values."""
+    sample = np.asarray(values, dtype=np.float64).ravel()
+    if sample.size < 2:
+        return Estimate(float(sample[0]), 1) if sample.size else None
+    centre = float(sample.mean())
+    standard_error = float(sample.std(ddof=1)) / math.sqrt(sample.size)
+    half = float(stdtrit(sample.size - 1, _UPPER_QUANTILE)) * standard_error
+    return Estimate(centre, sample.size, (centre - half, centre + half))
+
+
+def rms(errors: ArrayLike) -> Estimate | None:
+    """The root mean square. None without errors.
+
+    The interval is that of the mean square, taken on a log scale so that it stays positive.
+    Unlike the χ² interval it does not assume Gaussian errors, so outliers widen it.
+    """
+    square = mean(np.square(np.asarray(errors, dtype=np.float64)))
+    if square is None:
+        return None
+    if square.interval is not None and square.value > 0:
+        factor = math.exp(square.interval[1] / square.value - 1)
+        square = replace(square, interval=(square.value / factor, square.value * factor))
+    return square.map(math.sqrt)
+
+
+def format_entry(entry: Estimate | float | str | None) -> str:
+    """For people: "0.312 [0.298, 0.327] n=400"."""
+    if entry is None:
+        return "–"
+    if isinstance(entry, str):
+        return entry
+    if not isinstance(entry, Estimate):
+        return f"{entry:.4g}" if abs(entry) < 1000 else f"{entry:.0f}"
+    if entry.interval is None:
+        return f"{format_entry(entry.value)} n={entry.trials}"
+    low, high = entry.interval
+    digits = _significant_digits(entry.value, high - low)
+    value_text, low_text, high_text = (_rounded(end, digits) for end in (entry.value, low, high))
+    return f"{value_text} [{low_text}, {high_text}] n={entry.trials}"
+
+
+def _significant_digits(value: float, width: float) -> int:
+    """Three, or as many as it takes to tell the ends of a narrow interval apart."""
+    if not 0 < width < abs(value):
+        return 3
+    return min(max(3, math.ceil(math.log10(abs(value) / width)) + 1), 7)
+
+
+def _rounded(value: float, digits: int) -> str:
+    return f"{value:.{digits}g}" if abs(value) < 10**digits - 1 else f"{value:.0f}"

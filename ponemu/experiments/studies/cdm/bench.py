@@ -1,0 +1,143 @@
+"""One hub and one leaf on the emulator's own plant, without a MAC."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from odn import OLT, Budget, OnuSpec, Optics, Plant, PlantSpec
+from phy.block import Block, Samples
+from phy.cdm import LEAF_CODES, CdmModem, Channels, Multiplex, PhaseRecovery, recover
+from phy.dsp import Reals, power
+from phy.fibre import DELAY_PS_PER_KM, LOSS_DB_PER_KM
+from phy.modem import Modulation
+from phy.node import PROCESSING_LATENCY_PS, Band, Label, Listen, Transmit
+from phy.units import amplitude_of
+from ponemu.experiments.studies import Estimate, proportion
+from ponemu.experiments.studies.single_shot import single_shot
+from ponemu.scenario import cdm
+
+FEC_LIMIT = 3.8e-3
+OPERATING_DBM = -17.0
+"""What a leaf receives in the paper's full system."""
+
+_LEAF = "leaf"
+_SPLITTER_EXCESS_DB = 2.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Link:
+    """By default the paper's full system. It does not give that system's mismatch."""
+
+    chip_rate_hz: float = 35e9
+    length_km: float = 10.0
+    is_band_limited: bool = True
+    linewidth_hz: float = cdm.HUB_LINEWIDTH_KHZ * 1e3
+    mismatch_m: float = 1.0
+    lo_power_dbm: float = cdm.LO_POWER_DBM
+    received_dbm: float = OPERATING_DBM
+    snr_db: float | None = None
+    """Replaces `received_dbm`."""
+
+    def carry(self, samples: Samples, rate_hz: float, rng: np.random.Generator) -> Block:
+        """What the leaf samples, from the instant at which a unit-power signal reaches it."""
+        launch_dbm = self.received_dbm + LOSS_DB_PER_KM * self.length_km + _SPLITTER_EXCESS_DB
+        plant = self._plant(launch_dbm, int(rng.integers(2**63)))
+        sent = Block(PROCESSING_LATENCY_PS, rate_hz, 0.0, samples).scaled(amplitude_of(launch_dbm))
+        due_ps = sent.start_ps + round(self.length_km * DELAY_PS_PER_KM)
+        listen = Listen(
+            "payload", due_ps + plant.truth(_LEAF).epoch_ps, sent.duration_ps, (Band(0.0, rate_hz),)
+        )
+        (heard,), _ = single_shot(plant, {OLT: Transmit((sent,), Label("payload")), _LEAF: listen})
+        return heard
+
+    def _plant(self, launch_dbm: float, seed: int) -> Plant:
+        hub_hz, leaf_hz = cdm.HUB_BANDWIDTH_GHZ * 1e9, cdm.LEAF_BANDWIDTH_GHZ * 1e9
+        hub = Optics(
+            linewidth_hz=self.linewidth_hz, tx_bandwidth_hz=hub_hz if self.is_band_limited else None
+        )
+        budget = Budget(
+            launch_dbm=launch_dbm,
+            reference_baud_hz=self.chip_rate_hz,
+            sensitivity_dbm=cdm.LEAF_SENSITIVITY_DBM,
+        )
+        leaf = OnuSpec(
+            snr_db=self.snr_db,
+            rx_bandwidth_hz=leaf_hz if self.is_band_limited else None,
+            lo_mismatch_m=self.mismatch_m,
+            lo_power_dbm=self.lo_power_dbm,
+        )
+        spec = PlantSpec(feeder_km=self.length_km, split=1, olt=hub, downstream=budget)
+        plant = Plant(spec, seed)
+        plant.add_onu(_LEAF, leaf)
+        return plant
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """The errors of each data channel, indexed [polarisation, code − 1]."""
+
+    bits: int
+    bit_errors: NDArray[np.int64]
+    evm_pct: Reals
+
+    @classmethod
+    def of(cls, received: Channels, sent: Channels) -> "Score":
+        qam, (_, codes, count) = Modulation.QAM16, sent.shape
+        wrong = [qam.decide(received[:, k]) != qam.decide(sent[:, k]) for k in range(codes)]
+        bit_errors = np.reshape(wrong, (codes, count, 2, -1)).sum(axis=(1, 3)).T
+        evm_pct = 100 * np.sqrt(power(received - sent).mean(axis=2, dtype=np.float64))
+        return cls(count * qam.bits_per_symbol, bit_errors, evm_pct)
+
+
+def random_data(rng: np.random.Generator, count: int, codes: int = len(LEAF_CODES)) -> Channels:
+    bits = rng.integers(0, 2, (codes, 2 * count * Modulation.QAM16.bits_per_symbol), np.uint8)
+    return np.stack([Modulation.QAM16.map(row) for row in bits], axis=1)
+
+
+def try_payload(
+    link: Link,
+    multiplex: Multiplex,
+    count: int,
+    methods: Sequence[PhaseRecovery],
+    rng: np.random.Generator,
+) -> dict[str, Score]:
+    """Send `count` random symbols on each channel, and give the one capture to every method."""
+    modem, data = CdmModem(link.chip_rate_hz), random_data(rng, count)
+    capture = link.carry(modem.modulate(data, multiplex), modem.rate_hz, rng)
+    payload = modem.equalise(capture, count, link.length_km)
+    if payload is None:
+        raise RuntimeError("the leaf did not find the burst")
+    return {method: Score.of(recover(payload, multiplex, method), data) for method in methods}
+
+
+def worst_ber(scores: Sequence[Score]) -> Estimate:
+    """That of the channel with the most errors over all these payloads."""
+    errors = np.sum([score.bit_errors for score in scores], axis=0)
+    estimate = proportion(errors.max(), sum(score.bits for score in scores))
+    assert estimate is not None
+    return estimate
+
+
+def limit_crossing(settings: Sequence[float], bers: Sequence[Estimate]) -> Estimate | None:
+    """The setting at which the BER first crosses the FEC limit, interpolated in log BER."""
+
+    def crossing(values: Sequence[float]) -> float | None:
+        excess = [math.log(max(value, 1e-12) / FEC_LIMIT) for value in values]
+        for index in range(len(excess) - 1):
+            if (excess[index] > 0) != (excess[index + 1] > 0):
+                share = excess[index] / (excess[index] - excess[index + 1])
+                return settings[index] + share * (settings[index + 1] - settings[index])
+        return None
+
+    value = crossing([ber.value for ber in bers])
+    if value is None:
+        return None
+    first, second = (
+        crossing([ber.interval[end] for ber in bers if ber.interval]) for end in (0, 1)
+    )
+    if first is None or second is None:
+        return Estimate(value, bers[0].trials)
+    return Estimate(value, bers[0].trials, (min(first, second), max(first, second)))

@@ -1,0 +1,76 @@
+"""Liu's Fig. 13: BER against the received power and the oscillator's."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phy.cdm import CodeFamily, Multiplex, PhaseRecovery
+from ponemu.experiments.studies import Quantity, Results, Row, Study
+from ponemu.experiments.studies.cdm.balance import balance
+from ponemu.experiments.studies.cdm.bench import Link, Score, limit_crossing, try_payload, worst_ber
+
+BER = Quantity("Worst channel's BER", "Received power (dBm)", log=True)
+SENSITIVITY = Quantity("Received power at BER 3.8e-3 (dBm)", "Oscillator power (dBm)")
+
+PAPER_SENSITIVITIES_DBM = {0.0: -17.2, 1.0: -17.6, 2.0: -18.1}
+METHODS: tuple[PhaseRecovery, ...] = ("pilot", "iterative")
+
+
+@dataclass(frozen=True)
+class Point:
+    lo_power_dbm: float
+    powers_dbm: tuple[float, ...]
+    symbols: int
+
+
+Sweep = list[dict[str, Score]]
+
+
+def plan(quick: bool) -> list[Point]:
+    if quick:
+        return [Point(lo_dbm, (-20.0, -18.0, -16.0), 4096) for lo_dbm in (0.0, 2.0)]
+    powers_dbm = (-20.0, -19.0, -18.0, -17.0, -16.0)
+    return [Point(lo_dbm, powers_dbm, 16384) for lo_dbm in PAPER_SENSITIVITIES_DBM] * 4
+
+
+def measure(point: Point, rng: np.random.Generator) -> Sweep:
+    link = Link(lo_power_dbm=point.lo_power_dbm)
+    weights = balance(link, CodeFamily.GOLD, point.symbols, "pilot", rng)[-1].weights
+    links = (replace(link, received_dbm=power_dbm) for power_dbm in point.powers_dbm)
+    multiplex = Multiplex(weights=weights)
+    return [try_payload(one, multiplex, point.symbols, METHODS, rng) for one in links]
+
+
+def tabulate(results: Results[Point, Sweep]) -> Iterator[Row]:
+    for point, sweeps in results.items():
+        by_power = list(zip(*sweeps, strict=True))
+        pilots, ours = (
+            [worst_ber([scores[method] for scores in batches]) for batches in by_power]
+            for method in METHODS
+        )
+        case = f"oscillator {point.lo_power_dbm:g} dBm"
+        for power_dbm, pilot, our in zip(point.powers_dbm, pilots, ours, strict=True):
+            yield Row(BER, power_dbm, case=case, paper_method=pilot, ours=our)
+        yield Row(
+            SENSITIVITY,
+            point.lo_power_dbm,
+            paper=PAPER_SENSITIVITIES_DBM[point.lo_power_dbm],
+            paper_method=limit_crossing(point.powers_dbm, pilots),
+            ours=limit_crossing(point.powers_dbm, ours),
+        )
+
+
+STUDY = Study(
+    name="cdm-sensitivity",
+    title="Sensitivity against oscillator power (Liu, Fig. 13)",
+    method=(
+        "245 Gb/s on balanced Gold codes over 10 km, with the bandwidth limits, a 4 MHz laser and "
+        "1 m of mismatch. The receiver's noise is fitted to the paper's three sensitivities, so "
+        "the agreement of the paper's method with them is no prediction. What is measured is the "
+        "slope of the curves, and the gain of ours on the same captures. Trials are bits."
+    ),
+    plan=plan,
+    measure=measure,
+    tabulate=tabulate,
+)

@@ -1,0 +1,90 @@
+"""One leaf's accuracy against the length of the TFIT, over the whole range of impairments."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from phy.dsp import Reals
+from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, proportion, rms
+from ponemu.experiments.studies.iq.bench import (
+    CENTRES_HZ,
+    REFERENCE,
+    bounds,
+    errors,
+    random_iq,
+    random_leaf,
+)
+
+SKEW = Quantity("Skew error, rms (ps)", "Blocks")
+IMBALANCE = Quantity("Imbalance error, rms (dB)", "Blocks")
+SKEW_SHARE = Quantity("Skews within ±0.5 ps (%)", "Blocks")
+IMBALANCE_SHARE = Quantity("Imbalances within ±0.1 dB (%)", "Blocks")
+
+BATCHES = {1: 4, 3: 16, 6: 4, 12: 16}
+"""Of 50 captures each, by the number of blocks."""
+
+
+@dataclass(frozen=True)
+class Point:
+    blocks: int
+    trials: int
+
+
+def plan(quick: bool) -> list[Point]:
+    if quick:
+        return [Point(3, 20), Point(12, 8)]
+    return [Point(blocks, 50) for blocks, batches in BATCHES.items() for _ in range(batches)]
+
+
+def measure(point: Point, rng: np.random.Generator) -> Reals:
+    """The errors, as (trial, method, end, polarisation, kind)."""
+    trials = []
+    for trial in range(point.trials):
+        link = random_leaf(rng, random_iq(rng), random_iq(rng), CENTRES_HZ[trial % 4])
+        trials.append([errors(link, found) for found in link.survey(rng, point.blocks)])
+    return np.array(trials)
+
+
+def tabulate(results: Results[Point, Reals]) -> Iterator[Row]:
+    for point, batches in results.items():
+        trials = np.concatenate(batches)
+        for end, case in enumerate(("transmitter", "receiver")):
+            for kind, (spread, share) in enumerate(
+                [(SKEW, SKEW_SHARE), (IMBALANCE, IMBALANCE_SHARE)]
+            ):
+                theirs, ours = (trials[:, method, end, :, kind] for method in range(2))
+                yield Row(
+                    spread,
+                    point.blocks,
+                    case=case,
+                    paper_method=rms(theirs),
+                    ours=rms(ours),
+                    bound=bounds(point.blocks)[kind],
+                )
+                yield Row(
+                    share,
+                    point.blocks,
+                    case=case,
+                    paper=100 if (point.blocks, kind) == (3, 0) else None,
+                    paper_method=_percent_within(theirs, (0.5, 0.1)[kind]),
+                    ours=_percent_within(ours, (0.5, 0.1)[kind]),
+                )
+
+
+def _percent_within(misses: Reals, limit: float) -> Estimate | None:
+    share = proportion(int(np.count_nonzero(np.abs(misses) <= limit)), misses.size)
+    return share and share.map(lambda value: 100 * value)
+
+
+STUDY = Study(
+    name="iq-accuracy",
+    title="One leaf's IQ estimates against the number of TFIT blocks",
+    method=f"{REFERENCE} The OSNR is 17 dB. Each capture has its own impairments at both ends, "
+    "uniform within ±15 ps, ±3 dB and ±5°, and the leaves take turns on the four subcarriers. The "
+    "bound is that of the subcarrier's own four lines. Our receiver estimate passes it because an "
+    "inner leaf also uses the two lines that it hears of its mirror subcarrier.",
+    plan=plan,
+    measure=measure,
+    tabulate=tabulate,
+)

@@ -1,0 +1,125 @@
+"""The paper's Fig. 7 to 9: each estimate against its preset, alone and among the others."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from phy.dsp import Reals
+from phy.iq.model import IqImpairment
+from ponemu.experiments.studies import Quantity, Results, Row, Study, rms
+from ponemu.experiments.studies.iq.bench import RANGES, REFERENCE, bounds, errors, random_leaf
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Impairment:
+    """One of the four that the paper sweeps."""
+
+    end: int
+    """0 for the transmitter, 1 for the receiver."""
+    kind: int
+    """0 for skew, 1 for imbalance."""
+
+    @property
+    def name(self) -> str:
+        return f"{('Tx', 'Rx')[self.end]} {('skew', 'imbalance')[self.kind]}"
+
+    @property
+    def unit(self) -> str:
+        return ("ps", "dB")[self.kind]
+
+    def settings(self, count: int) -> list[float]:
+        return [float(one) for one in np.linspace(-RANGES[self.kind], RANGES[self.kind], count)]
+
+    def both_ends(
+        self, value: float, among_others: bool = False
+    ) -> list[tuple[IqImpairment, IqImpairment]]:
+        """The transmitter and the receiver. The others are those of the paper's Fig. 9."""
+        table = np.array([[5.0, 1.0], [-5.0, -1.0]]) * among_others
+        table[self.end, self.kind] = value
+        return [(IqImpairment(skew_ps, imbalance_db),) * 2 for skew_ps, imbalance_db in table]
+
+
+IMPAIRMENTS = [Impairment(end, kind) for end in (1, 0) for kind in (0, 1)]
+PAPER_LIMITS = ("all within ±0.5", "all within ±0.2")
+
+
+@dataclass(frozen=True)
+class Point:
+    impairment: Impairment
+    preset: float
+    among_others: bool
+    trials: int
+
+
+def plan(quick: bool) -> list[Point]:
+    return [
+        Point(impairment, preset, among_others, 1 if quick else 12)
+        for impairment in IMPAIRMENTS
+        for among_others in (False, True)
+        for preset in impairment.settings(3 if quick else 7)
+    ]
+
+
+def measure(point: Point, rng: np.random.Generator) -> Reals:
+    """The errors, as (trial, method, polarisation)."""
+    swept, trials = point.impairment, []
+    tx_iq, rx_iq = swept.both_ends(point.preset, point.among_others)
+    for _ in range(point.trials):
+        link = random_leaf(rng, tx_iq, rx_iq)
+        trials.append([errors(link, found)[swept.end, :, swept.kind] for found in link.survey(rng)])
+    return np.array(trials)
+
+
+def tabulate(results: Results[Point, Reals]) -> Iterator[Row]:
+    for point, (trials,) in results.items():
+        swept = point.impairment
+        yield Row(
+            Quantity(f"{swept.name} error, rms ({swept.unit})", f"Preset ({swept.unit})"),
+            point.preset,
+            case="among the others" if point.among_others else "alone",
+            paper=PAPER_LIMITS[swept.kind],
+            paper_method=rms(trials[:, 0]),
+            ours=rms(trials[:, 1]),
+            bound=bounds(3)[swept.kind],
+        )
+
+
+def illustrate(figure: "Figure", results: Results[Point, Reals]) -> None:
+    """Every estimate against its preset, above its error."""
+    from ponemu.experiments.figures import COLOURS
+
+    figure.set_size_inches(15, 6.5)
+    for swept, (above, below) in zip(IMPAIRMENTS, figure.subplots(2, 4).T, strict=True):
+        points = [point for point in results if point.impairment == swept]
+        misses = np.array([results[point][0] for point in points])
+        presets = np.repeat([point.preset for point in points], misses[0, :, 0].size)
+        for method, label in enumerate(("Paper's method", "Ours")):
+            style = {"color": COLOURS[1 - method], "marker": ".", "linestyle": "none", "alpha": 0.5}
+            beside = presets + (method - 0.5) * RANGES[swept.kind] / 15
+            above.plot(presets, presets + misses[:, :, method].ravel(), label=label, **style)
+            below.plot(beside, misses[:, :, method].ravel(), **style)
+        above.axline((0, 0), slope=1, color="black", linewidth=0.6)
+        limit = (0.5, 0.2)[swept.kind]
+        band = below.axhspan(-limit, limit, color=COLOURS[2], alpha=0.12)
+        above.set(title=swept.name, ylabel=f"Estimate ({swept.unit})")
+        below.set(xlabel=f"Preset ({swept.unit})", ylabel=f"Error ({swept.unit})")
+        above.legend([*above.lines[:2], band], ["Paper's method", "Ours", "Paper's claim"])
+
+
+STUDY = Study(
+    name="iq-presets",
+    title="Estimated IQ impairments against their presets",
+    method=f"{REFERENCE} A leaf on an outer subcarrier measures three TFIT blocks at an OSNR of "
+    "17 dB, and both methods get the same capture. One impairment is swept, alone or among 5 ps "
+    "and 1 dB at the transmitter and −5 ps and −1 dB at the receiver. Each capture gives two "
+    "estimates, X and Y.",
+    plan=plan,
+    measure=measure,
+    tabulate=tabulate,
+    illustrate=illustrate,
+)

@@ -1,0 +1,202 @@
+"""What a registration signal costs the data subcarrier beside it (Xu, Fig. 8)."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mac.profiles.dscm import DSCM_6X10
+from phy.block import Block
+from phy.dsp import Reals, excerpt, root_raised_cosine
+from phy.modem import Modulation
+from phy.modem.pulse import ROLL_OFF
+from phy.node import Band
+from phy.registration.waveform import (
+    BURST_PS,
+    CHIP_RATE_HZ,
+    LEAD_PS,
+    RATE_HZ,
+    registration_waveform,
+)
+from phy.units import SECOND, amplitude_of, from_db, to_db
+from ponemu.experiments.figures import COLOURS, draw_curve, panels
+from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, mean
+from ponemu.experiments.studies.modem import cma
+from ponemu.experiments.studies.modem.bench import (
+    MODEM,
+    Uplink,
+    block_of,
+    our_ber,
+    random_bits,
+    theory_ber,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+THRESHOLD_BER = 1e-2
+THRESHOLD_SNR_DB = 7.33
+SNRS_DB = (6.5, 7.5, 8.5, 9.5)
+
+OVERLAP = Quantity("SNR penalty at BER 1e-2 (dB)", against="Overlap at −15 dB (%)")
+WORST = Quantity("SNR penalty in the passband (dB)", against="Level and duty cycle")
+NEEDED = Quantity("Es/N0 for BER 1e-2 (dB)", against="Registration signal")
+
+_PLAN = DSCM_6X10.upstream
+_VICTIM_HZ = _PLAN.centres_hz[_PLAN.home]
+
+
+@dataclass(frozen=True)
+class Intruder:
+    """Registration signals, back to back for a share of the time."""
+
+    centre_hz: float
+    level_db: float = -15.0
+    duty: float = 1.0
+
+    def block(self, duration_ps: int, rng: np.random.Generator) -> Block:
+        lead, period, count = (
+            round(time_ps * RATE_HZ / SECOND) for time_ps in (LEAD_PS, BURST_PS, duration_ps)
+        )
+        lit = round(self.duty * count)
+        samples = np.zeros((2, count), np.complex64)
+        for start in range(0, lit, period):
+            waveform = registration_waveform(int(rng.integers(32)))
+            samples[:, :lit] += excerpt(waveform, lead - start, lit)
+        return Block(0, RATE_HZ, self.centre_hz, samples).scaled(amplitude_of(self.level_db))
+
+    @property
+    def gaussian_penalty_db(self) -> float:
+        """If what passes the data's matched filter were white noise, spread evenly in time."""
+        from_centre_hz = np.linspace(-1, 1, 401) * CHIP_RATE_HZ
+        own = root_raised_cosine(from_centre_hz, CHIP_RATE_HZ, ROLL_OFF) ** 2
+        from_victim_hz = from_centre_hz + self.centre_hz - _VICTIM_HZ
+        passed = root_raised_cosine(from_victim_hz, MODEM.baud_hz, ROLL_OFF) ** 2
+        share = float(np.average(passed, weights=own)) * self.duty
+        return to_db(1 / (1 - share * from_db(self.level_db + THRESHOLD_SNR_DB)))
+
+
+# The paper does not say between which edges it counts overlap, so both readings are measured.
+OVERLAPS = {
+    "outer edges": {0: Intruder(475e6), 50: Intruder(750e6), 100: Intruder(1025e6)},
+    "half-power edges": {0: Intruder(1000e6), 50: Intruder(1250e6), 100: Intruder(1500e6)},
+}
+IN_PASSBAND = {
+    "−15 dB, 100 %": Intruder(2500e6),
+    "−15 dB, 25 %": Intruder(2500e6, duty=0.25),
+    "−21 dB, 100 %": Intruder(2500e6, level_db=-21.0),
+}
+INTRUDERS = (*(one for case in OVERLAPS.values() for one in case.values()), *IN_PASSBAND.values())
+
+
+@dataclass(frozen=True)
+class Point:
+    symbols: int
+    snrs_db: tuple[float, ...]
+
+
+Curves = dict[Intruder | None, Reals]
+"""BER by Es/N0, of the paper's receiver and then of ours."""
+
+
+def plan(quick: bool) -> list[Point]:
+    return [Point(2**13, (7.0, 8.5))] * 2 if quick else [Point(2**16, SNRS_DB)] * 12
+
+
+def measure(point: Point, rng: np.random.Generator) -> Curves:
+    """Every curve has the same data, noise and lasers, so their differences are precise."""
+    qpsk, seed = Modulation.QPSK, int(rng.integers(2**62))
+    bits = {hz: random_bits(rng, qpsk, point.symbols) for hz in _PLAN.centres_hz}
+    data = [block_of(MODEM.modulate(qpsk.map(one)), hz) for hz, one in bits.items()]
+    sent, band = qpsk.map(bits[_VICTIM_HZ]), Band(_VICTIM_HZ, MODEM.rate_hz)
+    curves: Curves = {}
+    for intruder in (None, *INTRUDERS):
+        blocks = data if intruder is None else [*data, intruder.block(data[0].duration_ps, rng)]
+        bers = []
+        for snr_db in point.snrs_db:
+            link = Uplink(snr_db=snr_db)
+            capture = link.carry(blocks, band, seed)
+            slots = cma.receive(capture, MODEM.baud_hz, link.length_km)
+            bers.append((cma.ber(slots, sent), our_ber(capture, bits[_VICTIM_HZ])))
+        curves[intruder] = np.transpose(bers)
+    return curves
+
+
+def needed_snr_db(snrs_db: tuple[float, ...], bers: Reals) -> float:
+    """Where a BER curve crosses the threshold, on the line through its two nearest points."""
+    excess = np.log(np.maximum(bers, 1e-9) / THRESHOLD_BER)
+    index = int(np.clip(np.sum(excess > 0), 1, len(snrs_db) - 1))
+    share = float(excess[index - 1] / (excess[index - 1] - excess[index]))
+    return snrs_db[index - 1] + share * (snrs_db[index] - snrs_db[index - 1])
+
+
+def tabulate(results: Results[Point, Curves]) -> Iterator[Row]:
+    ((point, batches),) = results.items()
+
+    def needed(intruder: Intruder | None) -> Reals:
+        by_batch = [[needed_snr_db(point.snrs_db, bers) for bers in b[intruder]] for b in batches]
+        return np.transpose(by_batch)
+
+    def row(quantity: Quantity, setting: float | str, intruder: Intruder, case: str = "") -> Row:
+        theirs, ours = needed(intruder) - needed(None)
+        return Row(
+            quantity,
+            setting,
+            case=case,
+            paper="< 0.2" if quantity is OVERLAP else None,
+            paper_method=mean(theirs),
+            ours=mean(ours),
+            bound=intruder.gaussian_penalty_db,
+        )
+
+    for case, intruders in OVERLAPS.items():
+        yield from (row(OVERLAP, share, intruder, case) for share, intruder in intruders.items())
+    yield from (row(WORST, name, intruder) for name, intruder in IN_PASSBAND.items())
+    for name, intruder in {"none": None, "in the passband": IN_PASSBAND["−15 dB, 100 %"]}.items():
+        theirs, ours = needed(intruder)
+        yield Row(NEEDED, name, paper_method=mean(theirs), ours=mean(ours), bound=THRESHOLD_SNR_DB)
+
+
+def illustrate(figure: "Figure", results: Results[Point, Curves]) -> None:
+    ((point, batches),) = results.items()
+    shown = {
+        "No registration signal": None,
+        **{f"{share} % by outer edges": one for share, one in OVERLAPS["outer edges"].items()},
+        "100 % by half-power edges": OVERLAPS["half-power edges"][100],
+    }
+    theory = [(db, Estimate(theory_ber(Modulation.QPSK, db), 0)) for db in point.snrs_db]
+    titles = ("The paper's CMA receiver", "Our receiver")
+    for side, axes in enumerate(panels(figure, 2)):
+        axes.set(title=titles[side], xlabel="Es/N0 (dB)", ylabel="BER", yscale="log")
+        axes.set_ylim(theory[-1][1].value / math.sqrt(2), 3 * theory[0][1].value)
+        axes.axhline(THRESHOLD_BER, color=COLOURS[-1], linewidth=0.8)
+        for colour, (label, intruder) in zip(COLOURS, shown.items(), strict=False):
+            by_snr = np.transpose([batch[intruder][side] for batch in batches])
+            bers = zip(point.snrs_db, map(mean, by_snr), strict=True)
+            draw_curve(axes, [(db, ber) for db, ber in bers if ber], label, color=colour)
+        draw_curve(axes, theory, "Theory", color="black", linestyle=":")
+        axes.legend()
+
+
+STUDY = Study(
+    name="modem-overlap",
+    title="What a registration signal costs the data (Xu, Fig. 8)",
+    method=(
+        "As in the paper, one transmitter sends six modulated 10 GBd DP-QPSK subcarriers and the "
+        "registration signal over 20 km, with 100 kHz lasers. The registration signal repeats "
+        "without a pause unless a duty cycle is given. Each capture of the subcarrier at "
+        "+6.25 GHz goes to the paper's blind receiver and to ours. A penalty is the shift of a "
+        "receiver's own BER curve at 1e-2, with the same data and noise; a trial is one set of "
+        "curves. The paper does not define overlap. Counted between the outer edges of the "
+        "roll-offs, 0, 50 and 100 % put the signal at 475, 750 and 1025 MHz; between half-power "
+        "edges, at 1000, 1250 and 1500 MHz. The passband is 2500 MHz. In the penalty tables, "
+        "Bound is a reference and no limit: the cost if all that passes the matched filter acted "
+        "as steady white noise. An equaliser that notches the signal pays less."
+    ),
+    plan=plan,
+    measure=measure,
+    tabulate=tabulate,
+    illustrate=illustrate,
+)

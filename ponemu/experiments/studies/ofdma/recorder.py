@@ -1,0 +1,55 @@
+"""What each ONU's bursts were like, one by one, through a run."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from odn import Arrival
+from phy.node import Action
+from phy.units import NS, SECOND
+from ponemu.results.trace import Record
+from ponemu.run.observer import Observer
+from ponemu.run.turn import Turn
+
+
+@dataclass(slots=True)
+class DataBurst:
+    """If the OLT missed it, it has neither an EVM nor an estimate."""
+
+    minutes: float
+    late_ns: float
+    """The plant's truth, against the arrival that the OLT intended."""
+    evm_pct: float = math.nan
+    round_trip_ns: float = math.nan
+    """The OLT's estimate, once it has heard the burst."""
+
+
+class BurstRecorder(Observer):
+    def __init__(self) -> None:
+        self.bursts: dict[str, list[DataBurst]] = defaultdict(list)
+        """By the name of the ONU."""
+        self._intended_ps: dict[int, int] = {}
+        self._unheard: dict[int, DataBurst] = {}
+        self._last_heard: dict[str, DataBurst] = {}
+        self._round_trips_ns: dict[str, float] = {}
+
+    def on_step(self, turn: Turn, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> None:
+        for arrival in arrivals:
+            if arrival.label.kind == "data" and (grant := arrival.label.grant) is not None:
+                late_ns = (arrival.arrival_ps - self._intended_ps.pop(grant)) / NS
+                self._unheard[grant] = DataBurst(arrival.arrival_ps / (60 * SECOND), late_ns)
+                self.bursts[arrival.node].append(self._unheard[grant])
+
+    def on_event(self, record: Record) -> None:
+        fields = record.fields
+        if record.event == "grant" and fields["kind"] == "data":
+            self._intended_ps[fields["grant"]] = fields["arrival_ps"]
+        elif record.event == "burst_received" and fields["grant"] in self._unheard:
+            self._last_heard[fields["serial"]] = burst = self._unheard.pop(fields["grant"])
+            burst.evm_pct = 100 * math.sqrt(fields["error_energy"] / fields["symbols"])
+            burst.round_trip_ns = self._round_trips_ns[fields["serial"]]
+        elif record.event == "onu_estimated":  # only when the estimate has moved
+            self._round_trips_ns[fields["serial"]] = fields["round_trip_ns"]
+            if fields["serial"] in self._last_heard:
+                self._last_heard[fields["serial"]].round_trip_ns = fields["round_trip_ns"]

@@ -1,0 +1,145 @@
+"""Random power cycles, cuts and lost messages, and whether the network comes back from them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phy.units import MS
+from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, mean, proportion
+from ponemu.results.trace import Record
+from ponemu.run.observer import Observer
+from ponemu.scripting.running import run_scenario
+
+ONUS = ("a", "b", "c")
+KINDS = ("power", "drop_fibre", "feeder", "upstream", "downstream")
+LATEST_START_MS = 4.0
+LONGEST_FAULT_MS = 6.0
+"""Beyond TO2 and the lease, so that every timer gets its turn."""
+
+MOST_FAULTS = 6
+MOST_LOSS = 0.3
+RECOVERY_MS = 15.0
+
+RECOVERED = Quantity("Share with all ONUs back within 15 ms", against="Profile")
+HARMED = Quantity("Share with a collision or an ONU-ID held twice", against="Profile")
+RECOVERY = Quantity("From the last fault's end to all in operation (ms)", against="Profile")
+
+
+class Fault(NamedTuple):
+    kind: str
+    onu: str
+    start_ms: float
+    duration_ms: float
+    loss: float
+
+    def events(self) -> Iterator[dict[str, Any]]:
+        onu = {} if self.kind == "feeder" else {"onu": self.onu}
+        for at_ms, begins in ((self.start_ms, True), (self.start_ms + self.duration_ms, False)):
+            if self.kind == "power":
+                yield {"at_ms": at_ms, "action": "power_off" if begins else "power_on", **onu}
+            elif self.kind in ("drop_fibre", "feeder"):
+                yield {"at_ms": at_ms, "action": "cut_fibre" if begins else "repair_fibre", **onu}
+            else:
+                loss = {"direction": self.kind, "probability": self.loss if begins else 0}
+                yield {"at_ms": at_ms, "action": "drop_messages", **loss}
+
+
+class Outcome(NamedTuple):
+    recovered: bool
+    recovery_ms: float
+    collisions: int
+    shared_ids: int
+
+
+class IdWatch(Observer):
+    """Follows which ONU believes that it holds which ONU-ID."""
+
+    def __init__(self) -> None:
+        self._ids: dict[str, int | None] = {}
+        self.shared_ids = 0
+        self.last_change_ps = 0
+
+    def on_event(self, record: Record) -> None:
+        if record.event == "state":
+            self._ids[record.node] = record.fields["onu_id"]
+            held = [onu_id for onu_id in self._ids.values() if onu_id is not None]
+            self.shared_ids += len(held) - len(set(held))
+            self.last_change_ps = record.time_ps
+
+
+def endure(faults: Sequence[Fault], seed: int, profile: str = "dscm-6x10") -> Outcome:
+    """Run three ONUs, one with traffic, from power-on through the faults."""
+    events = [event for fault in faults for event in fault.events()]
+    calm_ms = max(event["at_ms"] for event in events)
+    onus: list[dict[str, Any]] = [{"name": name, "drop_km": {"uniform": [0, 20]}} for name in ONUS]
+    onus[0]["traffic"] = {"packet_bytes": 64, "interval_us": 250}
+    if profile != "ofdma-256":
+        for onu in onus:
+            onu["laser_offset_mhz"] = {"uniform": [-500, 500]}
+            onu["tx_iq"] = {"skew_ps": {"uniform": [-15, 15]}, "imbalance_db": {"uniform": [-3, 3]}}
+    scenario = {
+        "profile": profile,
+        "duration_ms": calm_ms + RECOVERY_MS,
+        "stop_when": "all_operating",
+        "onus": onus,
+        "events": events,
+    }
+    watch = IdWatch()
+    result = run_scenario(scenario, seed=seed, observers=[watch])
+    return Outcome(
+        recovered=all(onu["state"] == "operation" for onu in result["onus"].values()),
+        recovery_ms=max(watch.last_change_ps / MS - calm_ms, 0.0),
+        collisions=result["collisions"],
+        shared_ids=watch.shared_ids,
+    )
+
+
+@dataclass(frozen=True)
+class Point:
+    profile: str
+
+
+def plan(quick: bool) -> list[Point]:
+    others = [Point(profile) for profile in ("dscm-4x8", "ofdma-256", "cdm-8")]
+    return [Point("dscm-6x10")] * 2 if quick else [Point("dscm-6x10")] * 500 + others * 20
+
+
+def measure(point: Point, rng: np.random.Generator) -> Outcome:
+    faults = [
+        Fault(
+            str(rng.choice(KINDS)),
+            str(rng.choice(ONUS)),
+            start_ms=rng.uniform(0, LATEST_START_MS),
+            duration_ms=LONGEST_FAULT_MS * rng.uniform(0.03, 1) ** 2,
+            loss=MOST_LOSS * rng.uniform(0.3, 1),
+        )
+        for _ in range(rng.integers(1, MOST_FAULTS + 1))
+    ]
+    return endure(faults, int(rng.integers(2**31)), point.profile)
+
+
+def tabulate(results: Results[Point, Outcome]) -> Iterator[Row]:
+    for point, outcomes in results.items():
+        count, times_ms = len(outcomes), [outcome.recovery_ms for outcome in outcomes]
+        recovered = sum(outcome.recovered for outcome in outcomes)
+        harmed = sum(bool(outcome.collisions or outcome.shared_ids) for outcome in outcomes)
+        yield Row(RECOVERED, point.profile, ours=proportion(recovered, count))
+        yield Row(HARMED, point.profile, ours=proportion(harmed, count))
+        yield Row(RECOVERY, point.profile, case="mean", ours=mean(times_ms))
+        yield Row(RECOVERY, point.profile, case="longest", ours=Estimate(max(times_ms), count))
+
+
+STUDY = Study(
+    name="protocol-faults",
+    title="Recovery from random faults",
+    method=(
+        "Three ONUs at random distances up to 20 km start together. One to six faults begin in "
+        "the first 4 ms and last up to 6 ms each: a power cycle, a cut drop or feeder, or up to "
+        "30 % of headers or bursts lost. Each trial is one such schedule."
+    ),
+    plan=plan,
+    measure=measure,
+    tabulate=tabulate,
+)

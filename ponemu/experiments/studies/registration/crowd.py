@@ -1,0 +1,108 @@
+"""Xu's Fig. 9: ONUs that register in one place, with and without cancellation."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from phy.registration import detect
+from phy.registration.detection import Cancellation
+from phy.units import NS
+from ponemu.experiments.studies import Quantity, Results, Row, Study
+from ponemu.experiments.studies.registration import scenes
+from ponemu.experiments.studies.registration.scenes import MAX_OFFSET_HZ, PAPER_CODES, Score, Sender
+
+WINDOW_PS = 110 * NS
+_SPREAD_PS, _SPREAD_HZ = 10 * NS, 10e6
+_STRONGEST_DB = -15
+_WEAKEST_DB = {"all at −15 dB": -15, "−15 to −30 dB": -30}
+
+FOUND = {levels: Quantity(f"Share found, {levels}", "ONUs") for levels in _WEAKEST_DB}
+GHOSTS = {levels: Quantity(f"Ghosts a trial, {levels}", "ONUs") for levels in _WEAKEST_DB}
+
+_BATCH = 2
+_TRIALS = {3: 10, 8: 8, 16: 6, 32: 2}
+_EXTRA_SIC_TRIALS = {16: 94, 32: 18}
+
+
+@dataclass(frozen=True)
+class Point:
+    onus: int
+    levels: str
+    cancellation: Cancellation
+    trials: int = _BATCH
+
+
+def crowd_of(count: int, weakest_db: float, rng: np.random.Generator) -> tuple[list[Sender], int]:
+    """Senders on distinct codes within 10 ns and 10 MHz, and the size of their code set."""
+    codes = PAPER_CODES if count <= PAPER_CODES else 2 * count
+    first_ps = rng.uniform(0, WINDOW_PS - _SPREAD_PS)
+    lowest_hz = rng.uniform(-MAX_OFFSET_HZ, MAX_OFFSET_HZ - _SPREAD_HZ)
+    senders = [
+        Sender(
+            code,
+            first_ps + rng.uniform(0, _SPREAD_PS),
+            lowest_hz + rng.uniform(0, _SPREAD_HZ),
+            rng.uniform(weakest_db, _STRONGEST_DB),
+        )
+        for code in rng.permutation(codes)[:count].tolist()
+    ]
+    return senders, codes
+
+
+def plan(quick: bool) -> list[Point]:
+    modes, spread = get_args(Cancellation), min(_WEAKEST_DB, key=_WEAKEST_DB.__getitem__)
+    if quick:
+        return [Point(onus, spread, mode, trials=1) for mode in modes for onus in (3, 16)]
+    points = [
+        Point(onus, levels, mode)
+        for levels in _WEAKEST_DB
+        for mode in modes
+        for onus, trials in _TRIALS.items()
+        for _ in range(trials // _BATCH)
+    ]
+    for onus, trials in _EXTRA_SIC_TRIALS.items():
+        points += [Point(onus, spread, "sic")] * (trials // _BATCH)
+    return points
+
+
+def measure(point: Point, rng: np.random.Generator) -> list[tuple[Score, Score]]:
+    """The paper's score and ours, on the same captures."""
+    scores, mode = [], point.cancellation
+    for _ in range(point.trials):
+        senders, codes = crowd_of(point.onus, _WEAKEST_DB[point.levels], rng)
+        capture = scenes.capture_of(senders, WINDOW_PS, rng)
+        theirs = detect(capture, codes, method="differential", cancellation=mode)
+        ours = detect(capture, codes, cancellation=mode)
+        scores.append((scenes.score(senders, theirs), scenes.score(senders, ours)))
+    return scores
+
+
+def tabulate(results: Results[Point, list[tuple[Score, Score]]]) -> Iterator[Row]:
+    for point, batches in results.items():
+        theirs, ours = zip(*(pair for batch in batches for pair in batch), strict=True)
+        case = "no cancellation" if point.cancellation == "none" else point.cancellation.upper()
+        for quantity, estimate in ((FOUND, scenes.found_share), (GHOSTS, scenes.ghosts_per_trial)):
+            yield Row(
+                quantity[point.levels],
+                point.onus,
+                case=case,
+                paper_method=estimate(theirs),
+                ours=estimate(ours),
+            )
+
+
+STUDY = Study(
+    name="registration-crowd",
+    title="ONUs that register in one place (Xu, Fig. 9)",
+    method=(
+        "ONUs on distinct codes (of 16; of 64 for 32 ONUs) arrive within 10 ns and 10 MHz of each "
+        "other, anywhere in 110 ns and ±500 MHz, which is searched exhaustively. Each has its own "
+        "polarisation and 100 kHz laser; data stands beside them at Es/N0 = 7.33 dB. An ONU counts "
+        "as found within 1.5 ns and 3 MHz, and any other detection as a ghost."
+    ),
+    plan=plan,
+    measure=measure,
+    tabulate=tabulate,
+)

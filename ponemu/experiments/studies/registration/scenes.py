@@ -1,0 +1,118 @@
+"""Captures of the centre guard band with known contents, and the scoring of what is found there."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import fft
+from scipy.special import gammaincinv
+
+from phy.block import Block, Samples
+from phy.dsp import phasor, root_raised_cosine, tone, turns_phasor
+from phy.randomness import complex_noise, phase_walk, random_rotation
+from phy.registration import LEAD_PS, RATE_HZ, Detection, registration_waveform
+from phy.registration.waveform import BURST_PS
+from phy.units import NS, SECOND, from_db
+from ponemu.experiments.studies import Estimate, proportion
+
+DATA_ES_N0_DB = 7.33
+LASER_LINEWIDTH_HZ = 100e3
+MAX_OFFSET_HZ = 500e6
+PAPER_WINDOW_PS = 500 * NS
+PAPER_CODES = 16
+
+FOUND_WITHIN_PS = 1.5 * NS
+FOUND_WITHIN_HZ = 3e6
+
+_DATA_BAUD_HZ = 10e9
+_INNER_SUBCARRIER_HZ = 6.25e9
+_waveform = cache(registration_waveform)
+
+
+@dataclass(frozen=True)
+class Sender:
+    """`level_db` is its power over that of a data subcarrier at the reference point."""
+
+    code: int
+    delay_ps: float
+    offset_hz: float
+    level_db: float
+    linewidth_hz: float = LASER_LINEWIDTH_HZ
+    """Of its own laser, and of the receiver's too."""
+
+
+@dataclass(frozen=True)
+class Score:
+    senders: int
+    ghosts: int
+    errors: tuple[tuple[float, float], ...]
+    """Of the delay in picoseconds and the offset in hertz, for each sender that was found."""
+
+
+def burst_snr(level_db: float) -> float:
+    """E/N0 over both polarisations: each has a data subcarrier's Es/N0 in every symbol."""
+    return 2 * from_db(DATA_ES_N0_DB + level_db) * _DATA_BAUD_HZ * BURST_PS / SECOND
+
+
+def random_sender(
+    rng: np.random.Generator, codes: int, window_ps: float, level_db: float
+) -> Sender:
+    offset_hz = rng.uniform(-MAX_OFFSET_HZ, MAX_OFFSET_HZ)
+    return Sender(int(rng.integers(codes)), rng.uniform(0, window_ps), offset_hz, level_db)
+
+
+def capture_of(senders: Sequence[Sender], window_ps: float, rng: np.random.Generator) -> Block:
+    """The senders, in noise of unit variance and between the flanks of two data subcarriers."""
+    count = math.ceil((window_ps + BURST_PS + LEAD_PS / 8) * RATE_HZ / SECOND)
+    size = fft.next_fast_len(count)
+    from_centre_hz = _INNER_SUBCARRIER_HZ - np.abs(fft.fftfreq(size, 1 / RATE_HZ))
+    flanks = from_db(DATA_ES_N0_DB) * root_raised_cosine(from_centre_hz, _DATA_BAUD_HZ, 0.1) ** 2
+    spectrum = complex_noise(rng, (2, size)) * np.sqrt(1 + flanks)
+    samples: Samples = fft.ifft(spectrum, norm="ortho")[:, :count]
+    for sender in senders:
+        add_signal(samples, sender, rng)
+    return Block(0, RATE_HZ, 0.0, samples)
+
+
+def add_signal(samples: Samples, sender: Sender, rng: np.random.Generator) -> None:
+    """Adds as much of a sender's signal as falls within the samples."""
+    start, fraction = divmod((sender.delay_ps - LEAD_PS) * RATE_HZ / SECOND, 1)
+    sent = _waveform(sender.code)
+    size = fft.next_fast_len(sent.shape[1] + 1)
+    signal = fft.ifft(fft.fft(sent, size) * turns_phasor(-fraction * fft.fftfreq(size)))
+    signal *= tone(sender.offset_hz, RATE_HZ, size)
+    signal *= phasor(phase_walk(rng, 2 * sender.linewidth_hz, RATE_HZ, size))
+    signal *= math.sqrt(burst_snr(sender.level_db) / (BURST_PS * RATE_HZ / SECOND))
+    places = int(start) + np.arange(size)
+    inside = (places >= 0) & (places < samples.shape[1])
+    samples[:, places[inside]] += (random_rotation(rng) @ signal)[:, inside]
+
+
+def score(senders: Sequence[Sender], detections: Sequence[Detection]) -> Score:
+    """Each detection counts for one sender at most; the rest are ghosts."""
+    unclaimed, errors = list(detections), []
+    for sender in senders:
+        for found in unclaimed:
+            late_ps, high_hz = found.delay_ps - sender.delay_ps, found.offset_hz - sender.offset_hz
+            is_near = abs(late_ps) <= FOUND_WITHIN_PS and abs(high_hz) <= FOUND_WITHIN_HZ
+            if found.code == sender.code and is_near:
+                unclaimed.remove(found)
+                errors.append((late_ps, high_hz))
+                break
+    return Score(len(senders), len(unclaimed), tuple(errors))
+
+
+def found_share(scores: Sequence[Score]) -> Estimate | None:
+    return proportion(sum(len(one.errors) for one in scores), sum(one.senders for one in scores))
+
+
+def ghosts_per_trial(scores: Sequence[Score]) -> Estimate | None:
+    """The mean count, with the exact interval of a Poisson count, which holds at zero too."""
+    if not scores:
+        return None
+    count, trials = sum(one.ghosts for one in scores), len(scores)
+    low = float(gammaincinv(count, 0.025)) if count else 0.0
+    high = float(gammaincinv(count + 1, 0.975))
+    return Estimate(count / trials, trials, (low / trials, high / trials))

@@ -1,0 +1,88 @@
+"""One ONU anywhere in the 200 µs that 20 km of reach leave open."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from phy.registration import detect
+from phy.registration.detection import Method, Search
+from phy.units import US
+from ponemu.experiments.studies import Quantity, Results, Row, Study
+from ponemu.experiments.studies.registration import scenes
+from ponemu.experiments.studies.registration.scenes import PAPER_CODES, Score
+
+FOUND = Quantity("Share found", "Level (dB)")
+GHOSTS = Quantity("False alarms a window", "Search", log=True)
+
+WINDOW_PS = 200 * US
+_BATCH = 5
+_TRIALS = {-24: 20, -27: 20, -29: 100, -30: 30, -31: 20}
+_DETECTORS: tuple[tuple[Method, Search], ...] = (
+    ("coherent", "gated"),
+    ("coherent", "quick"),
+    ("differential", "quick"),
+)
+
+Trial = dict[tuple[Method, Search], Score]
+
+
+@dataclass(frozen=True)
+class Point:
+    level_db: int
+    trials: int = _BATCH
+
+
+def plan(quick: bool) -> list[Point]:
+    if quick:
+        return [Point(-24, 1), Point(-29, 2)]
+    return [
+        Point(level_db) for level_db, trials in _TRIALS.items() for _ in range(trials // _BATCH)
+    ]
+
+
+def measure(point: Point, rng: np.random.Generator) -> list[Trial]:
+    trials = []
+    for _ in range(point.trials):
+        senders = [scenes.random_sender(rng, PAPER_CODES, WINDOW_PS, point.level_db)]
+        capture = scenes.capture_of(senders, WINDOW_PS, rng)
+        trial: Trial = {}
+        for method, search in _DETECTORS:
+            found = detect(capture, PAPER_CODES, method=method, search=search)
+            trial[method, search] = scenes.score(senders, found)
+        trials.append(trial)
+    return trials
+
+
+def tabulate(results: Results[Point, list[Trial]]) -> Iterator[Row]:
+    by_level = {
+        point.level_db: [trial for batch in batches for trial in batch]
+        for point, batches in results.items()
+    }
+    every = [trial for trials in by_level.values() for trial in trials]
+    searches: tuple[Search, ...] = ("gated", "quick")
+    for search in searches:
+        for level_db, trials in by_level.items():
+            theirs, ours = map(scenes.found_share, _scores(trials, search))
+            yield Row(FOUND, level_db, case=search, paper_method=theirs, ours=ours)
+        theirs, ours = map(scenes.ghosts_per_trial, _scores(every, search))
+        yield Row(GHOSTS, search, paper_method=theirs, ours=ours)
+
+
+def _scores(trials: list[Trial], search: Search) -> list[list[Score]]:
+    methods: tuple[Method, ...] = ("differential", "coherent")
+    return [[t[method, search] for t in trials if (method, search) in t] for method in methods]
+
+
+STUDY = Study(
+    name="registration-window",
+    title="One ONU in a 200 µs window",
+    method=(
+        "One of 16 codes, anywhere in 200 µs and ±500 MHz, with 100 kHz lasers, beside data at "
+        "Es/N0 = 7.33 dB. The quick search is the OLT's; the gated one is that of `ponemu detect`. "
+        "The paper searches only 0.5 µs, so here its detector stands behind our gate."
+    ),
+    plan=plan,
+    measure=measure,
+    tabulate=tabulate,
+)

@@ -1,0 +1,109 @@
+"""The numbers that a sweep takes from each result, and their estimates over seeds."""
+
+import re
+import statistics
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, get_args, get_origin
+
+from ponemu.errors import InputError
+from ponemu.experiments.intervals import Estimate, mean, proportion
+from ponemu.experiments.sweep.grid import Point
+from ponemu.results.model import Result
+from ponemu.scenario.metrics import Metric, find_metrics
+
+PASSED = "passed"
+"""The one metric that is no path: whether a run met all its expectations."""
+
+DEFAULT_METRICS = (
+    PASSED,
+    "onus.*.state=operation",
+    "onus.*.activation_ms",
+    "onus.*.attempts",
+    "onus.*.residual.timing_max_ns",
+    "onus.*.residual.image_db",
+    "onus.*.upstream.ber",
+    "onus.*.upstream.evm_pct",
+    "onus.*.upstream.latency_us.max",
+    "onus.*.downstream.ber",
+    "onus.*.downstream.evm_pct",
+    "collisions",
+)
+
+_SIGNED = re.compile(r"(skew_ps|_db|_deg|offset_mhz|timing_ns|frequency_mhz)\b")
+
+
+@dataclass(frozen=True)
+class SweepMetric:
+    """`PATH` is the mean of a run's values there; `PATH=TEXT` is the share that equal the text."""
+
+    name: str
+
+    @property
+    def is_share(self) -> bool:
+        return self.name == PASSED or "=" in self.name
+
+    def check(self, networks: Collection[Collection[str]]) -> None:
+        """It must name numbers in at least one of the networks, each given by its ONUs' names."""
+        if self.name == PASSED:
+            return
+        places, mistake = [], ""
+        for onu_names in networks:
+            try:
+                places += find_metrics(self._path, onu_names)
+            except ValueError as error:
+                mistake = str(error)
+        if places:
+            mistake = next(filter(None, map(self._mistake_at, places)), "")
+        if mistake:
+            raise InputError(f"--metric {self.name}: {mistake}")
+
+    def value_in(self, result: Result) -> float | None:
+        """One number a run, since the ONUs of one run are not independent trials."""
+        if self.name == PASSED:
+            return float(result["status"] == PASSED)
+        try:
+            places = find_metrics(self._path, result["onus"])
+        except ValueError:
+            return None  # an ONU that only other points have
+        values = [place.value_in(result) for place in places]
+        if self.is_share:
+            return statistics.fmean(str(value) == self._wanted for value in values)
+        measured = [value for value in values if value is not None]
+        return statistics.fmean(measured) if measured else None
+
+    def estimate(self, values: Sequence[float]) -> Estimate | None:
+        if self.is_share:  # Wilson's interval is on the safe side for shares between 0 and 1 too
+            return proportion(sum(values), len(values))
+        found = mean(values)
+        if found and found.interval and min(values) >= 0 and not _SIGNED.search(self.name):
+            return replace(found, interval=(max(found.interval[0], 0.0), found.interval[1]))
+        return found
+
+    @property
+    def _path(self) -> str:
+        return self.name.partition("=")[0].strip()
+
+    @property
+    def _wanted(self) -> str:
+        return self.name.partition("=")[2].strip()
+
+    def _mistake_at(self, place: Metric) -> str:
+        if get_origin(place.kind) is Literal:
+            choices = get_args(place.kind)
+            if self._wanted in choices:
+                return ""
+            return f"write {self._path}=VALUE for the share that is one of {', '.join(choices)}"
+        if place.kind not in ((int, str) if self.is_share else (int, float)):
+            wanted = "text or a whole number" if self.is_share else "a number"
+            return f"{place.path} is not {wanted}; name one value, as in onus.*.upstream.ber"
+        return ""
+
+
+def choose_metrics(names: Sequence[str], points: Sequence[Point]) -> list[SweepMetric]:
+    """Checks the user's metrics before anything runs."""
+    scenarios = (point.scenario for point in points if point.scenario)
+    networks = {tuple(onu["name"] for onu in scenario["onus"]) for scenario in scenarios}
+    for name in names:
+        SweepMetric(name).check(sorted(networks))
+    return [SweepMetric(name) for name in dict.fromkeys(names or DEFAULT_METRICS)]

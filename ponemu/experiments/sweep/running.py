@@ -1,0 +1,50 @@
+"""Runs the points that a sweep still lacks, and writes its tables and plot."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ponemu.experiments.parallel import Executor, Failure
+from ponemu.experiments.parallel.progress import show_progress
+from ponemu.experiments.sweep.grid import Point
+from ponemu.experiments.sweep.metrics import SweepMetric
+from ponemu.experiments.sweep.plot import plot_sweep
+from ponemu.experiments.sweep.store import PLOT, RUNS, SUMMARY, SweepStore
+from ponemu.experiments.sweep.summary import Run, Summary
+from ponemu.experiments.tables import write_csv
+from ponemu.scripting.running import run_scenario
+
+
+def run_points(
+    points: Sequence[Point], metrics: Sequence[SweepMetric], store: SweepStore, executor: Executor
+) -> list[Run]:
+    """A run for each point, in order. An error is not stored, so a resumed sweep retries it."""
+    runs: dict[int, Run] = {}
+    waiting: dict[int, Mapping[str, Any]] = {}
+    for index, point in enumerate(points):
+        if point.scenario is None:
+            runs[index] = Run.error(point, point.refusal)
+        elif stored := store.load(point):
+            runs[index] = Run.of(point, stored, metrics)
+        else:
+            waiting[index] = point.scenario
+    if resumed := sum(run.point.scenario is not None for run in runs.values()):
+        print(f"Resuming: {resumed} of {len(points)} points are done.", file=sys.stderr)
+    indices = list(waiting)
+    with show_progress("sweep", len(points), len(runs)) as advance:
+        for task, outcome in executor.map(run_scenario, list(waiting.values())):
+            index = indices[task]
+            if isinstance(outcome, Failure):
+                runs[index] = Run.error(points[index], outcome.reason)
+            else:
+                store.save(points[index], outcome)
+                runs[index] = Run.of(points[index], outcome, metrics)
+            advance()
+    return [runs[index] for index in range(len(points))]
+
+
+def write_summary(folder: Path, title: str, summary: Summary) -> None:
+    write_csv(folder / RUNS, summary.run_records())
+    write_csv(folder / SUMMARY, summary.records())
+    plot_sweep(folder / PLOT, title, summary)

@@ -1,0 +1,110 @@
+"""A sweep's tables: a row for each run, and a row for each setting and metric."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ponemu.experiments.intervals import Estimate, format_entry
+from ponemu.experiments.sweep.grid import Point, Value
+from ponemu.experiments.sweep.metrics import SweepMetric
+from ponemu.experiments.tables import Cell, markdown_table
+from ponemu.results.model import Result
+
+
+@dataclass(frozen=True)
+class Run:
+    """What the tables need of one point."""
+
+    point: Point
+    status: str
+    reason: str
+    trace_digest: str = ""
+    values: Mapping[SweepMetric, float | None] | None = None
+    """None unless it ran to its end."""
+
+    @classmethod
+    def error(cls, point: Point, reason: str) -> "Run":
+        """A point that gave no result. The others have passed or failed."""
+        return cls(point, "error", reason)
+
+    @classmethod
+    def of(cls, point: Point, result: Result, metrics: Sequence[SweepMetric]) -> "Run":
+        unmet = [one["metric"] for one in result["expectations"] if not one["passed"]]
+        reason = result["reason"] or (f"not as expected: {', '.join(unmet)}" if unmet else "")
+        values = {metric: metric.value_in(result) for metric in metrics}
+        return cls(point, result["status"], reason, result["trace_digest"], values)
+
+
+class Summary:
+    """The runs of each setting, in the order planned."""
+
+    def __init__(
+        self, keys: Sequence[str], metrics: Sequence[SweepMetric], runs: Sequence[Run]
+    ) -> None:
+        self.keys, self.metrics, self.runs = keys, metrics, runs
+        self.settings: dict[tuple[Value, ...], list[Run]] = {}
+        for run in runs:
+            self.settings.setdefault(run.point.setting, []).append(run)
+
+    def estimate(self, setting: tuple[Value, ...], metric: SweepMetric) -> Estimate | None:
+        values = (run.values[metric] for run in self.settings[setting] if run.values)
+        return metric.estimate([value for value in values if value is not None])
+
+    def measured_metrics(self) -> list[SweepMetric]:
+        return [m for m in self.metrics if any(self.estimate(s, m) for s in self.settings)]
+
+    def run_records(self) -> list[dict[str, Cell]]:
+        return [
+            {
+                **dict(zip(self.keys, run.point.setting, strict=True)),
+                "seed": run.point.seed,
+                "status": run.status,
+                "reason": run.reason,
+                "trace_digest": run.trace_digest,
+                **{self._heading(m): (run.values or {}).get(m) for m in self.metrics},
+            }
+            for run in self.runs
+        ]
+
+    def records(self) -> list[dict[str, Cell]]:
+        return [self._record(s, metric) for s in self.settings for metric in self.metrics]
+
+    def as_text(self) -> str:
+        """For the terminal: a table of the measured metrics, then what went wrong how often."""
+        rows = [row for metric in self.measured_metrics() for row in self._text_rows(metric)]
+        headings = ["Metric", *self.keys, "Mean [95 % interval] n=seeds"]
+        columns = {heading: [row[at] for row in rows] for at, heading in enumerate(headings)}
+        reasons = Counter(f"{r.status}: {r.reason}" for r in self.runs if r.status != "passed")
+        lines = [
+            f"{count} of {len(self.runs)} runs: {why}" for why, count in reasons.most_common(8)
+        ]
+        return "\n\n".join(
+            filter(None, [markdown_table(columns) if rows else "", "\n".join(lines)])
+        )
+
+    def _text_rows(self, metric: SweepMetric) -> list[list[str]]:
+        entries = {s: format_entry(self.estimate(s, metric)) for s in self.settings}
+        if len(distinct := set(entries.values())) == 1 < len(entries):
+            return [[metric.name, *["all"] * len(self.keys), *distinct]]
+        return [[metric.name, *map(str, setting), entry] for setting, entry in entries.items()]
+
+    def _heading(self, metric: SweepMetric) -> str:
+        """A path can be both a key of the scenario and one of the result."""
+        is_taken = metric.name in (*self.keys, "seed", "trace_digest")
+        return f"result.{metric.name}" if is_taken else metric.name
+
+    def _record(self, setting: tuple[Value, ...], metric: SweepMetric) -> dict[str, Cell]:
+        estimate, runs = self.estimate(setting, metric), self.settings[setting]
+        low, high = (estimate and estimate.interval) or (None, None)
+        errors = [run.reason for run in runs if run.values is None]
+        return {
+            **dict(zip(self.keys, setting, strict=True)),
+            "metric": metric.name,
+            "mean": estimate.value if estimate else None,
+            "ci_low": low,
+            "ci_high": high,
+            "n": estimate.trials if estimate else 0,
+            "runs": len(runs),
+            "errors": len(errors),
+            "reason": "; ".join(dict.fromkeys(errors)),
+        }

@@ -1,0 +1,1 @@
+"""Ways into a running network from outside, such as live control."""

@@ -1,0 +1,1 @@
+"""Work on laboratory files: reading captures, analysing them and writing waveforms."""

@@ -1,0 +1,171 @@
+"""IQ calibration from a capture file: finding its TFIT, and reporting both ends."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phy.block import Block, Samples
+from phy.dsp import turns_phasor
+from phy.iq import (
+    CutShortError,
+    Estimator,
+    IqObservation,
+    NoTfitError,
+    Tfit,
+    TfitMeasurement,
+    analyse_tfit,
+)
+from phy.iq.tfit import SLOT_SAMPLES, SLOTS_PER_BLOCK
+from phy.units import NS, SECOND
+from ponemu.errors import InputError
+from ponemu.lab.captures import Capture, resampled_pieces
+
+LONGEST_BLOCKS = 128
+"""A long capture is searched in pieces, which overlap by this much unless more is asked for."""
+
+FIGURES = (
+    ("skew_ps", "skew_error_ps", "Skew (ps)"),
+    ("imbalance_db", "imbalance_error_db", "Imbalance (dB)"),
+    ("phase_deg", "phase_error_deg", "Quadrature (deg)"),
+)
+"""The field of a reading, the field of its standard error, and their heading."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The TFIT to look for. With `any_length`, each capture says how many blocks it has."""
+
+    tfit: Tfit
+    any_length: bool
+    method: Estimator
+
+    @classmethod
+    def of(
+        cls, baud_gbd: float, subcarrier_ghz: float, blocks: int | None, method: Estimator
+    ) -> "Request":
+        if not 0.01 <= baud_gbd <= 1000:
+            raise InputError(f"--baud-gbd is {baud_gbd:g}; give 0.01 to 1000, in GBd")
+        if not abs(subcarrier_ghz) <= 1000:
+            raise InputError(f"--subcarrier-ghz is {subcarrier_ghz:g}; give -1000 to 1000, in GHz")
+        try:
+            tfit = Tfit(baud_gbd * 1e9, subcarrier_ghz * 1e9, 1 if blocks is None else blocks)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        return cls(tfit, blocks is None, method)
+
+
+@dataclass(frozen=True)
+class _Tuned:
+    """A capture with `centre_hz` brought to 0 Hz."""
+
+    capture: Capture
+    centre_hz: float
+
+    @property
+    def rate_hz(self) -> float:
+        return self.capture.rate_hz
+
+    @property
+    def count(self) -> int:
+        return self.capture.count
+
+    def read(self, start: int, count: int) -> Samples:
+        samples = self.capture.read(start, count)
+        if self.centre_hz:
+            samples *= turns_phasor((start + np.arange(count)) * (-self.centre_hz / self.rate_hz))
+        return samples
+
+
+def calibrate_capture(path: Path, capture: Capture, request: Request) -> TfitMeasurement:
+    """Measure a capture's TFIT. The oscillator may sit on the subcarrier or on the laser."""
+    tfit = request.tfit
+    _check_capture(path, capture, tfit)
+    failures: list[NoTfitError] = []
+    for start_s, bands in _views(capture, tfit):
+        try:
+            found = analyse_tfit(bands, tfit, method=request.method, any_length=request.any_length)
+        except NoTfitError as failure:
+            failures.append(failure)
+        else:
+            return replace(found, delay_ps=found.delay_ps + start_s * SECOND)
+    for cut in (failure for failure in failures if isinstance(failure, CutShortError)):
+        raise InputError(f"{path}: {cut}; record all of it, or name fewer blocks with --blocks")
+    raise InputError(
+        f"{path}: {failures[0]} at {tfit.baud_hz / 1e9:g} GBd in {capture.count:,} samples of "
+        f"{capture.rate_hz / 1e9:g} GS/s; check --baud-gbd, --rate-gsps and --channels"
+    )
+
+
+def _check_capture(path: Path, capture: Capture, tfit: Tfit) -> None:
+    if capture.polarisations < 2:
+        raise InputError(
+            f"{path}: it holds one polarisation, and a TFIT needs both, since the fibre may null "
+            "either; --channels says what each stored channel is"
+        )
+    if capture.rate_hz <= tfit.baud_hz:
+        raise InputError(
+            f"{path}: at {capture.rate_hz / 1e9:g} GS/s it cannot hold a TFIT of "
+            f"{tfit.baud_hz / 1e9:g} GBd; check --baud-gbd and --rate-gsps"
+        )
+
+
+def _views(capture: Capture, tfit: Tfit) -> Iterator[tuple[float, list[Block]]]:
+    """Each piece's start and bands: as a leaf's, then, if wide enough, as a wideband receiver's."""
+    tunings: list[tuple[float, ...]] = [(0.0,)]
+    if tfit.subcarrier_hz and 2 * tfit.highest_hz < capture.rate_hz:
+        tunings.append((tfit.subcarrier_hz, -tfit.subcarrier_hz))
+    overlap = (max(tfit.blocks, LONGEST_BLOCKS) + 1) * SLOTS_PER_BLOCK * SLOT_SAMPLES
+    for centres_hz in tunings:
+        streams = [
+            resampled_pieces(_Tuned(capture, hz), tfit.rate_hz, 4 * overlap, overlap)
+            for hz in centres_hz
+        ]
+        for pieces in zip(*streams, strict=True):
+            blocks = zip(pieces, centres_hz, strict=True)
+            yield pieces[0].start_s, [replace(one.block, centre_hz=hz) for one, hz in blocks]
+
+
+def json_fields(path: Path, found: TfitMeasurement) -> dict[str, Any]:
+    """Pairs are [X, Y]. What could not be measured is null."""
+    ends = {"tx": found.tx, "rx": found.rx}
+    return {
+        "file": str(path),
+        "offset_mhz": found.offset_hz / 1e6,
+        "warnings": list(found.warnings),
+        **{end: {name: _pair(seen, name) for name, _, _ in FIGURES} for end, seen in ends.items()},
+        "standard_errors": {
+            end: {name: _pair(seen, error) for name, error, _ in FIGURES}
+            for end, seen in ends.items()
+        },
+        "delay_ns": found.delay_ps / NS,
+        "blocks": found.blocks,
+        "snr_db": found.snr_db,
+    }
+
+
+def summary(path: Path, found: TfitMeasurement) -> str:
+    """For people: what was found, a table of values with standard errors, and the warnings."""
+    length = f"{found.blocks} block{'s' * (found.blocks != 1)}"
+    lines = [
+        f"{path}: {length} at {found.delay_ps / NS:z.1f} ns, "
+        f"offset {found.offset_hz / 1e6:z.1f} MHz, Es/N0 {found.snr_db:.1f} dB",
+        " " * 15 + "".join(f"{heading:>18}" for _, _, heading in FIGURES),
+    ]
+    for end, seen in (("Transmitter", found.tx), ("Receiver", found.rx)):
+        if seen is None:
+            lines.append(f"  {end:<13}{'not measured':>18}")
+            continue
+        for polarisation, reading in zip("XY", seen.readings, strict=True):
+            cells = (
+                f"{getattr(reading, name):+z.2f} ± {getattr(reading, error):.2f}"
+                for name, error, _ in FIGURES
+            )
+            lines.append(f"  {end:<12}{polarisation}" + "".join(f"{cell:>18}" for cell in cells))
+    return "\n".join([*lines, *(f"  Warning: {warning}." for warning in found.warnings)])
+
+
+def _pair(seen: IqObservation | None, field: str) -> list[float | None]:
+    return [None, None] if seen is None else [getattr(one, field) for one in seen.readings]

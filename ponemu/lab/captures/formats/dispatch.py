@@ -1,0 +1,32 @@
+"""Chooses the reader of a file by the ending of its name."""
+
+from collections.abc import Callable
+
+from ponemu.errors import InputError
+from ponemu.lab.captures.formats import csv_files, matlab, numpy_files, sigmf_files
+from ponemu.lab.captures.stored import Recording, Request
+
+_READERS: dict[tuple[str, ...], Callable[[Request], Recording]] = {
+    (sigmf_files.META, sigmf_files.DATA): sigmf_files.read_pair,
+    (".sigmf", ".sigmf.gz", ".sigmf.xz"): sigmf_files.read_tar,
+    (".sigmf.zip",): sigmf_files.read_zip,
+    (".mat",): matlab.read_mat,
+    (".npy",): numpy_files.read_npy,
+    (".npz",): numpy_files.read_npz,
+    (".csv", ".tsv", ".txt", ".csv.gz"): csv_files.read_csv,
+}
+
+
+def read_recording(request: Request) -> Recording:
+    path = request.path
+    if not path.is_file():
+        if path.name and path.with_name(path.name + sigmf_files.META).is_file():
+            return sigmf_files.read_pair(request)
+        raise InputError("it is a folder, not a capture" if path.is_dir() else "no such file")
+    if path.stat().st_size == 0:
+        raise InputError("the file is empty")
+    for endings, read in _READERS.items():
+        if path.name.lower().endswith(endings):
+            return read(request)
+    known = ", ".join(ending for endings in _READERS for ending in endings)
+    raise InputError(f"its format is unknown; a capture's name ends in {known}")

@@ -1,0 +1,166 @@
+"""MATLAB's .mat: v4, v5 to v7, and v7.3 (HDF5). Fields of structures are named `scope.data`.
+
+SciPy can only load a v5 variable whole, so the few element types that hold numbers are walked here.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import IO, Any
+
+import h5py
+import numpy as np
+import scipy.io
+
+from ponemu.errors import InputError
+from ponemu.lab.captures.formats.variables import Variable, choose_variables
+from ponemu.lab.captures.stored import (
+    Recording,
+    Request,
+    Traces,
+    binary_traces,
+    complex_of,
+    orient,
+    size_of,
+    sliced_traces,
+)
+
+_HEADER_BYTES = 128
+_INFLATE_BYTES = 1 << 14  # deflate expands at most a thousandfold
+_MATRIX, _COMPRESSED = 14, 15
+_NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
+_NUMBER_TYPES |= {12: "i8", 13: "u8"}
+_STRUCT_CLASS, _NUMERIC_CLASSES, _UNSIGNED_CLASSES = 2, range(6, 16), (9, 11, 13, 15)
+
+
+def read_mat(request: Request) -> Recording:
+    file = request.open(request.path)
+    header = file.read(_HEADER_BYTES)
+    if h5py.is_hdf5(request.path):
+        variables = _hdf5_variables(request.files.enter_context(h5py.File(request.path, "r")))
+    elif header[-2:] in (b"IM", b"MI") and not header.startswith(b"MATLAB 7.3"):
+        byte_order = "<" if header[-2:] == b"IM" else ">"
+        body = _Element(file, byte_order, 0, _HEADER_BYTES, size_of(file) - _HEADER_BYTES)
+        variables = dict(_v5_variables(request, body))
+    else:
+        variables = _v4_variables(file)
+    return choose_variables(variables, request.variable)
+
+
+def _hdf5_variables(root: Any) -> dict[str, Variable]:
+    variables = {}
+
+    def visit(path: str, node: Any) -> None:
+        if path.startswith("#") or not isinstance(node, h5py.Dataset) or node.shape is None:
+            return  # MATLAB keeps the contents of cells under #refs#
+        is_numeric = node.dtype.kind in "iufc" or node.dtype.names == ("real", "imag")
+        is_text = node.attrs.get("MATLAB_class") in (b"char", b"logical", "char", "logical")
+        if is_numeric and not is_text and "MATLAB_empty" not in node.attrs:
+            name = path.replace("/", ".")
+            variables[name] = Variable(node.shape[::-1], partial(sliced_traces, node))
+
+    root.visititems(visit)
+    return variables
+
+
+def _v4_variables(file: Any) -> dict[str, Variable]:
+    file.seek(0)
+    try:
+        arrays = scipy.io.loadmat(file)
+    except Exception:  # v4 has no signature, so any other file makes SciPy fail in any way
+        raise InputError("it is not a MATLAB file, or is truncated") from None
+    return {
+        name: Variable(array.shape, partial(sliced_traces, array))
+        for name, array in arrays.items()
+        if isinstance(array, np.ndarray) and array.dtype.kind in "iufc"
+    }
+
+
+@dataclass(frozen=True)
+class _Element:
+    """A tagged stretch of a v5 file."""
+
+    file: IO[bytes]
+    byte_order: str
+    type: int
+    offset: int
+    size: int
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        if self.type not in _NUMBER_TYPES:
+            raise EOFError(f"numbers of the unknown type {self.type}")
+        return np.dtype(self.byte_order + _NUMBER_TYPES[self.type])
+
+    def content(self) -> bytes:
+        self.file.seek(self.offset)
+        return self.file.read(self.size)
+
+    def integers(self) -> list[int]:
+        return list(struct.unpack(f"{self.byte_order}{self.size // 4}i", self.content()))
+
+    def children(self) -> Iterator["_Element"]:
+        position, end = self.offset, self.offset + self.size
+        while position < end:
+            self.file.seek(position)
+            kind, size = struct.unpack(f"{self.byte_order}II", self.file.read(8))
+            if kind >> 16:  # up to four bytes share their tag's eight
+                yield replace(self, type=kind & 0xFFFF, offset=position + 4, size=kind >> 16)
+                position += 8
+                continue
+            if position + 8 + size > end:
+                raise EOFError("it ends in the middle of a variable")
+            yield replace(self, type=kind, offset=position + 8, size=size)
+            position += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+
+    def inflated(self, scratch: IO[bytes]) -> "_Element":
+        """Appends the decompressed content to `scratch`."""
+        inflater, start = zlib.decompressobj(), size_of(scratch)
+        self.file.seek(self.offset)
+        for done in range(0, self.size, _INFLATE_BYTES):
+            packed = self.file.read(min(_INFLATE_BYTES, self.size - done))
+            scratch.write(inflater.decompress(packed))
+        return replace(self, file=scratch, offset=start, size=scratch.tell() - start)
+
+
+def _v5_variables(request: Request, body: _Element) -> Iterator[tuple[str, Variable]]:
+    scratch = request.scratch_file()
+    for element in body.children():
+        inner = element.inflated(scratch).children() if element.type == _COMPRESSED else [element]
+        for matrix in inner:
+            yield from _matrix_variables(matrix)
+
+
+def _matrix_variables(matrix: _Element, name: str = "") -> Iterator[tuple[str, Variable]]:
+    parts = list(matrix.children()) if matrix.type == _MATRIX else []
+    if len(parts) < 4:
+        return
+    flags, dimensions, stored_name, *content = parts
+    array_class = flags.integers()[0] & 0xFF
+    name = name or stored_name.content().decode("latin-1")
+    if array_class in _NUMERIC_CLASSES and name:  # MATLAB's own bookkeeping has no name
+        shape = tuple(dimensions.integers())
+        is_unsigned = array_class in _UNSIGNED_CLASSES
+        yield name, Variable(shape, partial(_v5_traces, content, shape, is_unsigned))
+    elif array_class == _STRUCT_CLASS and set(dimensions.integers()) == {1}:
+        width, labels = content[0].integers()[0], content[1].content().decode("latin-1")
+        for index, member in enumerate(content[2:]):
+            label = labels[index * width : (index + 1) * width].partition("\0")[0]
+            yield from _matrix_variables(member, f"{name}.{label}")
+
+
+def _v5_traces(parts: list[_Element], shape: tuple[int, ...], is_unsigned: bool) -> Traces:
+    """The real part and any imaginary part, each column by column in a type of its own."""
+    layout = orient(shape[::-1])
+    real, *imaginary = (binary_traces(p.file, p.offset, p.dtype, *layout) for p in parts)
+    if not imaginary:
+        return replace(real, is_unsigned=is_unsigned)
+    return Traces(
+        real.channels,
+        real.count,
+        lambda start, stop: complex_of(real.read(start, stop), imaginary[0].read(start, stop)),
+        is_complex=True,
+        is_unsigned=is_unsigned,
+    )

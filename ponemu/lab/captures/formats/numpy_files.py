@@ -1,0 +1,87 @@
+"""NumPy's .npy and .npz. Only their headers are interpreted: nothing is ever unpickled."""
+
+import zipfile
+from dataclasses import dataclass, replace
+from functools import partial
+from tokenize import TokenError
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from ponemu.errors import InputError
+from ponemu.lab.captures.formats.variables import Variable, choose_variables
+from ponemu.lab.captures.stored import (
+    Recording,
+    Request,
+    Traces,
+    binary_traces,
+    orient,
+    size_of,
+)
+
+_PICKLED = "pickled Python objects, which are never loaded; save a plain numeric array"
+
+
+@dataclass(frozen=True)
+class _Header:
+    shape: tuple[int, ...]
+    fortran_order: bool
+    dtype: np.dtype[Any]
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.dtype.kind in "iufc"
+
+
+def read_npy(request: Request) -> Recording:
+    return Recording(_traces(request, request.open(request.path)))
+
+
+def read_npz(request: Request) -> Recording:
+    archive = request.files.enter_context(zipfile.ZipFile(request.path))
+
+    def open_member(member: str) -> Traces:
+        return _traces(request, request.unpacked(archive.open(member)))
+
+    variables, pickled = {}, []
+    for member in archive.namelist():
+        if member.endswith(".npy"):
+            with archive.open(member) as file:
+                header = _header(file)
+            name = member.removesuffix(".npy")
+            if header.is_numeric:
+                variables[name] = Variable(header.shape, partial(open_member, member))
+            elif header.dtype.hasobject:
+                pickled.append(name)
+    if pickled and (request.variable in pickled or all(v.size == 1 for v in variables.values())):
+        raise InputError(f"{', '.join(pickled)} holds {_PICKLED}")
+    return choose_variables(variables, request.variable)
+
+
+def _header(file: IO[bytes]) -> _Header:
+    try:
+        is_first_version = npy.read_magic(file) == (1, 0)
+        read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        return _Header(*read(file))
+    except (ValueError, SyntaxError, TokenError):
+        raise InputError("it is not a NumPy array, or is truncated in its header") from None
+
+
+def _traces(request: Request, file: IO[bytes]) -> Traces:
+    header = _header(file)
+    if header.dtype.hasobject:
+        raise InputError(f"it holds {_PICKLED}")
+    if not header.is_numeric:
+        raise InputError(f"it holds {header.dtype}, not real or complex numbers")
+    offset = file.tell()
+    shape = header.shape[::-1] if header.fortran_order else header.shape
+    channels, count, interleaved = orient(shape)
+    stored = (size_of(file) - offset) // header.dtype.itemsize
+    whole = stored // channels if interleaved else stored - (channels - 1) * count
+    if whole <= 0:
+        raise InputError("it is truncated, and no sample is left in every channel; copy it again")
+    if whole < count:
+        request.refuse_unless_salvaging(f"it is truncated after {whole} of {count} samples")
+    traces = binary_traces(file, offset, header.dtype, channels, count, interleaved)
+    return replace(traces, count=min(whole, count))

@@ -1,0 +1,174 @@
+"""SigMF: a pair of files, or an archive of them."""
+
+import hashlib
+import re
+import tarfile
+import zipfile
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import IO, Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AliasGenerator, BaseModel, ConfigDict, Field, ValidationError
+
+from ponemu.errors import InputError
+from ponemu.lab.captures.formats.encoding import decode
+from ponemu.lab.captures.stored import (
+    MAX_CHANNELS,
+    Recording,
+    Request,
+    Traces,
+    binary_traces,
+    complex_of,
+    size_of,
+)
+
+META, DATA = ".sigmf-meta", ".sigmf-data"
+
+_DATATYPE = re.compile(r"([cr])(f(?:16|32|64)|[iu](?:8|16|32|64))(_le|_be)?")
+_Count = Annotated[int, Field(ge=0)]
+
+
+class _Core(BaseModel):
+    model_config = ConfigDict(alias_generator=AliasGenerator(lambda name: f"core:{name}"))
+
+
+class _Global(_Core, extra="allow"):
+    datatype: str
+    sample_rate: float | None = None
+    num_channels: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
+    sha512: str | None = None
+    dataset: str | None = None
+    offset: _Count = 0
+    trailing_bytes: _Count = 0
+
+
+class _Segment(_Core):
+    sample_start: _Count = 0
+    sample_count: _Count = 0
+    header_bytes: _Count = 0
+
+
+class _Metadata(BaseModel):
+    """The fields that bear on reading the samples."""
+
+    overall: _Global = Field(alias="global")
+    captures: list[_Segment] = []
+    annotations: list[_Segment] = []
+
+
+def read_pair(request: Request) -> Recording:
+    """From the name of either file, or the name that they share."""
+    path = request.path
+    base = path.stem if path.suffix.lower() in (META, DATA) else path.name
+    return _read(request, base, lambda name: request.open(_sibling(path, name)))
+
+
+def read_tar(request: Request) -> Recording:
+    archive = request.files.enter_context(tarfile.open(request.path))  # noqa: SIM115
+    members = [member.name for member in archive if member.isfile()]
+    is_plain = request.path.suffix.lower() == ".sigmf"
+
+    def open_member(member: str) -> IO[bytes]:
+        file: Any = archive.extractfile(member)
+        return request.files.enter_context(file) if is_plain else request.unpacked(file)
+
+    return _read_archive(request, members, open_member)
+
+
+def read_zip(request: Request) -> Recording:
+    archive = request.files.enter_context(zipfile.ZipFile(request.path))
+    return _read_archive(
+        request, archive.namelist(), lambda member: request.unpacked(archive.open(member))
+    )
+
+
+def _sibling(path: Path, name: str) -> Path:
+    """The file of that name beside `path`, whatever the letter case."""
+    if path.with_name(name).exists():
+        return path.with_name(name)
+    for other in path.parent.iterdir():
+        if other.name.casefold() == name.casefold():
+            return other
+    raise InputError(f"{name} is missing: SigMF needs the metadata and the data side by side")
+
+
+def _read_archive(
+    request: Request, members: Collection[str], open_member: Callable[[str], IO[bytes]]
+) -> Recording:
+    by_name = {PurePosixPath(member).name: member for member in members}
+    # macOS adds a "._" companion of every file to its archives.
+    bases = [n.removesuffix(META) for n in by_name if n.endswith(META) and not n.startswith("._")]
+    if not bases:
+        raise InputError(f"the archive holds no {META} file, or is truncated")
+    if len(bases) > 1 and request.variable not in bases:
+        raise InputError(f"it holds several recordings: {', '.join(bases)}. Choose with --variable")
+
+    def open_by_name(name: str) -> IO[bytes]:
+        if name not in by_name:
+            raise InputError(f"the archive lacks {name}, or is truncated")
+        return open_member(by_name[name])
+
+    return _read(request, request.variable if request.variable in bases else bases[0], open_by_name)
+
+
+def _read(request: Request, base: str, open_by_name: Callable[[str], IO[bytes]]) -> Recording:
+    metadata = _parse(open_by_name(base + META).read())
+    overall = metadata.overall
+    file = open_by_name(PurePosixPath(overall.dataset or "").name or base + DATA)
+    traces = _traces(request, metadata, file)
+    segments = (*metadata.captures, *metadata.annotations)
+    described = max((part.sample_start + part.sample_count for part in segments), default=0)
+    if described - overall.offset > traces.count:
+        request.refuse_unless_salvaging(
+            f"it is truncated: the metadata describes {described} samples, but {traces.count} exist"
+        )
+    if overall.sha512 and _sha512(file) != overall.sha512.lower():
+        request.refuse_unless_salvaging("it is truncated or altered: core:sha512 does not match")
+    rate = {} if overall.sample_rate is None else {"sample_rate": overall.sample_rate}
+    return Recording(traces, numbers=rate, fields=overall.model_dump(by_alias=True))
+
+
+def _parse(content: bytes) -> _Metadata:
+    try:
+        return _Metadata.model_validate_json(decode(content))
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = "".join(f"{part}: " for part in first["loc"])
+        raise InputError(f"its SigMF metadata cannot be used: {where}{first['msg']}") from None
+
+
+def _traces(request: Request, metadata: _Metadata, file: IO[bytes]) -> Traces:
+    overall = metadata.overall
+    datatype = _DATATYPE.fullmatch(overall.datatype.strip().lower())
+    if datatype is None:
+        raise InputError(f"core:datatype {overall.datatype!r} is not a SigMF type like cf32_le")
+    if any(segment.header_bytes for segment in metadata.captures[1:]):
+        raise InputError("core:header_bytes between capture segments cannot be read")
+    kind, number, byte_order = datatype.groups()
+    part = np.dtype(f"{'>' if byte_order == '_be' else '<'}{number[0]}{int(number[1:]) // 8}")
+    columns = overall.num_channels * (2 if kind == "c" else 1)
+    offset = metadata.captures[0].header_bytes if metadata.captures else 0
+    payload = max(size_of(file) - offset - overall.trailing_bytes, 0)
+    count, spare = divmod(payload, columns * part.itemsize)
+    if spare:
+        request.refuse_unless_salvaging(
+            f"it is truncated: {payload} bytes are no whole number of samples "
+            f"of {overall.num_channels} × {overall.datatype}"
+        )
+    parts = binary_traces(file, offset, part, columns, count, interleaved=True)
+    if kind == "r":
+        return parts
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        values = parts.read(start, stop)
+        return complex_of(values[0::2], values[1::2])
+
+    return replace(parts, channels=overall.num_channels, read=read, is_complex=True)
+
+
+def _sha512(file: Any) -> str:
+    file.seek(0)
+    return hashlib.file_digest(file, "sha512").hexdigest()

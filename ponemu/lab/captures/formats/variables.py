@@ -1,0 +1,115 @@
+"""Picks the samples out of a file of named arrays, such as .mat or .npz."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ponemu.errors import InputError
+from ponemu.lab.captures.channels import TIME, is_complete, role_of
+from ponemu.lab.captures.stored import Recording, Traces, is_table
+
+_MIN_SAMPLES = 32
+"""Shorter arrays are taken for settings, unless --variable names them."""
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A numeric array, of which nothing is read until it is opened."""
+
+    shape: tuple[int, ...]
+    open: Callable[[], Traces]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def length(self) -> int:
+        return max(self.shape, default=1)
+
+
+def choose_variables(variables: Mapping[str, Variable], wanted: str | None) -> Recording:
+    """The variables that `wanted` names; or the only array; or arrays named like XI, XQ, YI, YQ."""
+    arrays = {
+        name: variable
+        for name, variable in variables.items()
+        if variable.length >= _MIN_SAMPLES and variable.size and is_table(variable.shape)
+    }
+    clocks = [n for n, v in arrays.items() if role_of(_leaf(n)) == TIME and v.size == v.length]
+    if wanted is None:
+        names = _evident_choice({n: v for n, v in arrays.items() if n not in clocks})
+    else:
+        names = [_find(name.strip(), variables) for name in wanted.split(",")]
+    parts = [variables[name].open() for name in names]
+    if len({(part.count, part.is_complex) for part in parts}) > 1:
+        raise InputError(
+            f"{', '.join(names)} differ in length, or are not all real or all complex; "
+            "name the arrays of one capture with --variable"
+        )
+    traces = _side_by_side(parts)
+    clock = next((name for name in clocks if arrays[name].length == traces.count), "")
+    return Recording(
+        traces,
+        names=[_leaf(name) for name in names] if 1 < len(names) == traces.channels else None,
+        numbers={
+            name: float(variable.open().read(0, 1)[0, 0].real)
+            for name, variable in variables.items()
+            if variable.size == 1 and _is_near(name, names)
+        },
+        times=arrays[clock].open() if clock else None,
+        times_name=_leaf(clock),
+    )
+
+
+def _evident_choice(arrays: Mapping[str, Variable]) -> list[str]:
+    if not arrays:
+        raise InputError("it holds no numeric array that could be channels × samples")
+    roles = [role_of(_leaf(name)) for name in arrays]
+    all_vectors = all(variable.size == variable.length for variable in arrays.values())
+    if len(arrays) == 1 or (all_vectors and is_complete(roles)):
+        return list(arrays)
+    raise InputError(
+        f"it holds several variables: {_listing(arrays)}. Choose with --variable NAME, "
+        "or join channels with --variable NAME,NAME,…"
+    )
+
+
+def _find(name: str, variables: Mapping[str, Variable]) -> str:
+    if name in variables:
+        return name
+    matches = [known for known in variables if known.casefold() == name.casefold()]
+    if len(matches) != 1:
+        raise InputError(f"--variable {name!r} is none of its arrays: {_listing(variables)}")
+    return matches[0]
+
+
+def _side_by_side(parts: Sequence[Traces]) -> Traces:
+    if len(parts) == 1:
+        return parts[0]
+    return Traces(
+        sum(part.channels for part in parts),
+        parts[0].count,
+        lambda start, stop: np.concatenate([part.read(start, stop) for part in parts]),
+        parts[0].is_complex,
+        any(part.is_unsigned for part in parts),
+    )
+
+
+def _is_near(number: str, chosen: Sequence[str]) -> bool:
+    """False for a field of another structure like the chosen one: it describes other samples."""
+    structure = number.rpartition(".")[0]
+    chosen_structures = {name.rpartition(".")[0] for name in chosen}
+    return not structure or structure in chosen_structures or chosen_structures == {""}
+
+
+def _leaf(name: str) -> str:
+    return name.rpartition(".")[2]
+
+
+def _listing(variables: Mapping[str, Variable]) -> str:
+    return ", ".join(
+        f"{name} ({'×'.join(map(str, variable.shape)) or 1})"
+        for name, variable in variables.items()
+    )

@@ -1,0 +1,167 @@
+"""Registration signals in a capture file: searching it piece by piece, and reporting."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from mac.profiles.ofdma import OFDMA_256
+from phy.block import Block
+from phy.registration import MAX_CODES, RATE_HZ, Detection, detect
+from phy.registration.detection import Cancellation, Method, Search
+from phy.registration.residual import ALIASED_RATE_HZ
+from phy.registration.waveform import BURST_PS
+from phy.units import NS, SECOND
+from ponemu.errors import InputError
+from ponemu.lab.captures import Capture, resampled_pieces
+
+PIECE_SAMPLES = 2_200_000
+"""1.1 ms, so that the longest window of an OLT is searched whole, as the OLT searched it."""
+OVERLAP_SAMPLES = 16_384
+DEFAULT_CODES = 32
+
+_SAME_RATE = 1e-5
+_SAME_DELAY_PS, _SAME_OFFSET_HZ = 1 * NS, 3e6
+
+Choice = TypeVar("Choice")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is None comes from the capture, if an OLT recorded it, and else is the default."""
+
+    codes: int | None = None
+    method: Method | None = None
+    cancellation: Cancellation | None = None
+    search: Search | None = None
+
+
+@dataclass(frozen=True)
+class Findings:
+    codes: int
+    detections: list[Detection]
+
+
+def search_capture(path: Path, capture: Capture, request: Request) -> Findings:
+    """Every registration signal in a capture, earliest first, with its power in no fixed unit."""
+    _check_capture(path, capture)
+
+    def recorded(name: str, choices: Any, default: Choice) -> Choice:
+        value: Choice = capture.fields.get(f"ponemu:{name}", default)
+        if type(value) is not type(default) or value not in choices:
+            option = "method" if name == "detector" else name
+            raise InputError(f"{path}: its ponemu:{name} cannot be {value!r}; give --{option}")
+        return value
+
+    is_ofdma = capture.fields.get("ponemu:profile") == OFDMA_256.name
+    most_codes = OFDMA_256.registration.max_codes if is_ofdma else MAX_CODES
+    codes = request.codes or recorded("codes", range(1, most_codes + 1), DEFAULT_CODES)
+    method: Method = request.method or recorded("detector", get_args(Method), "coherent")
+    cancellation: Cancellation = request.cancellation or recorded(
+        "cancellation", get_args(Cancellation), "sic"
+    )
+    search: Search = request.search or recorded("search", get_args(Search), "auto")
+    if is_ofdma:
+        return Findings(codes, _ranging_preambles(path, capture, codes, cancellation))
+
+    detections: list[Detection] = []
+    earlier: list[Detection] = []
+    for block, start_ps, (from_ps, until_ps) in _pieces(capture):
+        found = detect(
+            block,
+            codes,
+            method=method,
+            cancellation=cancellation,
+            search=search,
+            recorded_rate_hz=capture.rate_hz,
+        )
+        placed = (replace(one, delay_ps=start_ps + one.delay_ps) for one in found)
+        # Two pieces may each place a signal on their border a little into the other.
+        earlier = [
+            one
+            for one in placed
+            if from_ps - _SAME_DELAY_PS <= one.delay_ps < until_ps + _SAME_DELAY_PS
+            and not any(_is_same(one, known) for known in earlier)
+        ]
+        detections += earlier
+    return Findings(codes, detections)
+
+
+def _ranging_preambles(
+    path: Path, capture: Capture, codes: int, cancellation: Cancellation
+) -> list[Detection]:
+    """A window that an OFDMA OLT recorded holds preambles, in place of registration signals."""
+    scheme = OFDMA_256.registration
+    if capture.rate_hz != scheme.band.rate_hz or capture.count > PIECE_SAMPLES:
+        raise InputError(
+            f"{path}: of the captures of {OFDMA_256.name}, only a window can be searched, "
+            "as it was recorded"
+        )
+    window = Block(0, capture.rate_hz, scheme.band.centre_hz, capture.read(0, capture.count))
+    return scheme.detect(window, codes, "coherent", cancellation)
+
+
+def _check_capture(path: Path, capture: Capture) -> None:
+    if capture.rate_hz < ALIASED_RATE_HZ * (1 - _SAME_RATE):
+        raise InputError(
+            f"{path}: its {capture.rate_hz / 1e9:g} GS/s cannot hold a registration signal, "
+            "which needs 1 GS/s or more; if the rate is wrong, give --rate-gsps"
+        )
+    duration_ns = capture.count / capture.rate_hz * SECOND / NS
+    if duration_ns < BURST_PS / NS / 2:
+        raise InputError(
+            f"{path}: it lasts {duration_ns:.4g} ns, less than half of a registration signal's "
+            f"{BURST_PS // NS} ns; record more, or correct the rate with --rate-gsps"
+        )
+
+
+def _pieces(capture: Capture) -> Iterator[tuple[Block, float, tuple[float, float]]]:
+    """Each piece with its start and the delays it answers for. One of 1 GS/s keeps its aliases."""
+    is_aliased = math.isclose(capture.rate_hz, ALIASED_RATE_HZ, rel_tol=_SAME_RATE)
+    rate_hz = capture.rate_hz if is_aliased else RATE_HZ
+    for piece in resampled_pieces(capture, rate_hz, PIECE_SAMPLES, OVERLAP_SAMPLES):
+        block = replace(piece.block, rate_hz=ALIASED_RATE_HZ) if is_aliased else piece.block
+        first_s, last_s = piece.owned_s
+        yield block, piece.start_s * SECOND, (first_s * SECOND, last_s * SECOND)
+
+
+def _is_same(one: Detection, other: Detection) -> bool:
+    return (
+        one.code == other.code
+        and abs(one.delay_ps - other.delay_ps) < _SAME_DELAY_PS
+        and abs(one.offset_hz - other.offset_hz) < _SAME_OFFSET_HZ
+    )
+
+
+def json_fields(path: Path, findings: Findings) -> dict[str, Any]:
+    detections = [
+        {
+            "code": found.code,
+            "delay_ns": found.delay_ps / NS,
+            "offset_mhz": found.offset_hz / 1e6,
+            "snr_db": found.snr_db,
+        }
+        for found in findings.detections
+    ]
+    return {"file": str(path), "detections": detections}
+
+
+def summary(path: Path, findings: Findings) -> str:
+    """For people: a table, or what to try when it would be empty."""
+    count, codes = len(findings.detections), f"codes 0 to {findings.codes - 1}"
+    if not count:
+        return (
+            f"{path}: no registration signal among {codes}\n"
+            "  If there should be one, try more --codes, --conjugate, --channels or --rate-gsps."
+        )
+    lines = [
+        f"{path}: {count} registration signal{'s' * (count != 1)} among {codes}",
+        f"  {'Code':>4}  {'Delay (ns)':>14}  {'Offset (MHz)':>12}  {'SNR (dB)':>8}",
+    ]
+    lines += [
+        f"  {found.code:4}  {found.delay_ps / NS:z14.2f}  {found.offset_hz / 1e6:z12.2f}  "
+        f"{found.snr_db:z8.1f}"
+        for found in findings.detections
+    ]
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""What watches a run and writes it down: the report and the recordings."""

@@ -1,0 +1,72 @@
+"""The spectrum of each subcarrier, from the longest burst that it carried."""
+
+import numpy as np
+from scipy import fft
+
+from phy.block import FLAT_FRACTION, Block, Samples
+from phy.dsp import Reals, power
+from phy.node import Transmit
+from ponemu.observers.report.collecting.base import LONGEST_KEPT_SAMPLES, Collector, Heard, Setting
+from ponemu.observers.report.exhibits import Spectra, Spectrum
+
+BINS = 128
+SHOWN_BAUDS = 0.62
+"""To each side of a subcarrier's centre: a little beyond its roll-off."""
+
+
+def periodograms(samples: Samples, bins: int) -> Reals:
+    """By [segment, frequency], lowest frequency first. A row's mean is the power in milliwatts."""
+    whole = samples[:, : samples.shape[1] // bins * bins].reshape(2, -1, bins)
+    taper = np.hanning(bins).astype(np.float32)
+    both = power(fft.fft(whole * taper)).sum(axis=0) / np.dot(taper, taper)
+    return np.asarray(fft.fftshift(both, axes=-1))
+
+
+def spectrum_of(block: Block, kind: str, reach_hz: float, bins: int = BINS) -> Spectrum:
+    offsets_hz = fft.fftshift(fft.fftfreq(bins, 1 / block.rate_hz))
+    shown = np.abs(offsets_hz) <= min(reach_hz, FLAT_FRACTION * block.rate_hz)
+    mw_per_ghz = periodograms(block.samples, bins).mean(axis=0) / (block.rate_hz / 1e9)
+    return Spectrum(
+        kind=kind,
+        frequencies_hz=block.centre_hz + offsets_hz[shown],
+        dbm_per_ghz=10 * np.log10(np.maximum(mw_per_ghz[shown], 1e-20)),
+    )
+
+
+class _Longest:
+    def __init__(self, baud_hz: float, subcarriers: range) -> None:
+        self._reach_hz, self._subcarriers = SHOWN_BAUDS * baud_hz, subcarriers
+        self._kept: dict[int, tuple[tuple[bool, int], str, Block]] = {}
+
+    def offer(self, subcarrier: int | None, kind: str, block: Block) -> None:
+        size = block.samples.shape[1]
+        if subcarrier is None or subcarrier not in self._subcarriers:
+            return
+        rank = (kind in ("data", "payload"), size)
+        known = self._kept.get(subcarrier)
+        if BINS <= size <= LONGEST_KEPT_SAMPLES and (known is None or rank >= known[0]):
+            self._kept[subcarrier] = rank, kind, block
+
+    def spectra(self) -> list[Spectrum]:
+        return [spectrum_of(block, kind, self._reach_hz) for _, kind, block in self._kept.values()]
+
+
+class SpectrumCollector(Collector):
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._upstream, self._downstream = (
+            _Longest(plan.baud_hz, plan.subcarriers)
+            for plan in (self._profile.upstream, self._profile.downstream)
+        )
+
+    def on_capture(self, heard: Heard) -> None:
+        if heard.light and heard.light.arrival.delivered:
+            label = heard.light.arrival.label
+            self._upstream.offer(label.subcarrier, label.kind, heard.bands[0])
+
+    def on_broadcast(self, sent: Transmit) -> None:
+        if sent.label.kind in ("header", "payload"):
+            self._downstream.offer(sent.label.subcarrier, sent.label.kind, sent.blocks[0])
+
+    def exhibit(self) -> Spectra:
+        return Spectra(upstream=self._upstream.spectra(), downstream=self._downstream.spectra())

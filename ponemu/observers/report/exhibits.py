@@ -1,0 +1,150 @@
+"""samples.npz: what the report shows of a run's light. It holds arrays and JSON, never a pickle."""
+
+import json
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any, TypedDict
+
+import numpy as np
+
+from phy.dsp import Complexes, Reals
+from ponemu.errors import InputError
+from ponemu.outputs import replaced_file
+
+SAMPLES_FORMAT = 1
+
+
+class Burst(TypedDict):
+    onu: str
+    kind: str
+    start_ps: int
+    duration_ps: int
+    centre_hz: float
+    width_hz: float
+
+
+class UpstreamMap(TypedDict):
+    start_ps: int
+    end_ps: int
+    centres_hz: list[float]
+    baud_hz: float
+    bursts: list[Burst]
+
+
+class Spectrum(TypedDict):
+    kind: str
+    frequencies_hz: Reals
+    dbm_per_ghz: Reals
+
+
+class Spectra(TypedDict):
+    upstream: list[Spectrum]
+    downstream: list[Spectrum]
+
+
+class Finding(TypedDict):
+    code: int
+    delay_ns: float
+    offset_mhz: float
+    snr_db: float
+
+
+class Window(TypedDict):
+    number: int
+    start_ps: int
+    duration_ps: int
+    detections: list[Finding]
+    spectrum: Spectrum
+    frequencies_hz: Reals
+    spectrogram_db: Reals
+    """By [frequency, time], over the median."""
+    focus: Finding
+    overlapping: int
+    """How many other signals share time and band with the one in focus."""
+    delays_ns: Reals
+    offsets_mhz: Reals
+    surfaces_db: Reals
+    """By [stage, offset, delay]: as received, with the others cancelled, and with all."""
+
+
+class Constellation(TypedDict):
+    stage: str
+    time_ps: int
+    symbols: Complexes
+    evm_pct: float | None
+    """Against the nearest points. None, with no symbols, if the modem found no burst."""
+    image_db: float | None
+
+
+class Comparison(TypedDict):
+    onu: str
+    direction: str
+    what: str
+    constellations: list[Constellation]
+
+
+class Course(TypedDict):
+    """Tables of `Series`, over an ONU's bursts in operation."""
+
+    onu: str
+    round_trip_ns: Reals
+    laser_offset_mhz: Reals
+    timing_ns: Reals
+    frequency_mhz: Reals
+
+
+class Drift(TypedDict):
+    courses: list[Course]
+    timing_ns: Reals
+    frequency_mhz: Reals
+    timing_tolerance_ns: float
+    frequency_tolerance_mhz: float
+
+
+class Exhibits(TypedDict, total=False):
+    description: str
+    problems: list[str]
+    upstream_map: UpstreamMap | None
+    spectra: Spectra
+    window: Window | None
+    upstream_constellations: list[Comparison]
+    downstream_constellations: list[Comparison]
+    first_images_db: list[tuple[str, float]]
+    drift: Drift
+
+
+def save_exhibits(path: Path, exhibits: Exhibits) -> None:
+    """The array `index` is JSON text, in which {"array": NAME} stands for each other array."""
+    arrays: dict[str, Any] = {}
+
+    def set_aside(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        name = f"array_{len(arrays)}"
+        arrays[name] = value
+        return {"array": name}
+
+    index = json.dumps({"format": SAMPLES_FORMAT, **exhibits}, default=set_aside)
+    arrays["index"] = np.frombuffer(index.encode(), np.uint8)
+    with replaced_file(path) as file:
+        np.savez_compressed(file, **arrays)
+
+
+def load_exhibits(path: Path) -> Exhibits:
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+            index = json.loads(
+                arrays["index"].tobytes(),
+                object_hook=lambda node: arrays[node["array"]] if "array" in node else node,
+            )
+        version = index.pop("format")
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+        raise InputError(
+            f"{path} is damaged, or was not written by a run; "
+            "move it away to draw the report without the pictures of samples"
+        ) from None
+    if version != SAMPLES_FORMAT:
+        raise InputError(f"{path} has format {version}, but this ponemu reads {SAMPLES_FORMAT}")
+    exhibits: Exhibits = index
+    return exhibits

@@ -1,0 +1,119 @@
+"""report.html, from the files of a run's folder alone."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, UndefinedError
+
+from phy.units import MS
+from ponemu.errors import InputError
+from ponemu.observers.report import tables, wording
+from ponemu.observers.report.drawing import detector, heat, line, trends
+from ponemu.observers.report.drawing.accuracy import accuracy
+from ponemu.observers.report.drawing.constellations import constellations
+from ponemu.observers.report.drawing.timeline import timelines
+from ponemu.observers.report.exhibits import Exhibits, load_exhibits
+from ponemu.observers.report.history import History
+from ponemu.outputs import replaced_file
+from ponemu.results.folder import EVENTS_FILE, REPORT_FILE, RESULT_FILE, SAMPLES_FILE
+from ponemu.results.model import RESULT_FORMAT, Result
+
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError, UndefinedError)
+
+
+def write_report(folder: Path) -> Path:
+    """Raises InputError, and then any earlier report is as it was."""
+    if folder.is_file() and folder.name in (RESULT_FILE, REPORT_FILE):
+        folder = folder.parent
+    result = _read_result(folder)
+    has_samples = (folder / SAMPLES_FILE).exists()
+    exhibits = load_exhibits(folder / SAMPLES_FILE) if has_samples else Exhibits()
+    try:
+        page = _render(folder, result, exhibits)
+    except _MALFORMED as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"{folder}: its files are not as a run left them: {cause}") from error
+    with replaced_file(folder / REPORT_FILE) as file:
+        file.write(page.encode(errors="replace"))
+    return folder / REPORT_FILE
+
+
+def _read_result(folder: Path) -> Result:
+    path = folder / RESULT_FILE
+    if not folder.is_dir():
+        problem = "is a file" if folder.exists() else "no such folder"
+        raise InputError(f"{folder}: {problem}; name the output folder of a run")
+    if not path.exists():
+        runs = sorted(folder.glob(f"*/{RESULT_FILE}"))
+        hint = f"did you mean {runs[-1].parent}?" if runs else "name the output folder of a run"
+        raise InputError(f"{folder} has no {RESULT_FILE}; {hint}")
+    try:
+        result: Result = json.loads(path.read_bytes())
+        version = result["format"]
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}: line {error.lineno} is not JSON: {error.msg}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not Unicode text; save it as UTF-8") from None
+    except (KeyError, TypeError):
+        raise InputError(f"{path} is not the result of a run") from None
+    if version != RESULT_FORMAT:
+        raise InputError(f"{path} has format {version!r}, but this ponemu reads {RESULT_FORMAT}")
+    return result
+
+
+def _render(folder: Path, result: Result, exhibits: Exhibits) -> str:
+    drift, window = exhibits.get("drift"), exhibits.get("window")
+    stretch = exhibits.get("upstream_map")
+    history = History(
+        result,
+        followed=[course["onu"] for course in drift["courses"]] if drift else [],
+        mapped_ps=(stretch["start_ps"], stretch["end_ps"]) if stretch else (0, 0),
+    )
+    gaps = list(exhibits.get("problems", []))
+    if not exhibits:
+        gaps.append(f"the folder has no {SAMPLES_FILE}, so the pictures of samples are left out")
+    if (folder / EVENTS_FILE).exists():
+        history.read(folder / EVENTS_FILE)
+    else:
+        gaps.append(f"the folder has no {EVENTS_FILE}, so the pictures of events are left out")
+    if count := history.unreadable_lines:
+        gaps.append(f"{wording.counted(count, 'line')} of {EVENTS_FILE} could not be read")
+    comparisons = [
+        *exhibits.get("upstream_constellations", []),
+        *exhibits.get("downstream_constellations", []),
+    ]
+    figures = {
+        "timelines": timelines(history),
+        "upstream_map": line.upstream_map(stretch, history),
+        "spectra": line.spectra(exhibits.get("spectra"), window),
+        "spectrogram": detector.spectrogram(window),
+        "surfaces": detector.surfaces(window),
+        "constellations": constellations(comparisons),
+        "accuracy": accuracy(result, dict(exhibits.get("first_images_db", []))),
+        "latency": trends.latency(history),
+        "drift": trends.drift(drift, history),
+    }
+    return _fill(
+        result=result,
+        description=exhibits.get("description", ""),
+        gaps=gaps,
+        headline=tables.headline(result),
+        expectations=[tables.judged(verdict) for verdict in result["expectations"]],
+        tables=tables.onu_tables(result),
+        history=history,
+        comparisons=comparisons,
+        figures=figures,
+    )
+
+
+def _fill(**values: Any) -> str:
+    templates = Environment(
+        loader=PackageLoader("ponemu.observers.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {"moment": wording.moment, "counted": wording.counted}
+    return templates.get_template("page.html").render(MS=MS, ramp=heat.RAMP, **values)

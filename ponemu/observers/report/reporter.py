@@ -1,0 +1,46 @@
+"""The observer that gives a run its report. Whatever goes wrong here, the result stands."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from mac.profiles import PROFILES
+from odn import Arrival, Truth
+from phy.node import Action
+from ponemu.observers.report.collecting.base import Setting
+from ponemu.observers.report.collecting.collection import Collection
+from ponemu.observers.report.exhibits import save_exhibits
+from ponemu.results.folder import SAMPLES_FILE
+from ponemu.results.model import Result
+from ponemu.results.trace import Record
+from ponemu.run.observer import Observer
+from ponemu.run.turn import Turn
+from ponemu.scenario import Scenario
+
+
+class Reporter(Observer):
+    def __init__(
+        self,
+        scenario: Scenario,
+        folder: Path,
+        truth: Callable[[str], Truth],
+        notify: Callable[[str], None],
+    ) -> None:
+        self._folder, self._notify = folder, notify
+        self._collection = Collection(Setting(scenario, PROFILES[scenario.profile], truth))
+
+    def on_step(self, turn: Turn, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> None:
+        self._collection.add_step(turn, actions, arrivals)
+
+    def on_event(self, record: Record) -> None:
+        self._collection.add_event(record)
+
+    def on_finish(self, result: Result) -> None:
+        try:
+            from ponemu.observers.report.page import (
+                write_report,  # the nodes need not wait for this import
+            )
+
+            save_exhibits(self._folder / SAMPLES_FILE, self._collection.exhibits())
+            write_report(self._folder)
+        except Exception as error:
+            self._notify(f"warning: the report could not be drawn: {error}")

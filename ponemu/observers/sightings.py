@@ -1,0 +1,90 @@
+"""What an observer can make out in a step: light on its way, and what the OLT found in a window."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import ValidationError
+from scipy import fft
+
+from mac.profiles.base import SpectrumPlan
+from odn import Arrival
+from phy.block import Block
+from phy.dsp import power
+from phy.node import Action, Capture, Event, Transmit
+from ponemu.run.scoring.reports import Report
+
+
+@dataclass(frozen=True, slots=True)
+class Light:
+    """One upstream transmission as it reaches the OLT, by the plant's truth."""
+
+    arrival: Arrival
+    centres_hz: tuple[float, ...]
+    """A TFIT lights a subcarrier and its mirror."""
+    width_hz: float
+
+
+class Spotter:
+    def __init__(self, upstream: SpectrumPlan) -> None:
+        self._baud_hz = upstream.baud_hz
+        self._weak_widths_hz: dict[bool, float] = {}
+
+    def lights(self, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> list[Light]:
+        if not arrivals:
+            return []
+        sent = (action for action in actions if isinstance(action, Transmit))
+        return [self._light(*pair) for pair in zip(sent, arrivals, strict=True)]
+
+    def _light(self, sent: Transmit, arrival: Arrival) -> Light:
+        block, label = sent.blocks[0], sent.label
+        sides = (1, -1) if label.kind == "tfit" else (1,)
+        centres_hz = tuple(side * block.centre_hz + arrival.frequency_error_hz for side in sides)
+        if label.subcarrier is not None:
+            return Light(arrival, centres_hz, self._baud_hz)
+        is_code = label.kind == "registration"
+        if is_code not in self._weak_widths_hz:
+            self._weak_widths_hz[is_code] = _width_hz(block)
+        return Light(arrival, centres_hz, self._weak_widths_hz[is_code])
+
+
+def _width_hz(block: Block) -> float:
+    """That of a flat spectrum with the same spread."""
+    spectrum = power(fft.fft(block.samples)).sum(axis=0)
+    frequencies_hz = fft.fftfreq(spectrum.size, 1 / block.rate_hz)
+    return math.sqrt(12 * np.dot(spectrum, frequencies_hz**2) / (float(spectrum.sum()) or 1.0))
+
+
+class Found(Report):
+    code: int
+    delay_ns: float
+    offset_mhz: float
+    snr_db: float
+
+
+class Search(Report):
+    """The event `window_searched`."""
+
+    window: int
+    codes: int
+    detections: list[Found]
+
+
+def kind_of(capture: Capture) -> str:
+    return capture.tag.partition(":")[0]
+
+
+def search_of(capture: Capture, actions: Sequence[Action]) -> Search | None:
+    """None unless the OLT says, as ours does, what it found in this capture."""
+    for action in actions:
+        if (
+            isinstance(action, Event)
+            and action.name == "window_searched"
+            and capture.tag == f"window:{action.fields.get('window')}"
+        ):
+            try:
+                return Search.model_validate(dict(action.fields))
+            except ValidationError:
+                return None
+    return None

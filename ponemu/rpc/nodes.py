@@ -1,0 +1,28 @@
+"""Building an OLT or an ONU from its settings, wherever it is to run."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+from pydantic import TypeAdapter
+
+from mac.config import NodeConfig
+from olt.config import OltConfig
+from olt.node import Olt
+from onu.config import OnuConfig
+from onu.node import Onu
+from phy.node import Node
+from ponemu.scenario.names import OLT
+
+NodeFactory: TypeAlias = Callable[[Any], Node]
+"""Builds a node from its OltConfig or OnuConfig, as the classes Olt and Onu do."""
+
+_OLT_CONFIG, _ONU_CONFIG = TypeAdapter(OltConfig), TypeAdapter(OnuConfig)
+
+
+def config_from(name: str, settings: Mapping[str, Any]) -> NodeConfig:
+    """Only the keys that the configuration has are taken, so no node is told the plant's truth."""
+    return (_OLT_CONFIG if name == OLT else _ONU_CONFIG).validate_python(settings)
+
+
+def standard_factory(name: str) -> NodeFactory:
+    return Olt if name == OLT else Onu

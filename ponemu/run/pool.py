@@ -1,0 +1,88 @@
+"""The nodes of a run, wherever each one lives: in this process, in a child, or elsewhere."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mac.config import NodeConfig
+from phy.node import Node
+from ponemu.errors import RunAbortedError
+from ponemu.rpc.nodes import standard_factory
+from ponemu.run.hosting import Hosting
+from ponemu.run.turn import Outcome, Turn
+
+if TYPE_CHECKING:
+    from ponemu.run.remote import RemoteNodes
+
+
+class NodePool:
+    """`on_change` hears of each remote node that leaves, with the reason, or returns, with None."""
+
+    def __init__(
+        self,
+        hosting: Hosting,
+        folder: Path | None,
+        on_change: Callable[[str, str | None], None],
+        on_notice: Callable[[str], None],
+    ) -> None:
+        self._hosting, self._folder = hosting, folder
+        self._on_change, self._on_notice = on_change, on_notice
+        self._local: dict[str, Node] = {}
+        self.remote: RemoteNodes | None = None
+
+    async def enlist(self, configs: Mapping[str, NodeConfig], external: Sequence[str]) -> None:
+        """Returns when all of these nodes are ready for their first step."""
+        hosting, launched, awaited = self._hosting, [], {}
+        for name, config in configs.items():
+            factory = hosting.factory_of(name)
+            if factory is None and (name in external or not hosting.launch):
+                awaited[name] = config
+            elif factory is None and hosting.transport == "grpc":
+                awaited[name] = config
+                launched.append(name)
+            else:
+                self._local[name] = (factory or standard_factory(name))(config)
+        if self.remote is None and (awaited or hosting.services):
+            from ponemu.run.remote import RemoteNodes  # a run in one process needs no gRPC
+
+            self.remote = RemoteNodes(hosting, self._folder, self._on_change, self._on_notice)
+            await self.remote.open(awaited)
+        if self.remote:
+            await self.remote.enlist(awaited, launched)
+
+    async def step(
+        self,
+        turns: Sequence[Turn],
+        on_outcome: Callable[[Turn, Outcome], None],
+        meanwhile: Callable[[], bool],
+    ) -> None:
+        """Outcomes come in the order of the turns, while later nodes are still at work.
+
+        During each wait `meanwhile` is called, until it finds nothing to do.
+        """
+        remote, asked = self.remote, {}
+        for turn in turns:
+            if remote and turn.node not in self._local:
+                asked[turn.node] = await remote.ask(turn)
+        for turn in turns:
+            if remote and turn.node in asked:
+                on_outcome(turn, await remote.outcome(asked[turn.node], meanwhile))
+            else:
+                on_outcome(turn, self._step_here(turn))
+
+    def drop(self, name: str, reason: str) -> None:
+        if self.remote and name not in self._local:
+            self.remote.drop(name, reason)
+
+    async def dismiss(self, failure: str | None) -> None:
+        """Tell every node that the run is over, and leave no process behind."""
+        if self.remote:
+            await self.remote.close(failure)
+
+    def _step_here(self, turn: Turn) -> Outcome:
+        inputs = turn.inputs
+        try:
+            return self._local[turn.node].step(turn.step.now_ps, inputs)
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise RunAbortedError(f"{turn.node} crashed: {cause}") from error

@@ -1,0 +1,91 @@
+"""The score of one ONU."""
+
+from typing import Any
+
+from odn import Arrival, Truth
+from phy.iq.model import iq_fields
+from phy.units import MS, NS
+from ponemu.results.model import OnuResult, Residual, State
+from ponemu.run.scoring import reports
+from ponemu.run.scoring.downstream import DownstreamScore
+from ponemu.run.scoring.packets import PacketAccount
+from ponemu.run.scoring.statistics import ErrorTotals
+
+
+class OnuScore:
+    def __init__(self, serial: str, packets: PacketAccount, measure_from_ps: int) -> None:
+        self.serial, self.packets = serial, packets
+        self._measure_from_ps = measure_from_ps
+        self.state: State = "off"
+        self.onu_id: int | None = None
+        self.activations = self.attempts = 0
+        self.powered_ps = 0
+        self.rx_iq: reports.Iq | None = None
+        self.upstream, self.downstream = ErrorTotals(), DownstreamScore()
+        self._activation_ms: float | None = None
+        self._residual: Residual = {
+            "timing_ns": None,
+            "timing_max_ns": None,
+            "frequency_mhz": None,
+            "frequency_max_mhz": None,
+            "image_db": None,
+        }
+
+    def enter(self, state: State, onu_id: int | None, time_ps: int) -> None:
+        if state == "operation" and self.state not in ("operation", "lost_sync"):
+            self.activations += 1
+            if self._activation_ms is None:
+                self._activation_ms = (time_ps - self.powered_ps) / MS
+        self.state, self.onu_id = state, onu_id
+        self.packets.switch(state in ("operation", "lost_sync"), time_ps)
+        if onu_id is None:
+            self.downstream.forget_code()
+        if state == "off":
+            self.packets.lose_queue()
+
+    def note_data_burst(self, arrival: Arrival, intended_ps: int | None) -> None:
+        residual, counts = self._residual, arrival.arrival_ps >= self._measure_from_ps
+        residual["image_db"] = arrival.image_db
+        residual["frequency_mhz"] = frequency_mhz = arrival.frequency_error_hz / 1e6
+        if counts:
+            residual["frequency_max_mhz"] = _peak(residual["frequency_max_mhz"], frequency_mhz)
+        if intended_ps is not None:
+            residual["timing_ns"] = timing_ns = (arrival.arrival_ps - intended_ps) / NS
+            if counts:
+                residual["timing_max_ns"] = _peak(residual["timing_max_ns"], timing_ns)
+
+    def result(self, by_olt: reports.OnuEstimated, truth: Truth) -> OnuResult:
+        true_iq: Any = {"tx_iq": iq_fields(truth.tx_iq), "rx_iq": iq_fields(truth.rx_iq)}
+        return {
+            "serial": self.serial,
+            "state": self.state,
+            "onu_id": self.onu_id,
+            "activations": self.activations,
+            "attempts": self.attempts,
+            "activation_ms": self._activation_ms,
+            "estimate": {
+                "round_trip_ns": by_olt.round_trip_ns,
+                "laser_offset_mhz": by_olt.laser_offset_mhz,
+                "tx_iq": reports.values_of(by_olt.tx_iq),
+                "rx_iq": reports.values_of(self.rx_iq),
+            },
+            "truth": {
+                "round_trip_ns": truth.round_trip_ps / NS,
+                "laser_offset_mhz": truth.laser_offset_hz / 1e6,
+                "tx_iq": true_iq["tx_iq"],
+                "rx_iq": true_iq["rx_iq"],
+            },
+            "residual": self._residual.copy(),
+            "upstream": {
+                "packets_sent": self.packets.made,
+                "packets_delivered": self.packets.latencies.count,
+                "packets_lost": self.packets.lost,
+                **self.upstream.summary(),
+                "latency_us": self.packets.latencies.summary(),
+            },
+            "downstream": self.downstream.result(),
+        }
+
+
+def _peak(so_far: float | None, value: float) -> float:
+    return max(so_far or 0.0, abs(value))

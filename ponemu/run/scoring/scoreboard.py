@@ -1,0 +1,141 @@
+"""The score of a whole run, kept up as it goes."""
+
+from collections import Counter, OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from odn import Arrival, Truth
+from phy.iq.model import iq_fields
+from phy.units import MS, US
+from ponemu.results.model import OltResult, OnuResult
+from ponemu.results.trace import Record
+from ponemu.run.scoring import reports
+from ponemu.run.scoring.collisions import Collisions
+from ponemu.run.scoring.onu import OnuScore
+from ponemu.scenario.names import OLT, PLANT
+
+GRANT_LIFE_PS = 5 * MS
+"""Longer than any round trip. A burst that the OLT has not reported by then is lost."""
+
+
+@dataclass
+class _Grant:
+    forget_ps: int
+    intended_ps: int | None = None
+    sender: str | None = None
+    packets: list[tuple[str, range]] = field(default_factory=list)
+
+
+class Scoreboard:
+    """`log` gets the events that only scoring can see: deliveries and collisions."""
+
+    def __init__(self, measure_from_ps: int, log: Callable[[Record], None]) -> None:
+        self.onus: dict[str, OnuScore] = {}
+        self.collisions = Collisions()
+        self._measure_from_ps, self._log = measure_from_ps, log
+        self._grants: OrderedDict[int, _Grant] = OrderedDict()
+        self._estimates: dict[str, reports.OnuEstimated] = {}
+        self._olt_estimate = reports.OltCalibrated()
+        self._alarms = 0
+        self._past_quiet_ps = 0
+        self._quiet_windows: list[reports.QuietWindow] = []
+
+    def note_onu_report(self, name: str, report: reports.Report, time_ps: int) -> None:
+        onu = self.onus[name]
+        match report:
+            case reports.StateChanged():
+                onu.enter(report.state, report.onu_id, time_ps)
+            case reports.RegistrationSent():
+                onu.attempts += 1
+            case reports.PacketsSent(grant=int(number)):
+                sent = onu.packets.dequeue(report.first, report.count)
+                self._grant(number, time_ps).packets.append((name, sent))
+            case reports.PacketsSent() | reports.PacketsDropped():
+                onu.packets.lost += len(onu.packets.dequeue(report.first, report.count))
+            case reports.ReceiverCalibrated():
+                onu.rx_iq = report.rx_iq
+            case reports.PayloadReceived():
+                onu.downstream.note_payload(report, time_ps >= self._measure_from_ps)
+            case reports.CodeReceived():
+                onu.downstream.note_code(report.code)
+
+    def note_olt_report(self, report: reports.Report, time_ps: int) -> None:
+        match report:
+            case reports.Granted():
+                self._grant(report.grant, time_ps).intended_ps = report.arrival_ps
+            case reports.BurstConcluded():
+                self._conclude(report, time_ps)
+            case reports.OnuEstimated():
+                known = self._estimates.get(report.serial.upper(), report)
+                news = {key: value for key, value in report if value is not None}
+                self._estimates[report.serial.upper()] = known.model_copy(update=news)
+            case reports.OltCalibrated():
+                self._olt_estimate = report
+            case reports.QuietWindow():
+                self._quiet_windows.append(report)
+            case reports.Alarm():
+                self._alarms += 1
+
+    def note_arrival(self, arrival: Arrival, time_ps: int) -> None:
+        self.collisions.add(arrival)
+        if arrival.label.grant is None:
+            return
+        grant = self._grant(arrival.label.grant, time_ps)
+        if arrival.label.kind == "data":
+            grant.sender = arrival.node
+            self.onus[arrival.node].note_data_burst(arrival, grant.intended_ps)
+
+    def settle(self, before_ps: int) -> None:
+        """Close the books on all that lies before this time."""
+        for time_ps, arrival, met in self.collisions.judge(before_ps):
+            label = arrival.label
+            fields = {"onu": arrival.node, "grant": label.grant, "subcarrier": label.subcarrier}
+            self._log(Record.of(time_ps, PLANT, "collision", fields | {"met": met}))
+        while self._grants and next(iter(self._grants.values())).forget_ps < before_ps:
+            for name, sent in self._grants.popitem(last=False)[1].packets:
+                self.onus[name].packets.lost += len(sent)
+        windows = self._quiet_windows
+        while windows and windows[0].start_ps + windows[0].duration_ps < before_ps:
+            self._past_quiet_ps += windows.pop(0).duration_ps
+
+    def quiet_time_us(self, now_ps: int) -> float:
+        begun_ps = (min(now_ps - one.start_ps, one.duration_ps) for one in self._quiet_windows)
+        return (self._past_quiet_ps + sum(ps for ps in begun_ps if ps > 0)) / US
+
+    def olt_result(self, truth_of: Callable[[str], Truth]) -> OltResult:
+        truth, estimate = truth_of(OLT), self._olt_estimate
+        true_iq: Any = {"tx_iq": iq_fields(truth.tx_iq), "rx_iq": iq_fields(truth.rx_iq)}
+        return {
+            "estimate": {
+                "tx_iq": reports.values_of(estimate.tx_iq),
+                "rx_iq": reports.values_of(estimate.rx_iq),
+            },
+            "truth": true_iq,
+            "alarms": self._alarms,
+        }
+
+    def onu_results(self, truth_of: Callable[[str], Truth]) -> dict[str, OnuResult]:
+        owners = Counter(onu.serial for onu in self.onus.values())
+        results = {}
+        for name, onu in self.onus.items():
+            estimate = self._estimates.get(onu.serial)
+            # Of ONUs that share a serial number, the OLT has measured the one that holds the ID.
+            if estimate is None or (owners[onu.serial] > 1 and estimate.onu_id != onu.onu_id):
+                estimate = reports.OnuEstimated(serial=onu.serial)
+            results[name] = onu.result(estimate, truth_of(name))
+        return results
+
+    def _grant(self, number: int, time_ps: int) -> _Grant:
+        return self._grants.setdefault(number, _Grant(time_ps + GRANT_LIFE_PS))
+
+    def _conclude(self, report: reports.BurstConcluded, time_ps: int) -> None:
+        grant = self._grants.pop(report.grant, None)
+        if grant is None:
+            return
+        if grant.sender is not None and time_ps >= self._measure_from_ps:
+            self.onus[grant.sender].upstream.add(report)
+        for name, sent in grant.packets:
+            if latencies_us := self.onus[name].packets.conclude(sent, report.delivered, time_ps):
+                fields = {"sequences": [*latencies_us], "latency_us": [*latencies_us.values()]}
+                self._log(Record.of(time_ps, PLANT, "packets_delivered", {"onu": name} | fields))

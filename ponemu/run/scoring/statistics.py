@@ -1,0 +1,56 @@
+"""Running statistics in bounded memory."""
+
+import math
+import random
+from array import array
+
+import numpy as np
+
+from ponemu.results.model import Latency, Quality
+from ponemu.run.scoring.reports import Errors
+
+LATENCIES_KEPT = 4096
+
+
+class Latencies:
+    """The maximum is exact. Beyond LATENCIES_KEPT, percentiles are those of a uniform sample."""
+
+    def __init__(self) -> None:
+        self._sample_us = array("d")
+        self._chooser = random.Random(0)
+        self._longest_us = 0.0
+        self.count = 0
+
+    def add(self, latency_us: float) -> None:
+        self.count += 1
+        self._longest_us = max(self._longest_us, latency_us)
+        if self.count <= LATENCIES_KEPT:
+            self._sample_us.append(latency_us)
+        elif (place := int(self._chooser.random() * self.count)) < LATENCIES_KEPT:
+            self._sample_us[place] = latency_us
+
+    def summary(self) -> Latency:
+        if not self.count:
+            return {"p50": None, "p99": None, "max": None}
+        p50, p99 = np.percentile(self._sample_us, (50, 99)).tolist()
+        return {"p50": p50, "p99": p99, "max": self._longest_us}
+
+
+class ErrorTotals:
+    def __init__(self) -> None:
+        self._bits = self._bit_errors = self._symbols = 0
+        self._error_energy = 0.0
+
+    def add(self, errors: Errors) -> None:
+        self._bits += errors.bits
+        self._bit_errors += errors.bit_errors
+        self._symbols += errors.symbols
+        self._error_energy += errors.error_energy
+
+    def summary(self) -> Quality:
+        bits, symbols = self._bits, self._symbols
+        return {
+            "bits": bits,
+            "ber": self._bit_errors / bits if bits else None,
+            "evm_pct": 100 * math.sqrt(self._error_energy / symbols) if symbols else None,
+        }

@@ -1,0 +1,28 @@
+"""One node's turn in a run: its inputs, and what came of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+from odn import NodeFault, Step
+from phy.node import Action, Input, Packet
+
+Outcome: TypeAlias = Sequence[Action] | NodeFault | None
+"""What the node did in its turn, or why that cannot be read, or None if the node is gone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """A step of the plant, and the user traffic that goes with it."""
+
+    step: Step
+    packets: tuple[Packet, ...] = ()
+
+    @property
+    def node(self) -> str:
+        return self.step.node
+
+    @cached_property
+    def inputs(self) -> tuple[Input, ...]:
+        return self.step.inputs + self.packets

@@ -1,0 +1,32 @@
+import pytest
+
+from ponemu.experiments.studies.protocol import activation, faults
+from ponemu.results.trace import Record
+
+
+def quick_values(study):
+    rows = study.tabulate(study.run(study.plan(True)))
+    return {(row.quantity, row.case): row.ours.value for row in rows}
+
+
+@pytest.mark.slow
+def test_only_quiet_windows_hold_the_resident_back():
+    values = quick_values(activation.STUDY)
+    assert abs(values[activation.ADDED_LATENCY, "overlay"]) <= 5
+    assert values[activation.ADDED_LATENCY, "quiet_window"] == pytest.approx(250, abs=50)
+    assert values[activation.QUIET, "overlay"] == 0
+
+
+@pytest.mark.slow
+def test_the_network_recovers_unharmed():
+    values = quick_values(faults.STUDY)
+    assert (values[faults.RECOVERED, ""], values[faults.HARMED, ""]) == (1, 0)
+
+
+def test_an_id_counts_as_shared_only_while_both_hold_it():
+    watch = faults.IdWatch()
+    for node, onu_id in [("a", 1), ("a", None), ("b", 1), ("c", 2)]:
+        watch.on_event(Record.of(0, node, "state", {"onu_id": onu_id}))
+    assert watch.shared_ids == 0
+    watch.on_event(Record.of(0, "a", "state", {"onu_id": 2}))
+    assert watch.shared_ids == 1

@@ -1,0 +1,177 @@
+import csv
+import json
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+from scipy import stats
+from typer.testing import CliRunner
+
+from ponemu.cli.app import build_app
+from ponemu.experiments.parallel import Failure
+from ponemu.scripting.running import run_scenario
+from tests.ponemu.experiments.parallel.cluster import dask_cluster, wait_until
+
+SCENARIO = {
+    "name": "tiny",
+    "stop_when": "all_operating",
+    "duration_ms": 3,
+    "olt": {"iq_calibration": False},
+    "onus": [{"name": "home"}],
+    "expect": [{"metric": "onus.*.truth.round_trip_ns", "max": 100_000}],
+}
+DROP, ERROR = "onus.home.drop_km", "onus.*.residual.timing_ns"
+METRICS = ("--metric", "passed", "--metric", ERROR)
+GRID = ("--vary", f"{DROP}=2,-1,15", "--seeds", "2", *METRICS)
+
+
+def words(folder, *options):
+    (folder / "tiny.json").write_text(json.dumps(SCENARIO))
+    return ["sweep", str(folder / "tiny.json"), "--out", str(folder / "out"), *options]
+
+
+def sweep(folder, *options):
+    return CliRunner().invoke(build_app(), words(folder, "--jobs", "1", *options))
+
+
+def rows(folder, name):
+    with (folder / "out" / name).open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def saved(folder):
+    return {path: path.stat().st_mtime_ns for path in (folder / "out/points").glob("*.json")}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("finished")
+    return folder, sweep(folder, *GRID)
+
+
+@pytest.fixture
+def copy(finished, tmp_path):
+    shutil.copytree(finished[0] / "out", tmp_path / "out")
+    return tmp_path
+
+
+def test_every_point_is_a_row_and_a_failure_has_its_reason(finished):
+    folder, outcome = finished
+    runs = rows(folder, "runs.csv")
+    assert [(run[DROP], run["seed"], run["status"]) for run in runs] == [
+        (drop, seed, status)
+        for drop, status in [("2", "passed"), ("-1", "error"), ("15", "failed")]
+        for seed in "01"
+    ]
+    assert f"--vary {DROP}" in runs[2]["reason"]
+    assert runs[4]["reason"] == "not as expected: onus.*.truth.round_trip_ns"
+    assert outcome.exit_code == 1
+    assert "2 of 6 runs: error" in outcome.stdout
+    assert (folder / "out/sweep.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_point_is_the_run_of_that_scenario_and_seed(finished):
+    result = run_scenario(SCENARIO, {DROP: 15}, seed=1)
+    run = rows(finished[0], "runs.csv")[5]
+    assert run["trace_digest"] == result["trace_digest"]
+    assert float(run[ERROR]) == result["onus"]["home"]["residual"]["timing_ns"]
+
+
+def test_the_summary_is_that_of_the_runs(finished):
+    summary = {(row[DROP], row["metric"]): row for row in rows(finished[0], "sweep.csv")}
+    values = [float(run[ERROR]) for run in rows(finished[0], "runs.csv")[:2]]
+    expected = [sum(values) / 2, *stats.ttest_1samp(values, 0).confidence_interval(), 2]
+    found = [float(summary["2", ERROR][column]) for column in ("mean", "ci_low", "ci_high", "n")]
+    assert found == pytest.approx(expected)
+    assert [summary[drop, "passed"]["mean"] for drop in ("2", "-1", "15")] == ["1.0", "", "0.0"]
+    assert summary["-1", ERROR]["errors"] == "2"
+
+
+def test_resuming_runs_only_what_is_missing_or_damaged(finished, copy):
+    before = saved(copy)
+    missing, damaged, *kept = before
+    missing.unlink()
+    damaged.write_text('{"format": 1, "sta')
+    assert "Resuming: 2 of 6" in sweep(copy, *GRID).stderr
+    assert [saved(copy)[path] for path in kept] == [before[path] for path in kept]
+    assert rows(copy, "sweep.csv") == rows(finished[0], "sweep.csv")
+
+
+def test_a_sweep_can_be_extended_and_a_crash_is_retried(copy, monkeypatch):
+    def crash(self, function, tasks):
+        return enumerate([Failure("=out of memory")] * len(tasks))
+
+    monkeypatch.setattr("ponemu.experiments.parallel.local.LocalExecutor.map", crash)
+    for _ in range(2):
+        assert "Resuming: 4 of 9" in sweep(copy, *GRID, "--seeds", "3").stderr
+        assert rows(copy, "runs.csv")[2]["reason"] == "'=out of memory"
+
+
+@pytest.mark.parametrize(
+    ("options", "manifest", "cause"),
+    [
+        (("--seeds", "1"), {}, "seeds that this one lacks"),
+        (("--set", "plant.split=32"), {}, "another scenario"),
+        ((), {"format": 2}, "has format 2"),
+        ((), {"ponemu": "0.0.1"}, "ponemu 0.0.1"),
+        ((), {"points": 3}, "damaged"),
+    ],
+)
+def test_another_sweep_is_left_alone(options, manifest, cause, copy):
+    path = copy / "out/sweep.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | manifest))
+    before = path.read_text(), saved(copy)
+    outcome = sweep(copy, *GRID, *options)
+    assert outcome.exit_code == 2
+    assert cause in outcome.stderr
+    assert (path.read_text(), saved(copy)) == before
+
+
+def test_overwrite_replaces_only_the_sweeps_own_files(copy):
+    (copy / "out/points/mine.json").touch()
+    outcome = sweep(copy, "--vary", "name==$x^$", "--seeds", "1", *METRICS, "--overwrite")
+    assert outcome.exit_code == 0
+    assert rows(copy, "runs.csv")[0]["name"] == "'=$x^$"
+    assert len(saved(copy)) == 2
+    assert (copy / "out/points/mine.json").exists()
+
+
+def test_a_folder_of_other_files_and_a_bad_metric_are_refused(tmp_path):
+    assert sweep(tmp_path, "--metric", "colisions").exit_code == 2
+    assert not (tmp_path / "out").exists()
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/sweep.csv").write_text("mine")
+    assert "not empty" in sweep(tmp_path, *GRID).stderr
+
+
+@pytest.mark.slow
+def test_an_interrupted_a_local_and_a_dask_sweep_that_loses_a_worker_agree(tmp_path):
+    grid = ("--vary", f"{DROP}=1,4,8", "--seeds", "5")
+    folders = local, dask = tmp_path / "local", tmp_path / "dask"
+    for folder in folders:
+        folder.mkdir()
+
+    def disturbed(folder, options, disturb):
+        command = [sys.executable, "-m", "ponemu", *words(folder, *grid, *options)]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            try:
+                wait_until(lambda: len(saved(folder)) >= 3)
+                disturb(process)
+                assert len(saved(folder)) < 15
+                return process.communicate(timeout=150)[1], process.returncode
+            finally:
+                process.kill()
+
+    errors, status = disturbed(local, (), lambda process: process.send_signal(signal.SIGINT))
+    assert status == 130
+    assert f"--out {local / 'out'}" in errors
+    assert "Resuming" in sweep(local, *grid).stderr
+
+    with dask_cluster(tmp_path) as cluster:
+        options = ("--scheduler", cluster.address)
+        errors, status = disturbed(dask, options, lambda _: cluster.workers[0].kill())
+    assert status == 0, errors
+    for name in ("runs.csv", "sweep.csv", "sweep.png"):
+        assert (dask / "out" / name).read_bytes() == (local / "out" / name).read_bytes()
