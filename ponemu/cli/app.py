@@ -18,7 +18,7 @@ from ponemu.cli.failures import explain
 GC_ALLOCATIONS = 50_000
 
 
-class PlainErrors(TyperGroup):
+class PlainErrorGroup(TyperGroup):
     """Shows no traceback, unless the environment asks for one."""
 
     def invoke(self, ctx: Any) -> Any:
@@ -54,7 +54,7 @@ def build_app() -> typer.Typer:
     """The application, with each module of `ponemu.cli.commands` registered."""
     app = typer.Typer(
         name="ponemu",
-        cls=PlainErrors,
+        cls=PlainErrorGroup,
         callback=_options,
         no_args_is_help=True,
         add_completion=False,

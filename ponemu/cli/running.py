@@ -27,7 +27,7 @@ EXIT_STATUS = {
     "aborted": RunAbortedError.exit_status,
     "interrupted": INTERRUPTED_STATUS,
 }
-ECHO_S = 1.0
+REPEAT_SIGNAL_S = 1.0
 """One Ctrl-C reaches the plant twice: from the terminal, and passed on by the launcher."""
 
 
@@ -49,7 +49,7 @@ def run_to_exit(
 
     def plant() -> int:
         try:
-            return _be_plant(scenario, hosting, folder, as_json, live or paused, paused, report)
+            return _run_plant(scenario, hosting, folder, as_json, live or paused, paused, report)
         except (Exception, KeyboardInterrupt) as error:
             return explain(error)
 
@@ -79,7 +79,7 @@ def _report_without_plant(folder: Path) -> None:
         typer.echo(f"warning: the report could not be drawn: {error}", err=True)
 
 
-class _Interruption:
+class _InterruptHandler:
     """Ctrl-C or SIGTERM cancels the run once, and leaves it to tidy up. A later one insists."""
 
     def __init__(self) -> None:
@@ -88,7 +88,7 @@ class _Interruption:
         for number in STOP_SIGNALS:
             signal.signal(number, self._handle)
 
-    def aim_at(self, task: "asyncio.Task[None] | None") -> None:
+    def set_task(self, task: "asyncio.Task[None] | None") -> None:
         self._task = task
         if self._first_s is not None:
             self._cancel()
@@ -98,7 +98,7 @@ class _Interruption:
             self._first_s = time.monotonic()
             if self._task:
                 self._task.get_loop().call_soon_threadsafe(self._cancel)
-        elif self._task and time.monotonic() - self._first_s > ECHO_S:
+        elif self._task and time.monotonic() - self._first_s > REPEAT_SIGNAL_S:
             self._task = None
             raise KeyboardInterrupt
 
@@ -107,7 +107,7 @@ class _Interruption:
             self._task.cancel()
 
 
-def _be_plant(
+def _run_plant(
     scenario: Scenario,
     hosting: Hosting,
     folder: Path,
@@ -116,7 +116,7 @@ def _be_plant(
     paused: bool,
     report: bool,
 ) -> int:
-    interruption = _Interruption()
+    interruption = _InterruptHandler()
     keep_freed_memory()
     from ponemu.cli.display.progress import progress_display, unless_closed
     from ponemu.cli.display.summary import print_summary
@@ -133,19 +133,19 @@ def _be_plant(
     session = observed_session(scenario, hosting, folder, [display], report)
 
     async def run() -> None:
-        interruption.aim_at(asyncio.current_task())
+        interruption.set_task(asyncio.current_task())
         async with session:
             try:
                 await drive(session)
             finally:
-                interruption.aim_at(None)
+                interruption.set_task(None)
 
     try:
         asyncio.run(run())
     except asyncio.CancelledError:
         raise KeyboardInterrupt from None
     finally:
-        interruption.aim_at(None)
+        interruption.set_task(None)
         result = session.result()
         with unless_closed(sys.stdout):
             if as_json:

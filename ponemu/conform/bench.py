@@ -8,8 +8,8 @@ from mac.profiles import PROFILES
 from mac.timing import FRAME_PS
 from odn import Truth
 from phy.units import MS
-from ponemu.conform.instruments import Beacon
-from ponemu.conform.witness import Answer, Light, Witness
+from ponemu.conform.instruments import HeaderGenerator
+from ponemu.conform.monitor import FibreMonitor, GrantResponse, Transmission
 from ponemu.errors import RunAbortedError
 from ponemu.run.session import Session
 from ponemu.scenario.names import OLT
@@ -31,18 +31,18 @@ class CaseBlockedError(Exception):
     """The node did not get far enough for the case's own rule to be tried."""
 
 
-def require(holds: object, complaint: str) -> None:
+def require(holds: object, problem: str) -> None:
     if not holds:
-        raise CaseFailedError(complaint)
+        raise CaseFailedError(problem)
 
 
 class Bench:
-    def __init__(self, session: Session, witness: Witness, role: Role) -> None:
+    def __init__(self, session: Session, monitor: FibreMonitor, role: Role) -> None:
         self._session, self._role = session, role
-        self.witness, self.network = witness, Network(session)
+        self.monitor, self.network = monitor, Network(session)
         self.scenario = session.scenario
         self.profile = PROFILES[self.scenario.profile]
-        self.beacon: Beacon
+        self.generator: HeaderGenerator
         """The OLT, in a case that dictates the headers."""
 
     @property
@@ -72,24 +72,28 @@ class Bench:
                 return True
         return False
 
-    def lights(self, since_ps: int = 0, onu: str = HOME) -> list[Light]:
-        return [light for light in self.witness.lights[onu] if light.at_ps >= since_ps]
+    def transmissions(self, since_ps: int = 0, onu: str = HOME) -> list[Transmission]:
+        return [
+            transmission
+            for transmission in self.monitor.transmissions[onu]
+            if transmission.at_ps >= since_ps
+        ]
 
-    def answer(self, light: Light) -> Answer | None:
-        onu = light.arrival.node
-        return self.witness.answer(light, self.serial(onu), self.truth(onu).round_trip_ps)
+    def answer(self, transmission: Transmission) -> GrantResponse | None:
+        onu = transmission.arrival.node
+        return self.monitor.answer(transmission, self.serial(onu), self.truth(onu).round_trip_ps)
 
-    def answers(self, kind: GrantKind, since_ps: int = 0, onu: str = HOME) -> list[Answer]:
-        found = map(self.answer, self.lights(since_ps, onu))
-        return [answer for answer in found if answer and answer.slot.grant.kind == kind]
+    def answers(self, kind: GrantKind, since_ps: int = 0, onu: str = HOME) -> list[GrantResponse]:
+        found = map(self.answer, self.transmissions(since_ps, onu))
+        return [answer for answer in found if answer and answer.observed.grant.kind == kind]
 
-    def data_bursts(self, since_ps: int = 0, onu: str = HOME) -> list[Answer]:
+    def data_bursts(self, since_ps: int = 0, onu: str = HOME) -> list[GrantResponse]:
         """Those in its data grants. An ONU under test must also have been read by our OLT."""
         answers = self.answers(GrantKind.DATA, since_ps, onu)
         if self._role == "olt":
-            return [answer for answer in answers if answer.light.arrival.delivered]
+            return [answer for answer in answers if answer.transmission.arrival.delivered]
         read = {one.fields["grant"] for one in self.network.events("burst_received", node=OLT)}
-        return [answer for answer in answers if answer.slot.number in read]
+        return [answer for answer in answers if answer.observed.number in read]
 
     def has_sent(self, message: str) -> bool:
         """Whether `home` has sent this message, by the word of whichever end is ours."""
@@ -106,7 +110,7 @@ class Bench:
         if not await self.operates(onu):
             raise CaseBlockedError(self.progress(onu))
 
-    async def next_bursts(self, count: int) -> list[Answer]:
+    async def next_bursts(self, count: int) -> list[GrantResponse]:
         since_ps = self.now_ps
         came = await self.until(lambda: len(self.data_bursts(since_ps)) >= count, ACTIVATION_FRAMES)
         require(came, f"the data bursts stopped at {since_ps / MS:.3f} ms")
@@ -114,11 +118,11 @@ class Bench:
 
     def progress(self, onu: str = HOME, since_ps: int = 0) -> str:
         """How far an ONU came that should be in operation by now."""
-        lights = self.lights(since_ps, onu)
-        kinds = [answer.slot.grant.kind for answer in map(self.answer, lights) if answer]
-        if not self.witness.frames:
+        transmissions = self.transmissions(since_ps, onu)
+        kinds = [answer.observed.grant.kind for answer in map(self.answer, transmissions) if answer]
+        if not self.monitor.frames:
             reached = "no header could be read"
-        elif not lights:
+        elif not transmissions:
             reached = "it sent no light"
         elif not kinds:
             reached = "none of its light lay in a grant"

@@ -29,8 +29,8 @@ class Case:
     feeder_km: float = 0.0
     needs: str | None = None
     """A scenario key. In a profile that refuses it the case is skipped."""
-    is_dictated: bool = False
-    """The check writes the headers itself, through `Bench.beacon`."""
+    is_scripted: bool = False
+    """The check writes the headers itself, through `Bench.generator`."""
     factories: Mapping[str, NodeFactory] = field(default_factory=dict)
 
     @property

@@ -30,11 +30,11 @@ from phy.units import NS, US, amplitude_of
 
 WRONG_KEY = bytes(range(16))
 
-BEACON_PHASE_PS = 5 * US
+GENERATOR_PHASE_PS = 5 * US
 """How far into each 125 µs the beacon reads its next header, so that a case can set it first."""
 
 
-class Tap:
+class PassiveTap:
     """A protocol analyser on a port of the splitter. It reads the headers and sends nothing."""
 
     def __init__(self, config: OnuConfig, on_frame: Callable[[HeardFrame], None]) -> None:
@@ -52,7 +52,7 @@ class Tap:
         return self._dispatcher.take_actions()
 
 
-class Beacon:
+class HeaderGenerator:
     """An OLT that hears nothing, and sends the headers that a case dictates."""
 
     def __init__(self, config: OltConfig) -> None:
@@ -79,7 +79,7 @@ class Beacon:
 
     def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
         if not any(isinstance(item, Wake) for item in inputs):
-            return [WakeAt("frame", now_ps + BEACON_PHASE_PS)]
+            return [WakeAt("frame", now_ps + GENERATOR_PHASE_PS)]
         plan, modem = self._profile.downstream, self._profile.downstream_modem
         samples = modem.modulate(encode_codeword(self.next.pack()))
         self.prepare((), (), frame=self.next.parameters.frame + 1)
@@ -89,7 +89,7 @@ class Beacon:
         return [header, WakeAt("frame", now_ps + FRAME_PS)]
 
 
-class Tampered:
+class FaultInjector:
     """A node whose transmissions of one kind are altered on their way out."""
 
     def __init__(self, node: Node, kind: str, alter: Callable[[Block], Block]) -> None:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ponemu.conform.verdict import Verdict, printable
+from ponemu.conform.verdict import CaseVerdict, printable
 from ponemu.outputs import replaced_file
 
 _TAGS = {"failed": "failure", "blocked": "failure", "aborted": "error", "skipped": "skipped"}
 
 
-def write_junit(path: Path, suite_name: str, verdicts: Sequence[Verdict]) -> None:
+def write_junit(path: Path, suite_name: str, verdicts: Sequence[CaseVerdict]) -> None:
     counts = Counter(_TAGS.get(verdict.outcome) for verdict in verdicts)
     totals = {
         "name": suite_name,

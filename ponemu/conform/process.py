@@ -12,10 +12,10 @@ from typing import IO
 
 from ponemu.errors import InputError, RunAbortedError
 from ponemu.rpc.endpoint import TOKEN_VARIABLE, Endpoint
-from ponemu.run.processes.tuning import ending_of
+from ponemu.run.processes.tuning import describe_exit
 
 POLL_S = 0.05
-FAREWELL_S = 2.0
+EXIT_GRACE_S = 2.0
 
 # The guard leads the node's process group. Its input closes however this process ends.
 _GUARD = ("/bin/sh", "-c", "read _; kill -s KILL 0")
@@ -70,13 +70,13 @@ class NodeProcess:
         """Waits for an ending other than success, which may just be that of a launcher."""
         while not (code := self._node and self._node.poll()):
             await asyncio.sleep(POLL_S)
-        return RunAbortedError(f"the command {ending_of(code)} before its node had attached")
+        return RunAbortedError(f"the command {describe_exit(code)} before its node had attached")
 
     async def close(self) -> None:
         """It gets a moment to end by itself."""
         try:
             with suppress(TimeoutError):
-                async with asyncio.timeout(FAREWELL_S):
+                async with asyncio.timeout(EXIT_GRACE_S):
                     while self._node and self._node.poll() is None:
                         await asyncio.sleep(POLL_S)
         finally:

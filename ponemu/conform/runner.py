@@ -16,10 +16,10 @@ from onu.config import OnuConfig
 from ponemu.conform import CASE_TIMEOUT_S
 from ponemu.conform.bench import HOME, TAP, Bench, CaseBlockedError, CaseFailedError, Role
 from ponemu.conform.case import Case
-from ponemu.conform.instruments import Beacon, Tap
+from ponemu.conform.instruments import HeaderGenerator, PassiveTap
+from ponemu.conform.monitor import FibreMonitor
 from ponemu.conform.process import NodeProcess
-from ponemu.conform.verdict import Outcome, Verdict
-from ponemu.conform.witness import Witness
+from ponemu.conform.verdict import CaseOutcome, CaseVerdict
 from ponemu.errors import RunAbortedError
 from ponemu.results.folder import write_text
 from ponemu.rpc.endpoint import Endpoint
@@ -58,17 +58,17 @@ class Runner:
     def node_name(self) -> str:
         return OLT if self.role == "olt" else HOME
 
-    async def run(self, cases: Sequence[Case]) -> AsyncIterator[Verdict]:
+    async def run(self, cases: Sequence[Case]) -> AsyncIterator[CaseVerdict]:
         """A node that has failed to attach is not waited for again."""
         for case in cases:
             if not case.applies_to(self.profile):
-                yield Verdict(case.name, "skipped", f"has no meaning in {self.profile}")
+                yield CaseVerdict(case.name, "skipped", f"has no meaning in {self.profile}")
             elif self._is_absent:
-                yield Verdict(case.name, "skipped", "not run, since the node did not attach")
+                yield CaseVerdict(case.name, "skipped", "not run, since the node did not attach")
             else:
                 yield await self._run_case(case)
 
-    async def _run_case(self, case: Case) -> Verdict:
+    async def _run_case(self, case: Case) -> CaseVerdict:
         began_s, (events_file, log_file) = time.monotonic(), case_files(case)
         path = self.folder / log_file if self.folder and self.command else None
         with path.open("a+b") if path else tempfile.TemporaryFile("a+b") as log:
@@ -82,21 +82,21 @@ class Runner:
                     lines = (f"{record.line}\n" for record in bench.network.events())
                     write_text(self.folder / events_file, "".join(lines))
             wall_s, events = time.monotonic() - began_s, bench.network.recent_events(EVENTS_KEPT)
-            return Verdict(case.name, outcome, detail, case.rule, wall_s, events, _tail(log))
+            return CaseVerdict(case.name, outcome, detail, case.rule, wall_s, events, _tail(log))
 
     def _set_up(self, case: Case, process: NodeProcess) -> tuple[Session, Bench]:
         scenario = case.scenario(self.role, self.profile, self.seed)
         key = bytes.fromhex(scenario.olt.ploam_key)
-        witness = Witness(PROFILES[self.profile], scenario.plant.launch_dbm, key)
+        monitor = FibreMonitor(PROFILES[self.profile], scenario.plant.launch_dbm, key)
 
-        def tap(config: OnuConfig) -> Tap:
-            return Tap(config, lambda heard: witness.on_frame(heard, bench.truth(TAP)))
+        def tap(config: OnuConfig) -> PassiveTap:
+            return PassiveTap(config, lambda heard: monitor.on_frame(heard, bench.truth(TAP)))
 
-        def beacon(config: OltConfig) -> Beacon:
-            bench.beacon = Beacon(config)
-            return bench.beacon
+        def generator(config: OltConfig) -> HeaderGenerator:
+            bench.generator = HeaderGenerator(config)
+            return bench.generator
 
-        def summon(_: object) -> None:
+        def start_node(_: object) -> None:
             assert session.pool.remote, "only a plant that listens has services"
             plant = session.pool.remote.endpoint
             if self.command:
@@ -106,18 +106,18 @@ class Runner:
                 self.hosting = replace(self.hosting, listen=plant)  # the same port for each case
                 self.on_wait(case, plant)
 
-        factories = {TAP: tap, **case.factories} | ({OLT: beacon} if case.is_dictated else {})
+        factories = {TAP: tap, **case.factories} | ({OLT: generator} if case.is_scripted else {})
         if self.factory:
             hosting = replace(self.hosting, factories=factories | {self.node_name: self.factory})
         else:
-            hosting = replace(self.hosting, factories=factories, services=[summon])
-        session = Session(scenario, hosting, observers=[witness])
-        bench = Bench(session, witness, self.role)
+            hosting = replace(self.hosting, factories=factories, services=[start_node])
+        session = Session(scenario, hosting, observers=[monitor])
+        bench = Bench(session, monitor, self.role)
         return session, bench
 
     async def _judge(
         self, case: Case, session: Session, bench: Bench, process: NodeProcess
-    ) -> tuple[Outcome, str]:
+    ) -> tuple[CaseOutcome, str]:
         try:
             async with AsyncExitStack() as stack:
                 self._is_absent = True
@@ -127,7 +127,7 @@ class Runner:
         except RunAbortedError as error:
             return "aborted", str(error)
 
-    async def _check(self, case: Case, bench: Bench) -> tuple[Outcome, str]:
+    async def _check(self, case: Case, bench: Bench) -> tuple[CaseOutcome, str]:
         try:
             async with asyncio.timeout(self.case_timeout_s):
                 return "passed", await case.check(bench)

@@ -6,13 +6,13 @@ from typing import Literal, TypeAlias
 
 from ponemu.errors import RunAbortedError
 
-Outcome: TypeAlias = Literal["passed", "failed", "blocked", "aborted", "skipped"]
+CaseOutcome: TypeAlias = Literal["passed", "failed", "blocked", "aborted", "skipped"]
 
 
 @dataclass(frozen=True)
-class Verdict:
+class CaseVerdict:
     case: str
-    outcome: Outcome
+    outcome: CaseOutcome
     detail: str
     """What was measured, or what went wrong."""
     rule: str = ""
@@ -23,7 +23,7 @@ class Verdict:
     """The end of what the node's process wrote."""
 
 
-def exit_status(verdicts: Sequence[Verdict]) -> int:
+def exit_status(verdicts: Sequence[CaseVerdict]) -> int:
     outcomes = {verdict.outcome for verdict in verdicts}
     if "aborted" in outcomes:
         return RunAbortedError.exit_status

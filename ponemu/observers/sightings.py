@@ -13,7 +13,7 @@ from odn import Arrival
 from phy.block import Block
 from phy.dsp import power
 from phy.node import Action, Capture, Event, Transmit
-from ponemu.run.scoring.reports import Report
+from ponemu.run.scoring.events import ScoredEvent
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,14 +56,14 @@ def _width_hz(block: Block) -> float:
     return math.sqrt(12 * np.dot(spectrum, frequencies_hz**2) / (float(spectrum.sum()) or 1.0))
 
 
-class Found(Report):
+class Found(ScoredEvent):
     code: int
     delay_ns: float
     offset_mhz: float
     snr_db: float
 
 
-class Search(Report):
+class Search(ScoredEvent):
     """The event `window_searched`."""
 
     window: int

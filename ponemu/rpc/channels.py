@@ -41,7 +41,7 @@ _CLIENT_OPTIONS = [
 
 def new_server(token: str | None) -> grpc.aio.Server:
     """With a token, every call of every service needs it."""
-    guards = [_TokenGuard(token)] if token else []
+    guards = [_TokenInterceptor(token)] if token else []
     return grpc.aio.server(interceptors=guards, options=_SERVER_OPTIONS)
 
 
@@ -107,7 +107,7 @@ def _probe(endpoint: Endpoint) -> None:
         raise errors[0]
 
 
-class _TokenGuard(grpc.aio.ServerInterceptor):
+class _TokenInterceptor(grpc.aio.ServerInterceptor):
     def __init__(self, token: str) -> None:
         self._wanted = f"Bearer {token}".encode()
 

@@ -20,7 +20,7 @@ from ponemu.rpc.generated.node_pb2_grpc import PlantStub
 from ponemu.rpc.nodes import NodeFactory, config_from, standard_factory
 
 RETRY_S = 0.2
-PATIENCE_S = 2.0
+WAIT_NOTICE_S = 2.0
 """A wait that lasts longer than this is announced."""
 
 _TLS_FAILURES = ("ssl", "tls", "handshake", "certificate", "peer name", "hostname")
@@ -40,24 +40,26 @@ async def serve_node(
         async with open_channel(plant) as channel:
             call = PlantStub(channel).Attach(metadata=token_metadata(plant))
             try:
-                welcome = await asyncio.wait_for(_greet(call, name), attach_timeout_s - waited_s)
+                welcome = await asyncio.wait_for(
+                    _handshake(call, name), attach_timeout_s - waited_s
+                )
             except grpc.aio.AioRpcError as error:
-                cause = _cause_to_wait(error, name, plant)
+                cause = _retry_reason(error, name, plant)
             except TimeoutError:
                 break
             else:
                 on_notice(f"{name} is attached to {plant}")
                 config = config_from(name, json.loads(welcome.config_json))
-                await _follow(call, name, (factory or standard_factory(name))(config), plant)
+                await _serve_steps(call, name, (factory or standard_factory(name))(config), plant)
                 return
-        if waited_s > PATIENCE_S and not announced:
+        if waited_s > WAIT_NOTICE_S and not announced:
             announced = True
             on_notice(f"{name} is waiting for the plant at {plant} ({cause})")
         await asyncio.sleep(RETRY_S)
     raise RunAbortedError(f"{name} found no plant at {plant} in {attach_timeout_s:g} s ({cause})")
 
 
-async def _greet(call: Any, name: str) -> wire.Welcome:
+async def _handshake(call: Any, name: str) -> wire.Welcome:
     hello = wire.Hello(version=codec.VERSION, name=name, profiles=PROFILES)
     await _write(call, wire.NodeMessage(hello=hello))
     message = await call.read()
@@ -66,7 +68,7 @@ async def _greet(call: Any, name: str) -> wire.Welcome:
     return message.welcome
 
 
-def _cause_to_wait(error: grpc.aio.AioRpcError, name: str, plant: Endpoint) -> str:
+def _retry_reason(error: grpc.aio.AioRpcError, name: str, plant: Endpoint) -> str:
     """Raises InputError where waiting would not help."""
     details = (error.details() or "").rpartition("last error: ")[2]
     codes = grpc.StatusCode
@@ -79,7 +81,7 @@ def _cause_to_wait(error: grpc.aio.AioRpcError, name: str, plant: Endpoint) -> s
     return details if plant.certificate else f"{details}; if it uses TLS, add --tls-ca"
 
 
-async def _follow(call: Any, name: str, node: Node, plant: Endpoint) -> None:
+async def _serve_steps(call: Any, name: str, node: Node, plant: Endpoint) -> None:
     try:
         while isinstance(message := await call.read(), wire.PlantMessage):
             try:

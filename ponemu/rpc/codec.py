@@ -52,8 +52,10 @@ def pack_reply(actions: Iterable[node.Action]) -> wire.NodeMessage:
             case node.Tune(laser_hz, oscillator_hz):
                 add(tune=wire.Tune(laser_hz=laser_hz, oscillator_hz=oscillator_hz))
             case node.Transmit(blocks, label):
-                audit = wire.Label(kind=label.kind, subcarrier=label.subcarrier, grant=label.grant)
-                _pack_blocks(blocks, add(transmit={"label": audit}).transmit)
+                packed_label = wire.Label(
+                    kind=label.kind, subcarrier=label.subcarrier, grant=label.grant
+                )
+                _pack_blocks(blocks, add(transmit={"label": packed_label}).transmit)
             case _:
                 raise TypeError(f"a {type(action).__name__} is not an action")
     return message
@@ -110,8 +112,8 @@ def _unpack_listen(packed: wire.Listen) -> node.Listen:
     bands = tuple(node.Band(band.centre_hz, band.rate_hz) for band in packed.bands)
     trigger = None
     if packed.HasField("trigger"):
-        pin = packed.trigger
-        trigger = node.Trigger(pin.bandwidth_hz, pin.threshold_db, _given(pin, "until_ps"))
+        armed = packed.trigger
+        trigger = node.Trigger(armed.bandwidth_hz, armed.threshold_db, _given(armed, "until_ps"))
     return node.Listen(packed.tag, packed.start_ps, packed.duration_ps, bands, trigger)
 
 

@@ -21,20 +21,20 @@ from ponemu.scenario.names import suggestion
 HELLO_TIMEOUT_S = 30
 LONGEST_REASON = 1000
 
-Answer = list[Action] | NodeFault | RunAbortedError | None
+StepAnswer = list[Action] | NodeFault | RunAbortedError | None
 """A node's actions, why they cannot be read, the news that it crashed, or None if it is gone."""
 
 
-class Link:
+class NodeConnection:
     """One attached node."""
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.answer: asyncio.Future[Answer] | None = None
+        self.answer: asyncio.Future[StepAnswer] | None = None
         self.outbox: asyncio.Queue[wire.PlantMessage | None] = asyncio.Queue()
         self.failure: str | None = None
 
-    def ask(self, now_ps: int, inputs: Iterable[Input]) -> "asyncio.Future[Answer]":
+    def send_step(self, now_ps: int, inputs: Iterable[Input]) -> asyncio.Future[StepAnswer]:
         self.answer = asyncio.get_running_loop().create_future()
         self.outbox.put_nowait(codec.pack_step(now_ps, inputs))
         return self.answer
@@ -43,45 +43,45 @@ class Link:
     def is_awaited(self) -> bool:
         return self.answer is not None and not self.answer.done()
 
-    def settle(self, answer: Answer) -> None:
+    def set_answer(self, answer: StepAnswer) -> None:
         if self.answer is not None and not self.answer.done():
             self.answer.set_result(answer)
 
 
-class Switchboard(PlantServicer):
+class PlantService(PlantServicer):
     """`on_change` hears of each node that attaches, with None, or leaves, with the reason."""
 
     def __init__(self, on_change: Callable[[str, str | None], None]) -> None:
         self.expected: dict[str, NodeConfig] = {}
-        self.links: dict[str, Link] = {}
+        self.connections: dict[str, NodeConnection] = {}
         self._on_change = on_change
 
-    def hang_up(self, name: str, failure: str | None) -> None:
+    def disconnect(self, name: str, failure: str | None) -> None:
         """End a node's call, with OK unless there is a failure."""
-        if link := self.links.pop(name, None):
-            link.failure = failure
-            link.settle(None)
-            link.outbox.put_nowait(None)
+        if connection := self.connections.pop(name, None):
+            connection.failure = failure
+            connection.set_answer(None)
+            connection.outbox.put_nowait(None)
 
     async def Attach(self, request_iterator: Any, context: Any) -> None:  # type: ignore[override]
         hello = await _read_hello(context)
         if refusal := self._refusal(hello):
             await context.abort(*refusal)
-        link = self.links[hello.name] = Link(hello.name)
-        welcome = wire.Welcome(config_json=to_json(asdict(self.expected[link.name])))
-        link.outbox.put_nowait(wire.PlantMessage(welcome=welcome))
-        self._on_change(link.name, None)
-        reader = asyncio.create_task(self._read(link, context))
+        connection = self.connections[hello.name] = NodeConnection(hello.name)
+        welcome = wire.Welcome(config_json=to_json(asdict(self.expected[connection.name])))
+        connection.outbox.put_nowait(wire.PlantMessage(welcome=welcome))
+        self._on_change(connection.name, None)
+        reader = asyncio.create_task(self._read(connection, context))
         try:
-            while (message := await link.outbox.get()) is not None:
+            while (message := await connection.outbox.get()) is not None:
                 await context.write(message)
         except (grpc.aio.BaseError, grpc.RpcError):
             return
         finally:
             reader.cancel()
-            self._lose(link, "died or closed its connection")
-        if link.failure is not None:
-            await context.abort(grpc.StatusCode.ABORTED, link.failure[:LONGEST_REASON])
+            self._connection_lost(connection, "died or closed its connection")
+        if connection.failure is not None:
+            await context.abort(grpc.StatusCode.ABORTED, connection.failure[:LONGEST_REASON])
 
     def _refusal(self, hello: wire.Hello) -> tuple[grpc.StatusCode, str] | None:
         name, codes = hello.name[:100], grpc.StatusCode
@@ -95,28 +95,28 @@ class Switchboard(PlantServicer):
             offered = ", ".join(hello.profiles)[:200] or "none"
             lack = f"{name!r} lacks the scenario's profile {profile}; it offers {offered}"
             return codes.FAILED_PRECONDITION, lack
-        if name in self.links:
+        if name in self.connections:
             return codes.ALREADY_EXISTS, f"duplicate node: {name!r} is already attached"
         return None
 
-    async def _read(self, link: Link, context: Any) -> None:
+    async def _read(self, connection: NodeConnection, context: Any) -> None:
         reason = "died or closed its connection"
         try:
             while isinstance(message := await context.read(), wire.NodeMessage):
-                if not link.is_awaited:
+                if not connection.is_awaited:
                     reason = "was dropped: it sent a message that no step had asked for"
                     break
-                link.settle(_answer_in(message, link.name))
+                connection.set_answer(_unpack_answer(message, connection.name))
         except DecodeError:
             reason = "was dropped: it sent bytes that are not a NodeMessage"
         except (grpc.aio.BaseError, grpc.RpcError):
             pass
-        self._lose(link, reason)
+        self._connection_lost(connection, reason)
 
-    def _lose(self, link: Link, reason: str) -> None:
-        if self.links.get(link.name) is link:
-            self.hang_up(link.name, f"{link.name} {reason}")
-            self._on_change(link.name, reason)
+    def _connection_lost(self, connection: NodeConnection, reason: str) -> None:
+        if self.connections.get(connection.name) is connection:
+            self.disconnect(connection.name, f"{connection.name} {reason}")
+            self._on_change(connection.name, reason)
 
 
 async def _read_hello(context: Any) -> wire.Hello:
@@ -130,7 +130,7 @@ async def _read_hello(context: Any) -> wire.Hello:
     return hello
 
 
-def _answer_in(message: wire.NodeMessage, name: str) -> Answer:
+def _unpack_answer(message: wire.NodeMessage, name: str) -> StepAnswer:
     if message.HasField("crash"):
         return RunAbortedError(f"{name} crashed: {message.crash[:LONGEST_REASON]}")
     if not message.HasField("reply"):

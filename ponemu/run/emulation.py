@@ -15,9 +15,9 @@ from ponemu.results.model import Fault, Measurements
 from ponemu.results.trace import Record, Trace
 from ponemu.run import specs
 from ponemu.run.observer import Observer
+from ponemu.run.scoring.events import ScoredEvent, parse_event
 from ponemu.run.scoring.onu import OnuScore
 from ponemu.run.scoring.packets import PacketAccount
-from ponemu.run.scoring.reports import Report, report_in
 from ponemu.run.scoring.scoreboard import Scoreboard
 from ponemu.run.turn import Turn
 from ponemu.scenario import Scenario, events, nodes
@@ -26,8 +26,8 @@ from ponemu.scenario.names import OLT, PLANT, members
 SETTLING_PS = 1 * MS
 """For `stop_when`, an event is left until it has had this long to put an ONU out of operation."""
 
-MOST_PACKETS_A_STEP = 2**16
-MOST_BYTES_A_STEP = 2**22
+MAX_PACKETS_PER_STEP = 2**16
+MAX_BYTES_PER_STEP = 2**22
 """Far more than an ONU queues. What piles up beyond this during a long silence is lost."""
 
 
@@ -56,7 +56,7 @@ class Emulation:
         for event in scenario.events:
             self.schedule(event)
 
-    def add_onu(self, onu: nodes.Onu) -> None:
+    def add_onu(self, onu: nodes.OnuSection) -> None:
         self.plant.add_onu(onu.name, specs.onu_spec(onu))
         packets = PacketAccount(specs.packet_clock(self.scenario, onu), self._measure_from_ps)
         self._scoreboard.onus[onu.name] = OnuScore(onu.serial, packets, self._measure_from_ps)
@@ -68,11 +68,11 @@ class Emulation:
     def schedule(self, event: events.ScenarioEvent) -> None:
         at_ps = round(event.at_ms * MS)
         for name in [None] if event.onu is None else members(event.onu, self.onus):
-            self._at(at_ps, partial(self._happen, event, name))
+            self._at(at_ps, partial(self._apply_event, event, name))
         if event.action != "power_on":
             self._at(at_ps + SETTLING_PS, lambda: None)
 
-    def lose(self, name: str, reason: str) -> None:
+    def node_lost(self, name: str, reason: str) -> None:
         """An ONU's process is gone, which to the network is a loss of power."""
 
         def power_down() -> None:
@@ -88,7 +88,7 @@ class Emulation:
         self._absent.add(name)
         self._at(self.now_ps, power_down)
 
-    def regain(self, name: str) -> None:
+    def node_restarted(self, name: str) -> None:
         def power_up() -> None:
             self._absent.discard(name)
             self._log(Record.of(self.now_ps, PLANT, "node_restarted", {"onu": name}))
@@ -115,12 +115,12 @@ class Emulation:
         name, time_ps = turn.node, turn.step.time_ps
         logged = [_checked(turn, action) for action in actions if isinstance(action, Event)]
         arrivals = self.plant.apply(turn.step, actions)
-        for record, report in logged:
+        for record, event in logged:
             self._log(record)
-            if report is not None and name == OLT:
-                self._scoreboard.note_olt_report(report, time_ps)
-            elif report is not None:
-                self._scoreboard.note_onu_report(name, report, time_ps)
+            if event is not None and name == OLT:
+                self._scoreboard.note_olt_event(event, time_ps)
+            elif event is not None:
+                self._scoreboard.note_onu_event(name, event, time_ps)
         for arrival in arrivals:
             self._scoreboard.note_arrival(arrival, time_ps)
         for observer in self._observers:
@@ -147,8 +147,8 @@ class Emulation:
     def finish(self) -> None:
         self._trace.release(math.inf)
 
-    def _at(self, time_ps: int, happening: Callable[[], None]) -> None:
-        heapq.heappush(self._timeline, (max(time_ps, self.now_ps), next(self._order), happening))
+    def _at(self, time_ps: int, callback: Callable[[], None]) -> None:
+        heapq.heappush(self._timeline, (max(time_ps, self.now_ps), next(self._order), callback))
 
     def _log(self, record: Record) -> None:
         self._trace.add(record)
@@ -161,7 +161,7 @@ class Emulation:
             return Turn(step)
         account = self.onus[step.node].packets
         new = account.make_until(step.time_ps)
-        most = min(MOST_PACKETS_A_STEP, MOST_BYTES_A_STEP // byte_count)
+        most = min(MAX_PACKETS_PER_STEP, MAX_BYTES_PER_STEP // byte_count)
         if excess := new[most:]:
             account.lost += len(account.dequeue(excess.start, len(excess)))
         return Turn(step, tuple(Packet(n, packet_pattern(n, byte_count)) for n in new[:most]))
@@ -173,7 +173,7 @@ class Emulation:
                 self.onus[name].powered_ps = self.now_ps
             self.plant.set_power(name, on)
 
-    def _happen(self, event: events.ScenarioEvent, name: str | None) -> None:
+    def _apply_event(self, event: events.ScenarioEvent, name: str | None) -> None:
         fields: dict[str, Any] = event.model_dump(exclude={"at_ms", "action"}) | {"onu": name}
         self._log(Record.of(self.now_ps, PLANT, event.action, fields))
         plant = self.plant
@@ -194,9 +194,9 @@ class Emulation:
                 plant.drop_messages(event.direction, event.probability, name)
 
 
-def _checked(turn: Turn, event: Event) -> tuple[Record, Report | None]:
+def _checked(turn: Turn, event: Event) -> tuple[Record, ScoredEvent | None]:
     try:
         record = Record.of(turn.step.time_ps, turn.node, event.name, event.fields)
-        return record, report_in(record)
+        return record, parse_event(record)
     except (ValueError, TypeError, RecursionError) as error:
         raise NodeFault(turn.node, f"its event {event.name!r} is malformed: {error}") from None

@@ -9,7 +9,7 @@ from phy.node import Node
 from ponemu.errors import RunAbortedError
 from ponemu.rpc.nodes import standard_factory
 from ponemu.run.hosting import Hosting
-from ponemu.run.turn import Outcome, Turn
+from ponemu.run.turn import Turn, TurnOutcome
 
 if TYPE_CHECKING:
     from ponemu.run.remote import RemoteNodes
@@ -30,7 +30,7 @@ class NodePool:
         self._local: dict[str, Node] = {}
         self.remote: RemoteNodes | None = None
 
-    async def enlist(self, configs: Mapping[str, NodeConfig], external: Sequence[str]) -> None:
+    async def attach(self, configs: Mapping[str, NodeConfig], external: Sequence[str]) -> None:
         """Returns when all of these nodes are ready for their first step."""
         hosting, launched, awaited = self._hosting, [], {}
         for name, config in configs.items():
@@ -48,25 +48,25 @@ class NodePool:
             self.remote = RemoteNodes(hosting, self._folder, self._on_change, self._on_notice)
             await self.remote.open(awaited)
         if self.remote:
-            await self.remote.enlist(awaited, launched)
+            await self.remote.attach(awaited, launched)
 
     async def step(
         self,
         turns: Sequence[Turn],
-        on_outcome: Callable[[Turn, Outcome], None],
-        meanwhile: Callable[[], bool],
+        on_outcome: Callable[[Turn, TurnOutcome], None],
+        idle_work: Callable[[], bool],
     ) -> None:
         """Outcomes come in the order of the turns, while later nodes are still at work.
 
         During each wait `meanwhile` is called, until it finds nothing to do.
         """
-        remote, asked = self.remote, {}
+        remote, pending = self.remote, {}
         for turn in turns:
             if remote and turn.node not in self._local:
-                asked[turn.node] = await remote.ask(turn)
+                pending[turn.node] = await remote.send_step(turn)
         for turn in turns:
-            if remote and turn.node in asked:
-                on_outcome(turn, await remote.outcome(asked[turn.node], meanwhile))
+            if remote and turn.node in pending:
+                on_outcome(turn, await remote.outcome(pending[turn.node], idle_work))
             else:
                 on_outcome(turn, self._step_here(turn))
 
@@ -74,12 +74,12 @@ class NodePool:
         if self.remote and name not in self._local:
             self.remote.drop(name, reason)
 
-    async def dismiss(self, failure: str | None) -> None:
+    async def close(self, failure: str | None) -> None:
         """Tell every node that the run is over, and leave no process behind."""
         if self.remote:
             await self.remote.close(failure)
 
-    def _step_here(self, turn: Turn) -> Outcome:
+    def _step_here(self, turn: Turn) -> TurnOutcome:
         inputs = turn.inputs
         try:
             return self._local[turn.node].step(turn.step.now_ps, inputs)

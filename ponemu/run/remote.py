@@ -11,16 +11,16 @@ from ponemu.results.folder import PROCESSES_FILE, write_json
 from ponemu.rpc.channels import bind, new_server
 from ponemu.rpc.endpoint import Endpoint
 from ponemu.rpc.generated.node_pb2_grpc import add_PlantServicer_to_server
-from ponemu.rpc.server import Answer, Switchboard
+from ponemu.rpc.server import PlantService, StepAnswer
 from ponemu.run.hosting import Hosting
 from ponemu.run.processes.launcher import Launcher
 from ponemu.run.processes.tuning import allow_many_files
-from ponemu.run.turn import Outcome, Turn
+from ponemu.run.turn import Turn, TurnOutcome
 
 TICK_S = 0.1
 """Deadlines count ticks and not the clock, so a run that was suspended blames nobody."""
 
-FAREWELL_S = 2.0
+SHUTDOWN_GRACE_S = 2.0
 NAMES_SHOWN = 8
 
 
@@ -36,9 +36,9 @@ class RemoteNodes:
     ) -> None:
         self._hosting, self._folder = hosting, folder
         self._on_change, self._on_notice = on_change, on_notice
-        self._switchboard = Switchboard(self._note_change)
+        self._service = PlantService(self._note_change)
         self._server = new_server(hosting.listen.token)
-        self._enlisted: set[str] = set()
+        self._attached: set[str] = set()
         self._changed = asyncio.Event()
         self._silent_ticks = 0
         self._watchdog = asyncio.create_task(self._watch())
@@ -47,19 +47,19 @@ class RemoteNodes:
 
     async def open(self, expected: Mapping[str, NodeConfig]) -> None:
         allow_many_files()
-        self._switchboard.expected.update(expected)
+        self._service.expected.update(expected)
         self.endpoint = self._own_endpoint = bind(self._server, self.endpoint)
         if self._hosting.launch and (self.endpoint.certificate or not self.endpoint.is_loopback):
             self._own_endpoint = bind(self._server, Endpoint(token=self.endpoint.token))
-        add_PlantServicer_to_server(self._switchboard, self._server)
+        add_PlantServicer_to_server(self._service, self._server)
         for add_service in self._hosting.services:
             add_service(self._server)
         await self._server.start()
         self._save_processes()
         self._on_notice(f"listening on {self.endpoint}")
 
-    async def enlist(self, configs: Mapping[str, NodeConfig], launched: Collection[str]) -> None:
-        self._switchboard.expected.update(configs)
+    async def attach(self, configs: Mapping[str, NodeConfig], launched: Collection[str]) -> None:
+        self._service.expected.update(configs)
         try:
             await self.launch(launched)
             if by_hand := [name for name in configs if name not in launched]:
@@ -67,10 +67,10 @@ class RemoteNodes:
             await self._await_attached(configs, launched)
         except RunAbortedError as error:
             for name in configs:
-                del self._switchboard.expected[name]
-                self._switchboard.hang_up(name, str(error))
+                del self._service.expected[name]
+                self._service.disconnect(name, str(error))
             raise
-        self._enlisted.update(configs)
+        self._attached.update(configs)
 
     async def launch(self, names: Collection[str]) -> None:
         """Start a process for each of these nodes, or a new one if its last has gone."""
@@ -78,49 +78,49 @@ class RemoteNodes:
             await self.launcher.launch(names, self._own_endpoint, self._hosting.attach_timeout_s)
             self._save_processes()
 
-    async def ask(self, turn: Turn) -> asyncio.Future[Answer] | None:
+    async def send_step(self, turn: Turn) -> asyncio.Future[StepAnswer] | None:
         """None if the node is gone."""
-        link = self._switchboard.links.get(turn.node)
-        asked = link.ask(turn.step.now_ps, turn.inputs) if link else None
+        connection = self._service.connections.get(turn.node)
+        pending = connection.send_step(turn.step.now_ps, turn.inputs) if connection else None
         self._silent_ticks = 0
         await asyncio.sleep(0)  # this node gets to work while the next capture is rendered
-        return asked
+        return pending
 
     async def outcome(
-        self, asked: asyncio.Future[Answer] | None, meanwhile: Callable[[], bool]
-    ) -> Outcome:
-        if asked is None:
+        self, pending: asyncio.Future[StepAnswer] | None, idle_work: Callable[[], bool]
+    ) -> TurnOutcome:
+        if pending is None:
             return None
-        while not asked.done() and meanwhile():
+        while not pending.done() and idle_work():
             await asyncio.sleep(0)
         self._silent_ticks = 0
-        if isinstance(answer := await asked, RunAbortedError):
+        if isinstance(answer := await pending, RunAbortedError):
             raise answer
         return answer
 
     def drop(self, name: str, reason: str) -> None:
-        self._switchboard.hang_up(name, reason)
+        self._service.disconnect(name, reason)
 
     async def close(self, failure: str | None) -> None:
         self._watchdog.cancel()
-        self._enlisted.clear()
-        for name in list(self._switchboard.links):
-            self._switchboard.hang_up(name, failure)
+        self._attached.clear()
+        for name in list(self._service.connections):
+            self._service.disconnect(name, failure)
         try:
             await self.launcher.close()
         finally:
-            await self._server.stop(FAREWELL_S)
+            await self._server.stop(SHUTDOWN_GRACE_S)
 
-    def _note_change(self, name: str, gone_because: str | None) -> None:
+    def _note_change(self, name: str, lost_reason: str | None) -> None:
         self._changed.set()
-        if name in self._enlisted:
-            self._on_change(name, gone_because)
+        if name in self._attached:
+            self._on_change(name, lost_reason)
 
     async def _await_attached(self, names: Collection[str], launched: Collection[str]) -> None:
         timeout_s, ticks = self._hosting.attach_timeout_s, 0
-        while missing := [name for name in names if name not in self._switchboard.links]:
+        while missing := [name for name in names if name not in self._service.connections]:
             for name in missing:
-                if name in launched and (ending := self.launcher.endings.get(name)):
+                if name in launched and (ending := self.launcher.exits.get(name)):
                     raise RunAbortedError(f"the process of {name} {ending} before the run began")
             if ticks * TICK_S >= timeout_s:
                 raise RunAbortedError(
@@ -136,13 +136,17 @@ class RemoteNodes:
         timeout_s = self._hosting.node_timeout_s
         while True:
             await asyncio.sleep(TICK_S)
-            silent = [link for link in self._switchboard.links.values() if link.is_awaited]
+            silent = [
+                connection
+                for connection in self._service.connections.values()
+                if connection.is_awaited
+            ]
             self._silent_ticks = self._silent_ticks + 1 if silent else 0
             if self._silent_ticks * TICK_S > timeout_s:
-                names = _listed([link.name for link in silent])
+                names = _listed([connection.name for connection in silent])
                 message = f"{names} hung: silent past the deadline of {timeout_s:g} s"
-                for link in silent:
-                    link.settle(RunAbortedError(f"{message} (--node-timeout)"))
+                for connection in silent:
+                    connection.set_answer(RunAbortedError(f"{message} (--node-timeout)"))
 
     def _save_processes(self) -> None:
         if self._folder:

@@ -17,16 +17,16 @@ from ponemu.run.emulation import Emulation
 from ponemu.run.hosting import Hosting
 from ponemu.run.observer import Observer
 from ponemu.run.pool import NodePool
-from ponemu.run.turn import Outcome, Turn
+from ponemu.run.turn import Turn, TurnOutcome
 from ponemu.scenario import Scenario, nodes, scenario_yaml
 from ponemu.scenario.names import OLT
 from ponemu.scenario.reading.validation import validate
 
-BREATH_S = 0.02
+YIELD_INTERVAL_S = 0.02
 """Nodes in this process never wait, so the event loop is given a turn this often."""
 
 FLUSH_S = 0.25
-FLUSHES_A_CHECKPOINT = 8
+FLUSHES_PER_CHECKPOINT = 8
 UNFINISHED = "the plant's process has not finished this run"
 
 
@@ -60,10 +60,10 @@ class Session:
         trace = Trace(self._events.write if self._events else None)
         self.emulation = Emulation(scenario, trace, self.observers)
         self.pool = NodePool(hosting, folder, self._note_change, self.notify)
-        self._began_s = self._breathed_s = time.monotonic()
-        self._under_way: asyncio.Task[None] | None = None
+        self._began_s = self._yielded_s = time.monotonic()
+        self._pending_step: asyncio.Task[None] | None = None
         self._adding = asyncio.Lock()
-        self._stirred = asyncio.Event()
+        self._wakeup = asyncio.Event()
         self.is_stopped = False
         self._failure: RunAbortedError | None = None
         self._final: Result | None = None
@@ -75,8 +75,8 @@ class Session:
                 observer.on_start(self.scenario, self.folder)
             if self.folder:
                 self._save(self.result("aborted", UNFINISHED), with_scenario=True)
-                self._saving = asyncio.create_task(self._keep_saving())
-            await self._enlist(self.scenario, self.scenario.onus, with_olt=True)
+                self._saving = asyncio.create_task(self._save_periodically())
+            await self._attach(self.scenario, self.scenario.onus, with_olt=True)
         except BaseException as error:
             await self.__aexit__(type(error), error, None)
             raise
@@ -84,7 +84,7 @@ class Session:
 
     async def __aexit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         self.stop()
-        for task in filter(None, (self._saving, self._under_way)):
+        for task in filter(None, (self._saving, self._pending_step)):
             task.cancel()
         result = self.result(*_ending(error or self._failure))
         try:
@@ -92,7 +92,7 @@ class Session:
             self._save(result, with_scenario=True)
         finally:
             self._final = result
-            await self.pool.dismiss(result["reason"])
+            await self.pool.close(result["reason"])
             if self._events:
                 self._events.close()
         for observer in self.observers:
@@ -113,8 +113,8 @@ class Session:
         end_ps = round(self.scenario.duration_ms * MS) if until_ps is None else until_ps
         while not self.is_stopped and not (stops_early and self.emulation.is_all_operating):
             if self.is_paused and self._failure is None:
-                self._stirred.clear()
-                await self._stirred.wait()
+                self._wakeup.clear()
+                await self._wakeup.wait()
             elif not await self._take_turns(end_ps):
                 return
 
@@ -133,12 +133,12 @@ class Session:
 
     def resume(self) -> None:
         self.is_paused = False
-        self._stirred.set()
+        self._wakeup.set()
 
     def stop(self) -> None:
         """Time goes no further: whoever advances it returns."""
         self.is_stopped = True
-        self._stirred.set()
+        self._wakeup.set()
 
     def end_scenario_here(self) -> None:
         """For a run that was steered: its saved scenario then lasts as long as it did."""
@@ -151,7 +151,7 @@ class Session:
         async with self._adding:
             known = len(self.scenario.onus)
             trial = validate(self.scenario.extended("onus", entry), "add_onu")
-            await self._enlist(trial, trial.onus[known:], with_olt=False)
+            await self._attach(trial, trial.onus[known:], with_olt=False)
             added = [self._not_before_now(onu) for onu in trial.onus[known:]]
             onus = [*self.scenario.onus, *added]
             self.emulation.scenario = self.scenario.model_copy(update={"onus": onus})
@@ -195,28 +195,30 @@ class Session:
             "expectations": verdicts,
         }
 
-    async def _enlist(self, scenario: Scenario, onus: Sequence[nodes.Onu], with_olt: bool) -> None:
+    async def _attach(
+        self, scenario: Scenario, onus: Sequence[nodes.OnuSection], with_olt: bool
+    ) -> None:
         configs = {OLT: specs.olt_config(scenario)} if with_olt else {}
         configs |= {onu.name: specs.onu_config(scenario, onu) for onu in onus}
         external = [onu.name for onu in onus if onu.external] + [OLT] * scenario.olt.external
-        await self.pool.enlist(configs, external)
+        await self.pool.attach(configs, external)
 
-    def _not_before_now(self, onu: nodes.Onu) -> nodes.Onu:
+    def _not_before_now(self, onu: nodes.OnuSection) -> nodes.OnuSection:
         if onu.power_on_ms is None:
             return onu
         return onu.model_copy(update={"power_on_ms": max(onu.power_on_ms, self.now_ps / MS)})
 
     async def _take_turns(self, until_ps: int) -> bool:
-        if time.monotonic() - self._breathed_s > BREATH_S:
+        if time.monotonic() - self._yielded_s > YIELD_INTERVAL_S:
             await asyncio.sleep(0)
-            self._breathed_s = time.monotonic()
-        while self._under_way and not self._under_way.done():
-            await asyncio.shield(self._under_way)
+            self._yielded_s = time.monotonic()
+        while self._pending_step and not self._pending_step.done():
+            await asyncio.shield(self._pending_step)
         turns = None if self._failure or self.is_stopped else self.emulation.next_turns(until_ps)
         if turns and self.pool.remote:
             # A caller that is cancelled, as by a timeout, must not leave the turns half taken.
-            self._under_way = asyncio.create_task(self._step(turns))
-            await asyncio.shield(self._under_way)
+            self._pending_step = asyncio.create_task(self._step(turns))
+            await asyncio.shield(self._pending_step)
         elif turns:
             await self._step(turns)
         if self._failure:
@@ -229,7 +231,7 @@ class Session:
         except RunAbortedError as error:
             self._fail(error)
 
-    def _complete(self, turn: Turn, outcome: Outcome) -> None:
+    def _complete(self, turn: Turn, outcome: TurnOutcome) -> None:
         try:
             if isinstance(outcome, NodeFault):
                 raise outcome
@@ -240,23 +242,23 @@ class Session:
             self.pool.drop(turn.node, f"{turn.node} {reason}")
             self._note_change(turn.node, reason)
 
-    def _note_change(self, name: str, gone_because: str | None) -> None:
+    def _note_change(self, name: str, lost_reason: str | None) -> None:
         if name == OLT:
-            self._fail(RunAbortedError(f"the OLT ({OLT}) {gone_because}"))
-        elif gone_because is None:
-            self.emulation.regain(name)
+            self._fail(RunAbortedError(f"the OLT ({OLT}) {lost_reason}"))
+        elif lost_reason is None:
+            self.emulation.node_restarted(name)
         else:
-            self.emulation.lose(name, gone_because)
+            self.emulation.node_lost(name, lost_reason)
 
     def _fail(self, failure: RunAbortedError) -> None:
         self._failure = self._failure or failure
-        self._stirred.set()
+        self._wakeup.set()
 
-    async def _keep_saving(self) -> None:
+    async def _save_periodically(self) -> None:
         """So that even a plant that is killed leaves its events, and a result that says so."""
         try:
             while self._events:
-                for _ in range(FLUSHES_A_CHECKPOINT):
+                for _ in range(FLUSHES_PER_CHECKPOINT):
                     await asyncio.sleep(FLUSH_S)
                     self._events.flush()
                 self._save(self.result("aborted", UNFINISHED))

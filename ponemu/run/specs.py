@@ -37,7 +37,7 @@ def plant_spec(scenario: Scenario) -> PlantSpec:
     )
 
 
-def onu_spec(onu: nodes.Onu) -> OnuSpec:
+def onu_spec(onu: nodes.OnuSection) -> OnuSpec:
     return OnuSpec(
         **_optics(onu),
         drop_km=onu.drop_km,
@@ -51,9 +51,9 @@ def onu_spec(onu: nodes.Onu) -> OnuSpec:
     )
 
 
-def packet_clock(scenario: Scenario, onu: nodes.Onu) -> PacketClock:
+def packet_clock(scenario: Scenario, onu: nodes.OnuSection) -> PacketClock:
     """Its phase is random, since a user's traffic knows nothing of frames."""
-    interval_ps = round((onu.traffic or nodes.Traffic()).interval_us * US)
+    interval_ps = round((onu.traffic or nodes.TrafficSection()).interval_us * US)
     phase_ps = keyed_rng(scenario.seed, onu.name, "traffic").integers(interval_ps)
     return PacketClock(interval_ps, int(phase_ps))
 
@@ -64,10 +64,10 @@ def olt_config(scenario: Scenario) -> NodeConfig:
     return config_from(OLT, settings | _line_settings(scenario, OLT))
 
 
-def onu_config(scenario: Scenario, onu: nodes.Onu) -> NodeConfig:
+def onu_config(scenario: Scenario, onu: nodes.OnuSection) -> NodeConfig:
     settings = onu.model_dump()
     settings["service"] = settings["traffic"]
-    settings["phase_recovery"] = (scenario.downstream or nodes.Downstream()).phase_recovery
+    settings["phase_recovery"] = (scenario.downstream or nodes.DownstreamSection()).phase_recovery
     settings["ploam_key"] = onu.ploam_key or scenario.olt.ploam_key
     return config_from(onu.name, settings | _line_settings(scenario, onu.name))
 
@@ -81,7 +81,7 @@ def _line_settings(scenario: Scenario, name: str) -> dict[str, Any]:
     }
 
 
-def _optics(node: nodes.Olt | nodes.Onu) -> dict[str, Any]:
+def _optics(node: nodes.OltSection | nodes.OnuSection) -> dict[str, Any]:
     return {
         "linewidth_hz": node.linewidth_khz * 1e3,
         "tx_iq": _dual_iq(node.tx_iq),
@@ -93,10 +93,12 @@ def _scaled(value: float | None, unit: float) -> float | None:
     return None if value is None else value * unit
 
 
-def _dual_iq(iq: nodes.Iq) -> DualIq:
+def _dual_iq(iq: nodes.IqSection) -> DualIq:
     def impairment(side: int) -> IqImpairment:
         ripple = None
-        if isinstance(iq, nodes.TransmitterIq) and (iq.ripple_db[side] or iq.ripple_deg[side]):
+        if isinstance(iq, nodes.TransmitterIqSection) and (
+            iq.ripple_db[side] or iq.ripple_deg[side]
+        ):
             ripple = EchoRipple(iq.ripple_db[side], iq.ripple_deg[side], iq.ripple_period_ghz * 1e9)
         return IqImpairment(iq.skew_ps[side], iq.imbalance_db[side], iq.phase_deg[side], ripple)
 

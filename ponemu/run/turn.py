@@ -8,7 +8,7 @@ from typing import TypeAlias
 from odn import NodeFault, Step
 from phy.node import Action, Input, Packet
 
-Outcome: TypeAlias = Sequence[Action] | NodeFault | None
+TurnOutcome: TypeAlias = Sequence[Action] | NodeFault | None
 """What the node did in its turn, or why that cannot be read, or None if the node is gone."""
 
 

@@ -1,20 +1,20 @@
 """The hardware of Liu's experiment, which is that of `cdm-8` unless a scenario says otherwise."""
 
-HUB_LINEWIDTH_KHZ = 4000.0
-OLT_OSCILLATOR_LINEWIDTH_KHZ = 100.0
-HUB_BANDWIDTH_GHZ = 20.0
-LEAF_BANDWIDTH_GHZ = 22.0
+OLT_LINEWIDTH_KHZ = 4000.0
+OLT_LO_LINEWIDTH_KHZ = 100.0
+OLT_BANDWIDTH_GHZ = 20.0
+ONU_BANDWIDTH_GHZ = 22.0
 SPLIT = 8
 LO_POWER_DBM = 2.0
 
-LEAF_SENSITIVITY_DBM = -33.25
+ONU_SENSITIVITY_DBM = -33.25
 """Fitted, not derived: with it the paper's method reaches BER 3.8e-3 at the paper's −18.1 dBm."""
 
 CDM_DEFAULTS = {
-    "plant.leaf_sensitivity_dbm": LEAF_SENSITIVITY_DBM,
-    "olt.lo_linewidth_khz": OLT_OSCILLATOR_LINEWIDTH_KHZ,
-    "olt.tx_bandwidth_ghz": HUB_BANDWIDTH_GHZ,
-    "onus.rx_bandwidth_ghz": LEAF_BANDWIDTH_GHZ,
+    "plant.leaf_sensitivity_dbm": ONU_SENSITIVITY_DBM,
+    "olt.lo_linewidth_khz": OLT_LO_LINEWIDTH_KHZ,
+    "olt.tx_bandwidth_ghz": OLT_BANDWIDTH_GHZ,
+    "onus.rx_bandwidth_ghz": ONU_BANDWIDTH_GHZ,
     "onus.lo_mismatch_m": 0.0,
     "onus.lo_power_dbm": LO_POWER_DBM,
 }

@@ -7,11 +7,11 @@ from pydantic import Field
 from ponemu.scenario.fields import Between, Milliseconds, Name, Section
 
 
-class Timed(Section):
+class TimedEvent(Section):
     at_ms: Milliseconds
 
 
-class OnuEvent(Timed):
+class OnuEvent(TimedEvent):
     """Power an ONU, have the OLT act on its serial number, or make it transmit unasked."""
 
     action: Literal["power_on", "power_off", "deactivate", "disable", "enable", "rogue"]
@@ -19,14 +19,14 @@ class OnuEvent(Timed):
     """An ONU or a group."""
 
 
-class FibreEvent(Timed):
+class FibreEvent(TimedEvent):
     """Cut or repair an ONU's drop fibre or, without `onu`, the feeder."""
 
     action: Literal["cut_fibre", "repair_fibre"]
     onu: Name | None = None
 
 
-class TemperatureEvent(Timed):
+class TemperatureEvent(TimedEvent):
     """Warm or cool an ONU's drop fibre or, without `onu`, the feeder."""
 
     action: Literal["temperature"]
@@ -36,7 +36,7 @@ class TemperatureEvent(Timed):
     """Of the exponential approach; 0 is a step."""
 
 
-class LaserDriftEvent(Timed):
+class LaserDriftEvent(TimedEvent):
     """Let an ONU's transmit laser drift, until the next such event."""
 
     action: Literal["laser_drift"]
@@ -44,7 +44,7 @@ class LaserDriftEvent(Timed):
     mhz_per_s: Annotated[float, Between(-1e6, 1e6)]
 
 
-class DropMessagesEvent(Timed):
+class DropMessagesEvent(TimedEvent):
     """Lose headers or bursts at random, for one ONU or for all, until the next such event."""
 
     action: Literal["drop_messages"]

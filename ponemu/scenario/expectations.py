@@ -6,7 +6,7 @@ from typing import Any, Literal, Self, get_args, get_origin
 from pydantic import model_validator
 
 from ponemu.results.model import Measurements, Pair, Verdict
-from ponemu.scenario.fields import Mistakes, Number, Section
+from ponemu.scenario.fields import LocatedErrors, Number, Section
 from ponemu.scenario.metrics import Metric, find_metrics
 from ponemu.scenario.names import suggestion
 
@@ -28,7 +28,7 @@ class Expectation(Section):
         if not self.conditions():
             raise ValueError("needs min, max or equals")
         if self.min is not None and self.max is not None and self.min > self.max:
-            raise Mistakes({("min",): f"{self.min:g} is above max, {self.max:g}"})
+            raise LocatedErrors({("min",): f"{self.min:g} is above max, {self.max:g}"})
         return self
 
     def conditions(self) -> dict[str, Any]:

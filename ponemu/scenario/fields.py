@@ -27,7 +27,7 @@ JOINERS = dict.fromkeys((0x200C, 0x200D))
 """They print nothing themselves, but belong to Persian and Indic words and to emoji."""
 
 
-class Mistakes(ValueError):
+class LocatedErrors(ValueError):
     """What is wrong, by its location within the value that was being validated."""
 
     def __init__(self, messages: dict[Location, str]) -> None:
@@ -50,7 +50,7 @@ class Section(BaseModel):
     @classmethod
     def _suggest_keys(cls, data: Any) -> Any:
         if isinstance(data, dict) and (unknown := [k for k in data if k not in cls.model_fields]):
-            raise Mistakes(
+            raise LocatedErrors(
                 {(key,): f"unknown key{suggestion(str(key), cls.model_fields)}" for key in unknown}
             )
         return data

@@ -4,13 +4,13 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
-from ponemu.scenario.fields import Mistakes, with_draws
-from ponemu.scenario.nodes import MAX_ONUS, Onu
+from ponemu.scenario.fields import LocatedErrors, with_draws
+from ponemu.scenario.nodes import MAX_ONUS, OnuSection
 
 VENDOR = "PEMU"
 
 
-def refuse_crowds(entries: Any) -> Any:
+def check_onu_count(entries: Any) -> Any:
     """Count the ONUs as written, so that too many are refused before any is built."""
     if isinstance(entries, list | tuple):
         counts = [entry.get("count") if isinstance(entry, dict) else 1 for entry in entries]
@@ -20,12 +20,12 @@ def refuse_crowds(entries: Any) -> Any:
     return entries
 
 
-def expand_entry(entry: Any, validate: Callable[[Any], Onu], seed: int) -> list[Onu]:
+def expand_entry(entry: Any, validate: Callable[[Any], OnuSection], seed: int) -> list[OnuSection]:
     """The ONU that an entry describes, or the members of its group."""
     if not isinstance(entry, dict):
         return [validate(entry)]
 
-    def build(written: dict[str, Any]) -> Onu:
+    def build(written: dict[str, Any]) -> OnuSection:
         return validate(with_draws(written, (seed, str(written.get("name")))))
 
     onu = build(entry)
@@ -43,20 +43,20 @@ def member_entries(group: dict[str, Any], count: int) -> list[dict[str, Any]]:
     return entries
 
 
-def join_entries(entries: list[list[Onu]]) -> list[Onu]:
+def join_entries(entries: list[list[OnuSection]]) -> list[OnuSection]:
     """All ONUs in the order written, with unique names, and a serial number each."""
-    onus: dict[str, Onu] = {}
+    onus: dict[str, OnuSection] = {}
     for index, entry in enumerate(entries):
         for onu in entry:
             if onu.name in onus:
-                raise Mistakes({(index, "name"): f"duplicate ONU name {onu.name!r}"})
+                raise LocatedErrors({(index, "name"): f"duplicate ONU name {onu.name!r}"})
             onus[onu.name] = onu
-    refuse_crowds(list(onus))
+    check_onu_count(list(onus))
     taken = {onu.serial for onu in onus.values()}
     return [onu if onu.serial else _with_derived_serial(onu, taken) for onu in onus.values()]
 
 
-def _with_derived_serial(onu: Onu, taken: set[str]) -> Onu:
+def _with_derived_serial(onu: OnuSection, taken: set[str]) -> OnuSection:
     number = zlib.crc32(onu.name.encode())
     while (serial := _serial(VENDOR, number)) in taken:
         number += 1

@@ -20,17 +20,23 @@ from ponemu.scenario.fields import (
     LONGEST_PATH_KM,
     LONGEST_RUN_MS,
     Between,
+    LocatedErrors,
     Location,
     Milliseconds,
-    Mistakes,
     Name,
     Section,
 )
-from ponemu.scenario.groups import expand_entry, join_entries, refuse_crowds
+from ponemu.scenario.groups import check_onu_count, expand_entry, join_entries
 from ponemu.scenario.names import EVERY_ONU, OLT, members, suggestion
-from ponemu.scenario.nodes import DEFAULT_REACH_KM, Downstream, Olt, Onu, Plant
+from ponemu.scenario.nodes import (
+    DEFAULT_REACH_KM,
+    DownstreamSection,
+    OltSection,
+    OnuSection,
+    PlantSection,
+)
 from ponemu.scenario.profiles import DEFAULT_PROFILE, PROFILE_RULES, apply_profile, remove_refused
-from ponemu.scenario.recording import Recording
+from ponemu.scenario.recording import RecordSection
 
 SCENARIO_FORMAT = 1
 MAY_BE_LEFT_EMPTY = ("description", "plant", "olt", "events", "expect", "record")
@@ -55,17 +61,17 @@ class Scenario(Section):
     stop_when: Literal["all_operating"] | None = None
     measure_from_ms: Milliseconds = 0.0
     """Traffic, BER, EVM and the *_max statistics count from here."""
-    plant: Plant
-    olt: Olt
-    downstream: Downstream | None = None
+    plant: PlantSection
+    olt: OltSection
+    downstream: DownstreamSection | None = None
     onus: Annotated[
-        list[Annotated[Onu, WrapValidator(_expand)]],
-        BeforeValidator(refuse_crowds),
+        list[Annotated[OnuSection, WrapValidator(_expand)]],
+        BeforeValidator(check_onu_count),
         AfterValidator(join_entries),
     ]
     events: list[ScenarioEvent] = Field(default_factory=list)
     expect: list[Expectation] = Field(default_factory=list)
-    record: list[Recording] = Field(default_factory=list)
+    record: list[RecordSection] = Field(default_factory=list)
 
     @model_validator(mode="before")
     @classmethod
@@ -75,16 +81,16 @@ class Scenario(Section):
         data = {k: v for k, v in data.items() if v is not None or k not in MAY_BE_LEFT_EMPTY}
         if isinstance(data.get("format"), int) and data["format"] > SCENARIO_FORMAT:
             message = f"is {data['format']}, but this ponemu reads {SCENARIO_FORMAT}; upgrade it"
-            raise Mistakes({("format",): message})
+            raise LocatedErrors({("format",): message})
         profile = str(data.get("profile", DEFAULT_PROFILE))
         if profile not in PROFILE_RULES:
             hint = suggestion(profile, PROFILE_RULES)
-            raise Mistakes({("profile",): f"unknown profile {profile!r}{hint}"})
+            raise LocatedErrors({("profile",): f"unknown profile {profile!r}{hint}"})
         return apply_profile(data, profile)
 
     @field_validator("olt")
     @classmethod
-    def _default_reach(cls, olt: Olt, info: ValidationInfo) -> Olt:
+    def _default_reach(cls, olt: OltSection, info: ValidationInfo) -> OltSection:
         if olt.reach_km or "plant" not in info.data:
             return olt
         feeder_km = info.data["plant"].feeder_km
@@ -94,22 +100,22 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _check_references(self) -> Self:
         names = dict.fromkeys(onu.name for onu in self.onus)
-        mistakes: dict[Location, str] = {}
+        errors: dict[Location, str] = {}
         for index, event in enumerate(self.events):
             if event.onu is not None and not members(event.onu, names):
                 hint = suggestion(event.onu, names)
-                mistakes["events", index, "onu"] = f"unknown ONU {event.onu!r}{hint}"
+                errors["events", index, "onu"] = f"unknown ONU {event.onu!r}{hint}"
         for index, expectation in enumerate(self.expect):
             try:
                 expectation.check_against(names)
             except ValueError as error:
-                mistakes["expect", index, "metric"] = str(error)
+                errors["expect", index, "metric"] = str(error)
         for index, rule in enumerate(self.record):
             if rule.node not in (OLT, EVERY_ONU) and not members(rule.node, names):
                 hint = suggestion(rule.node, [OLT, *names])
-                mistakes["record", index, "node"] = f"unknown node {rule.node!r}{hint}"
-        if mistakes:
-            raise Mistakes(mistakes)
+                errors["record", index, "node"] = f"unknown node {rule.node!r}{hint}"
+        if errors:
+            raise LocatedErrors(errors)
         return self
 
     @property

@@ -29,7 +29,7 @@ LaserOffset: TypeAlias = Annotated[float, Drawn(-5000, 5000)]
 Frames: TypeAlias = Annotated[int, Between(1, 65535)]
 
 
-class Iq(Section):
+class IqSection(Section):
     """The Q branch against the I branch. Each value is one number, or [X, Y]."""
 
     skew_ps: Annotated[tuple[Skew, Skew], OneOrBoth()] = (0.0, 0.0)
@@ -39,7 +39,7 @@ class Iq(Section):
     """Quadrature error."""
 
 
-class TransmitterIq(Iq):
+class TransmitterIqSection(IqSection):
     """As for a receiver, with the ripple over frequency that a weak reflection leaves."""
 
     ripple_db: Annotated[tuple[Gain, Gain], OneOrBoth()] = (0.0, 0.0)
@@ -47,7 +47,7 @@ class TransmitterIq(Iq):
     ripple_period_ghz: Annotated[float, Drawn(1, 1000)] = 20.0
 
 
-class Plant(Section):
+class PlantSection(Section):
     """The fibre that all ONUs share, and the loss budget."""
 
     feeder_km: Kilometres = 0.0
@@ -61,7 +61,7 @@ class Plant(Section):
     """cdm-8 only: the same for the leaves' receivers; by default fitted to the paper's."""
 
 
-class Olt(Section):
+class OltSection(Section):
     """The OLT's policy and optics."""
 
     activation: Literal["overlay", "quiet_window"] = "overlay"
@@ -88,8 +88,8 @@ class Olt(Section):
     """cdm-8 only: of its upstream oscillator, while linewidth_khz is the hub laser's."""
     tx_bandwidth_ghz: Annotated[float, Between(1, 1000)] | None = None
     """cdm-8 only: the 3 dB point of its transmitter."""
-    tx_iq: TransmitterIq = TransmitterIq.model_construct()
-    rx_iq: Iq = Iq.model_construct()
+    tx_iq: TransmitterIqSection = TransmitterIqSection.model_construct()
+    rx_iq: IqSection = IqSection.model_construct()
     external: bool = False
     """Wait for an outside process to attach as the OLT."""
 
@@ -101,7 +101,7 @@ class Olt(Section):
         return reach_km
 
 
-class Downstream(Section):
+class DownstreamSection(Section):
     """The test payload that each operating ONU gets."""
 
     modulation: Literal["qpsk", "16qam"] = "16qam"
@@ -114,14 +114,14 @@ class Downstream(Section):
     """cdm-8 only."""
 
 
-class Traffic(Section):
+class TrafficSection(Section):
     """Upstream packets at a fixed interval, from operation on."""
 
     packet_bytes: Annotated[int, Drawn(1, 9600)] = 256
     interval_us: Annotated[float, Drawn(0.1, 1e8)] = 125.0
 
 
-class Onu(Section):
+class OnuSection(Section):
     """An ONU and its path. Any of its numbers may be written {uniform: [low, high]}."""
 
     name: Name
@@ -137,8 +137,8 @@ class Onu(Section):
     lo_offset_mhz: LaserOffset | None = None
     """Its receive oscillator; by default random within ±300."""
     linewidth_khz: Annotated[float, Drawn(0, 100_000)] = 100.0
-    tx_iq: TransmitterIq = TransmitterIq.model_construct()
-    rx_iq: Iq = Iq.model_construct()
+    tx_iq: TransmitterIqSection = TransmitterIqSection.model_construct()
+    rx_iq: IqSection = IqSection.model_construct()
     lo_mismatch_m: Annotated[float, Drawn(-10_000, 10_000)] | None = None
     """cdm-8 only: how much longer the path of its remote oscillator is than the signal's."""
     lo_power_dbm: Annotated[float, Drawn(-30, 20)] | None = None
@@ -147,7 +147,7 @@ class Onu(Section):
     """cdm-8 only: the 3 dB point of its receiver."""
     power_on_ms: Annotated[float, Drawn(0, LONGEST_RUN_MS)] | None = 0.0
     """With null, it stays off until an event powers it."""
-    traffic: Traffic | None = None
+    traffic: TrafficSection | None = None
     registration_level_db: Annotated[float, Drawn(-60, 10)] = -21.0
     """Power of its first registration signal, relative to a data subcarrier."""
     ploam_key: PloamKey | None = None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ponemu.scenario import cdm
-from ponemu.scenario.fields import Location, Mistakes
+from ponemu.scenario.fields import LocatedErrors, Location
 
 DEFAULT_PROFILE = "dscm-6x10"
 
@@ -32,7 +32,7 @@ _CDM = ProfileRules(
     defaults={
         **cdm.CDM_DEFAULTS,
         "plant.split": cdm.SPLIT,
-        "olt.linewidth_khz": cdm.HUB_LINEWIDTH_KHZ,
+        "olt.linewidth_khz": cdm.OLT_LINEWIDTH_KHZ,
     },
     refused=("olt.tx_iq", "onus.rx_iq", "onus.lo_offset_mhz"),
 )
@@ -58,20 +58,20 @@ def apply_profile(data: dict[str, Any], profile: str) -> dict[str, Any]:
     """A copy of a scenario as written, with the profile's defaults. Refused keys are mistakes."""
     rules = PROFILE_RULES[profile]
     data = {"olt": {}, "plant": {}} | {name: _copied(part) for name, part in data.items()}
-    mistakes = {
+    errors = {
         (*location, key): f"has no meaning in the profile {profile}"
         for dotted in rules.refused
         for location, section, key in _sections(data, dotted)
         if key in section
     }
-    mistakes |= {
+    errors |= {
         (*location, key): f"cannot be {value} in the profile {profile}"
         for dotted, value in rules.refused_values.items()
         for location, section, key in _sections(data, dotted)
         if section.get(key) == value
     }
-    if mistakes:
-        raise Mistakes(mistakes)
+    if errors:
+        raise LocatedErrors(errors)
     for dotted, default in rules.defaults.items():
         for _, section, key in _sections(data, dotted):
             if section.get(key) is None:

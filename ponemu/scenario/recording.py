@@ -5,14 +5,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import model_validator
 
 from ponemu.errors import InputError
-from ponemu.scenario.fields import Between, Milliseconds, Mistakes, Name, Section
+from ponemu.scenario.fields import Between, LocatedErrors, Milliseconds, Name, Section
 from ponemu.scenario.names import OLT
 
 OLT_KINDS = ("window", "serial", "burst", "tfit", "quiet", "watch")
 ONU_KINDS = ("header", "tfit", "payload")
 
 
-class Recording(Section):
+class RecordSection(Section):
     """Save captures of one kind as SigMF, under recorded/ in the output folder."""
 
     node: Name
@@ -29,7 +29,7 @@ class Recording(Section):
         who, kinds = ("the OLT", OLT_KINDS) if self.node == OLT else ("an ONU", ONU_KINDS)
         if self.kind not in kinds:
             message = f"{who} has no {self.kind!r} captures; choose from {', '.join(kinds)}"
-            raise Mistakes({("kind",): message})
+            raise LocatedErrors({("kind",): message})
         return self
 
 

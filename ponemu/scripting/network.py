@@ -11,7 +11,7 @@ from ponemu.results.trace import Record
 from ponemu.run.session import Session
 from ponemu.scenario.fields import LONGEST_RUN_MS
 from ponemu.scenario.names import EVERY_ONU, OLT, PLANT, members, suggestion
-from ponemu.scripting.history import History, matcher
+from ponemu.scripting.event_log import EventLog, matcher
 
 TIMEOUT_MS = 20.0
 EVENTS_IN_AN_ERROR = 12
@@ -25,10 +25,10 @@ class Network:
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._history = History()
+        self._log = EventLog()
         self._unseen = 0
         """The number of the first event that `wait_for_event` may return."""
-        session.subscribe(self._history.add)
+        session.subscribe(self._log.add)
 
     @property
     def now_ms(self) -> float:
@@ -51,7 +51,7 @@ class Network:
         self._check_open()
         for name in [None] if onu is None else self._names(onu):
             self._session.inject({"action": action, "onu": name, **keys})
-        self._unseen = self._history.count
+        self._unseen = self._log.count
 
     def power_on(self, onu: str) -> None:
         self.inject("power_on", onu)
@@ -61,13 +61,13 @@ class Network:
 
     async def advance(self, ms: float) -> None:
         await self._session.advance_to(self._after_ps(ms))
-        self._unseen = self._history.count
+        self._unseen = self._log.count
 
     async def run(self) -> Result:
         """To the end that the scenario's `duration_ms` or `stop_when` gives."""
         self._check_open()
         await self._session.run()
-        self._unseen = self._history.count
+        self._unseen = self._log.count
         return self.result()
 
     async def wait_for_state(
@@ -76,7 +76,7 @@ class Network:
         """Until all the ONUs named are in this state, which they may be already."""
         if state not in get_args(State):
             raise InputError(f"unknown state {state!r}{suggestion(str(state), get_args(State))}")
-        names, first = self._names(onu), self._history.count
+        names, first = self._names(onu), self._log.count
         onus, limit_ps = self._session.emulation.onus, self._after_ps(timeout_ms)
         await self._session.advance_to(self._session.now_ps + 1)  # what was injected comes first
         if not await self._session.advance_until(
@@ -85,7 +85,7 @@ class Network:
             late = [f"{n} is in {onus[n].state}" for n in names if onus[n].state != state]
             raise self._timeout(f"{onu} did not reach {state}", timeout_ms, *late[:8])
         is_change = matcher("state", names, {})
-        changes = [number for number, record in self._history.since(first) if is_change(record)]
+        changes = [number for number, record in self._log.since(first) if is_change(record)]
         self._unseen = max(self._unseen, *(number + 1 for number in changes), first)
 
     async def wait_for_event(
@@ -106,8 +106,8 @@ class Network:
 
         def has_come() -> bool:
             nonlocal searched
-            found.extend(item for item in self._history.since(searched) if is_wanted(item[1]))
-            searched = self._history.count
+            found.extend(item for item in self._log.since(searched) if is_wanted(item[1]))
+            searched = self._log.count
             return bool(found)
 
         if not await self._session.advance_until(has_come, self._after_ps(timeout_ms)):
@@ -124,19 +124,19 @@ class Network:
         """`condition` is asked after every step of the nodes."""
         if not await self._session.advance_until(condition, self._after_ps(timeout_ms)):
             raise self._timeout("the condition did not come true", timeout_ms)
-        self._unseen = self._history.count
+        self._unseen = self._log.count
 
     def events(
         self, event: str | None = None, /, *, node: str | None = None, **fields: Any
     ) -> list[Record]:
         """Those that match among the last 100,000, in time order."""
         is_wanted = matcher(event, self._nodes(node), fields)
-        records = (record for _, record in self._history.since(0) if is_wanted(record))
+        records = (record for _, record in self._log.since(0) if is_wanted(record))
         return sorted(records, key=lambda record: record.time_ps)
 
     def recent_events(self, count: int = 30) -> str:
         """The last protocol events as lines of text, without the routine of each burst."""
-        return self._history.tail(count)
+        return self._log.tail(count)
 
     def onu(self, name: str) -> OnuResult:
         """One ONU's part of `result`."""

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ponemu.conform.runner import Runner
 
 
-class Tested(StrEnum):
+class NodeUnderTest(StrEnum):
     ONU = "onu"
     OLT = "olt"
 
@@ -26,7 +26,7 @@ def register(app: typer.Typer) -> None:
 
 
 def conform(
-    tested: Annotated[Tested, typer.Argument(metavar="onu|olt", help="What your node is.")],
+    tested: Annotated[NodeUnderTest, typer.Argument(metavar="onu|olt", help="What your node is.")],
     command: Annotated[
         str | None,
         typer.Option(
@@ -76,7 +76,7 @@ def conform(
 
     if profile not in PROFILES:
         raise InputError(f"unknown profile {profile!r}{suggestion(profile, PROFILES)}")
-    role: Role = "onu" if tested is Tested.ONU else "olt"
+    role: Role = "onu" if tested is NodeUnderTest.ONU else "olt"
     cases = chosen_cases(role, patterns or ())
     if not any(case.applies_to(profile) for case in cases):
         raise InputError(f"none of the chosen cases has a meaning in the profile {profile}")
@@ -114,17 +114,17 @@ def _run(runner: "Runner", cases: list["Case"], junit: Path | None) -> int:
 
     from ponemu.cli.display.verdicts import VerdictPrinter
     from ponemu.conform.junit import write_junit
-    from ponemu.conform.verdict import Verdict, exit_status
+    from ponemu.conform.verdict import CaseVerdict, exit_status
     from ponemu.run.processes.tuning import keep_freed_memory
 
     printer = VerdictPrinter(sys.stdout)
-    verdicts: list[Verdict] = []
+    verdicts: list[CaseVerdict] = []
 
     def save() -> None:
         """After every case, so that however the suite ends, what it has not done is an error."""
         if junit:
             rest = cases[len(verdicts) :]
-            undone = [Verdict(case.name, "aborted", "the suite was cut short") for case in rest]
+            undone = [CaseVerdict(case.name, "aborted", "the suite was cut short") for case in rest]
             write_junit(junit, f"ponemu.{runner.role}.{runner.profile}", verdicts + undone)
 
     async def run() -> None:

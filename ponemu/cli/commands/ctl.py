@@ -35,7 +35,7 @@ Keys: TypeAlias = Annotated[
 AsJson: TypeAlias = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
-class ConnectionAnywhere(TyperGroup):
+class InterspersedOptionsGroup(TyperGroup):
     """Takes its own options after the subcommand too, which is where people put them."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -58,7 +58,7 @@ def register(app: typer.Typer) -> None:
     onu.command()(add)
     for action, help_text in ONU_ACTIONS.items():
         onu.command(action.replace("_", "-"), help=help_text)(_onu_action(action))
-    ctl = typer.Typer(cls=ConnectionAnywhere, callback=connect_to, no_args_is_help=True)
+    ctl = typer.Typer(cls=InterspersedOptionsGroup, callback=connect_to, no_args_is_help=True)
     ctl.add_typer(onu, name="onu")
     for command in (status, pause, step, resume, inject, events, stop):
         ctl.command()(command)
@@ -143,7 +143,7 @@ def events(
     as_json: AsJson = False,
 ) -> None:
     """Follow the events from now on."""
-    from ponemu.scripting.history import event_line
+    from ponemu.scripting.event_log import event_line
 
     left = count or math.inf
 

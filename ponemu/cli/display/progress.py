@@ -28,8 +28,8 @@ from ponemu.scenario.names import OLT, PLANT
 STATE_STYLES = {"off": "dim", "operation": "green", "lost_sync": "red", "stopped": "red"}
 JOINING_STYLE = "yellow"
 ACTIVATION = ("initial", "registration", "ranging", "calibration", "operation")
-UNREMARKABLE = ("power_on", "packets_delivered", "collision")
-SIGN_OF_LIFE_S = 10.0
+ROUTINE_EVENTS = ("power_on", "packets_delivered", "collision")
+HEARTBEAT_LINE_S = 10.0
 
 
 def progress_display(stream: TextIO) -> Observer:
@@ -55,12 +55,12 @@ def _line(record: Record, text: str) -> str:
     return f"{record.time_ps / MS:9.3f} ms  {printable}"
 
 
-def _news(record: Record) -> str | None:
+def _notice(record: Record) -> str | None:
     """What a person should hear of, changes of state aside."""
     fields = {key: value for key, value in record.fields.items() if value is not None}
     if record.node == OLT and record.event == "alarm":
         subject, what = OLT, f"alarm {fields.pop('kind', '')}"
-    elif record.node == PLANT and record.event not in UNREMARKABLE:
+    elif record.node == PLANT and record.event not in ROUTINE_EVENTS:
         subject, what = fields.pop("onu", PLANT), fields.pop("reason", record.event)
     else:
         return None
@@ -81,14 +81,14 @@ class PlainLines(Observer):
     def on_event(self, record: Record) -> None:
         if record.event == "state" and record.node != OLT:
             self.on_notice(_line(record, f"{record.node}: {record.fields.get('state')}"))
-        elif news := _news(record):
-            self.on_notice(news)
-        elif time.monotonic() - self._printed_s > SIGN_OF_LIFE_S:
+        elif notice := _notice(record):
+            self.on_notice(notice)
+        elif time.monotonic() - self._printed_s > HEARTBEAT_LINE_S:
             self.on_notice(_line(record, "running"))
 
 
 @dataclass
-class _Row:
+class _OnuRow:
     state: str = "off"
     since_ps: int = 0
     onu_id: object = None
@@ -99,13 +99,13 @@ class _Row:
 class LiveTable(Observer):
     def __init__(self, console: Console) -> None:
         self._console = console
-        self._rows: dict[str, _Row] = {}
+        self._rows: dict[str, _OnuRow] = {}
         self._title, self._duration_ms, self._now_ps = "", 1.0, 0
         self._live = Live(console=console, get_renderable=self._draw, transient=True)
 
     def on_start(self, scenario: Scenario, folder: Path | None) -> None:
         self._title, self._duration_ms = scenario.name, scenario.duration_ms
-        self._rows = {onu.name: _Row() for onu in scenario.onus}
+        self._rows = {onu.name: _OnuRow() for onu in scenario.onus}
         self._live.start()
 
     def on_notice(self, text: str) -> None:
@@ -115,16 +115,16 @@ class LiveTable(Observer):
         self._now_ps = turn.step.time_ps
 
     def on_event(self, record: Record) -> None:
-        if news := _news(record):
-            self.on_notice(news)
+        if notice := _notice(record):
+            self.on_notice(notice)
         elif record.node == PLANT and record.event == "packets_delivered":
             self._rows[record.fields["onu"]].packets += len(record.fields["sequences"])
         elif record.node != OLT and record.event == "state":
-            row = self._rows.setdefault(record.node, _Row())
+            row = self._rows.setdefault(record.node, _OnuRow())
             row.state, row.since_ps = record.fields["state"], record.time_ps
             row.onu_id = record.fields.get("onu_id")
         elif record.event == "registration_sent":
-            self._rows.setdefault(record.node, _Row()).attempts += 1
+            self._rows.setdefault(record.node, _OnuRow()).attempts += 1
 
     def on_finish(self, result: Result) -> None:
         self._live.stop()
@@ -137,7 +137,7 @@ class LiveTable(Observer):
         is_live = now_ms > self._duration_ms
         heading.add_row(Text(self._title, "bold"), *([f"{now_ms:.3f} ms"] if is_live else progress))
         counts = Counter(row.state for _, row in rows)
-        census = [
+        totals = [
             Text.assemble(f"{counts[s]} ", state_text(s)) for s in get_args(State) if counts[s]
         ]
         room = max(self._console.height - 6, 1)
@@ -151,4 +151,4 @@ class LiveTable(Observer):
             table.add_row(
                 Text(name), steps, state_text(row.state), *(Text(str(n)) for n in numbers)
             )
-        return Group(heading, table, Text(", ").join(census))
+        return Group(heading, table, Text(", ").join(totals))

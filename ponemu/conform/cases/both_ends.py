@@ -15,7 +15,7 @@ from ponemu.conform.bench import (
     require,
 )
 from ponemu.conform.case import Case
-from ponemu.conform.witness import Answer
+from ponemu.conform.monitor import GrantResponse
 
 IMAGE_LIMIT_DB = CLEAN_IMAGE_DB + 3
 """The OLT passes what it measures to be clean, and its measurement has an error."""
@@ -29,7 +29,7 @@ SHORT_TO2_FRAMES = 4
 async def activation(bench: Bench) -> str:
     """The ONU gets an ONU-ID for its serial number, and sends a burst in a data grant."""
     require(await bench.operates(), bench.progress())
-    return f"first data burst at {bench.data_bursts()[0].light.at_ps / MS:.3f} ms"
+    return f"first data burst at {bench.data_bursts()[0].transmission.at_ps / MS:.3f} ms"
 
 
 async def quiet_window(bench: Bench) -> str:
@@ -58,7 +58,7 @@ async def frequency(bench: Bench) -> str:
 async def iq_precompensation(bench: Bench) -> str:
     """A transmitter with skew, imbalance and quadrature error leaves an image of -32 dB or less."""
     await bench.bring_up()
-    images_db = [burst.light.arrival.image_db for burst in await bench.next_bursts(1)]
+    images_db = [burst.transmission.arrival.image_db for burst in await bench.next_bursts(1)]
     image_db = max(0.0 if one is None else one for one in images_db)
     measured = f"image at {image_db:.1f} dB"
     require(image_db <= IMAGE_LIMIT_DB, f"{measured}, above {IMAGE_LIMIT_DB:g} dB")
@@ -92,7 +92,7 @@ async def loss_of_sync(bench: Bench) -> str:
 async def long_cut(bench: Bench) -> str:
     """After a cut longer than TO2, the ONU joins anew."""
     await bench.bring_up()
-    to2_frames = bench.witness.frames[-1].header.parameters.to2_frames
+    to2_frames = bench.monitor.frames[-1].header.parameters.to2_frames
     require(to2_frames == SHORT_TO2_FRAMES, f"the headers announce a TO2 of {to2_frames} frames")
     return await _rejoins(bench, await _cut(bench, LOST_SYNC_HEADERS + to2_frames + 2))
 
@@ -122,41 +122,43 @@ async def disable_enable(bench: Bench) -> str:
     await bench.advance(ORDER_FRAMES)
     await _cycle_power(bench)
     await bench.advance(ORDER_FRAMES)
-    if lights := bench.lights(dark_from_ps):
-        raise CaseFailedError(f"while disabled, it sent {lights[0]}")
+    if transmissions := bench.transmissions(dark_from_ps):
+        raise CaseFailedError(f"while disabled, it sent {transmissions[0]}")
     bench.inject("enable")
     return await _rejoins(bench, bench.now_ps)
 
 
 def _require_aligned_serial_numbers(bench: Bench) -> None:
     """Its nearest light is taken for the answer, however far off that is."""
-    for slot in bench.witness.slots:
-        due_ps = slot.due_ps(bench.truth().round_trip_ps)
-        if slot.grant.kind == GrantKind.SERIAL_NUMBER and due_ps + FRAME_PS < bench.now_ps:
-            late_ps = min((one.at_ps - due_ps for one in bench.lights()), key=abs, default=FRAME_PS)
+    for observed in bench.monitor.grants:
+        due_ps = observed.due_ps(bench.truth().round_trip_ps)
+        if observed.grant.kind == GrantKind.SERIAL_NUMBER and due_ps + FRAME_PS < bench.now_ps:
+            late_ps = min(
+                (one.at_ps - due_ps for one in bench.transmissions()), key=abs, default=FRAME_PS
+            )
             is_answer = abs(late_ps) < FRAME_PS / 2
-            complaint = f"its serial number arrived {_lateness(late_ps)}"
-            require(not is_answer or abs(late_ps) <= ALIGNED_PS, complaint)
+            problem = f"its serial number arrived {_lateness(late_ps)}"
+            require(not is_answer or abs(late_ps) <= ALIGNED_PS, problem)
 
 
-def _on_time(bench: Bench, bursts: list[Answer]) -> str:
+def _on_time(bench: Bench, bursts: list[GrantResponse]) -> str:
     late_ps = max((burst.late_ps for burst in bursts), key=abs)
-    complaint = f"a data burst arrived {_lateness(late_ps)}"
-    require(abs(late_ps) <= bench.profile.timing_tolerance_ps, complaint)
+    problem = f"a data burst arrived {_lateness(late_ps)}"
+    require(abs(late_ps) <= bench.profile.timing_tolerance_ps, problem)
     return f"within {abs(late_ps) / NS:.3f} ns"
 
 
-def _on_frequency(bench: Bench, bursts: list[Answer]) -> str:
+def _on_frequency(bench: Bench, bursts: list[GrantResponse]) -> str:
     error_hz = max(
         abs(
-            burst.light.arrival.frequency_error_hz
-            + burst.light.blocks[0].centre_hz
-            - bench.profile.upstream.centres_hz[burst.slot.grant.subcarrier]
+            burst.transmission.arrival.frequency_error_hz
+            + burst.transmission.blocks[0].centre_hz
+            - bench.profile.upstream.centres_hz[burst.observed.grant.subcarrier]
         )
         for burst in bursts
     )
-    complaint = f"a data burst was {error_hz / 1e6:.2f} MHz off its subcarrier"
-    require(error_hz <= bench.profile.frequency_tolerance_hz, complaint)
+    problem = f"a data burst was {error_hz / 1e6:.2f} MHz off its subcarrier"
+    require(error_hz <= bench.profile.frequency_tolerance_hz, problem)
     return f"within {error_hz / 1e6:.2f} MHz"
 
 
@@ -165,11 +167,11 @@ def _lateness(late_ps: int) -> str:
 
 
 def _since_ms(bench: Bench, since_ps: int) -> float:
-    return (bench.data_bursts(since_ps)[0].light.at_ps - since_ps) / MS
+    return (bench.data_bursts(since_ps)[0].transmission.at_ps - since_ps) / MS
 
 
 def _require_one_activation(bench: Bench) -> None:
-    alloc_ids = {message.alloc_id for message in bench.witness.messages(AssignOnuId)}
+    alloc_ids = {message.alloc_id for message in bench.monitor.messages(AssignOnuId)}
     require(len(alloc_ids) == 1, "it had to join again")
 
 
@@ -188,11 +190,11 @@ async def _cycle_power(bench: Bench) -> int:
 
 
 async def _rejoins(bench: Bench, since_ps: int) -> str:
-    former = bench.data_bursts()[0].slot.grant.alloc_id
+    former = bench.data_bursts()[0].observed.grant.alloc_id
     require(await bench.operates(), bench.progress(since_ps=since_ps))
     burst = bench.data_bursts()[-1]
-    require(burst.slot.grant.alloc_id != former, "it went on under its former Alloc-ID")
-    return f"joined again in {(burst.light.at_ps - since_ps) / MS:.3f} ms"
+    require(burst.observed.grant.alloc_id != former, "it went on under its former Alloc-ID")
+    return f"joined again in {(burst.transmission.at_ps - since_ps) / MS:.3f} ms"
 
 
 _IMPAIRED = {"skew_ps": [6, -4], "imbalance_db": [1.5, -1], "phase_deg": [3, -2]}

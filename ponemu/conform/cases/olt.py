@@ -23,7 +23,7 @@ from ponemu.conform.bench import (
     require,
 )
 from ponemu.conform.case import Case
-from ponemu.conform.instruments import WRONG_KEY, Tampered
+from ponemu.conform.instruments import WRONG_KEY, FaultInjector
 
 IDLE_FRAMES = 16
 GRID_TOLERANCE_PS = 1 * NS
@@ -41,18 +41,22 @@ CROWD = {
 async def headers(bench: Bench) -> str:
     """With no ONU on, headers keep their count and their grid, open windows and answer nobody."""
     await bench.advance(IDLE_FRAMES)
-    frames = bench.witness.frames
+    frames = bench.monitor.frames
     require(len(frames) > 1, f"{len(frames)} headers could be read in {IDLE_FRAMES} frames")
     for frame, following in pairwise(frames):
         before, after = frame.header.parameters, following.header.parameters
         require(after.frame == before.frame + 1, f"header {after.frame} followed {before.frame}")
         off_ps = following.start_ps - frame.start_ps - before.gap_frames * FRAME_PS
-        complaint = f"header {after.frame} came {off_ps / NS:.1f} ns off its announced time"
-        require(abs(off_ps) <= GRID_TOLERANCE_PS, complaint)
+        problem = f"header {after.frame} came {off_ps / NS:.1f} ns off its announced time"
+        require(abs(off_ps) <= GRID_TOLERANCE_PS, problem)
     require(all(all(frame.ploams) for frame in frames), "a message has a wrong MIC or type")
-    windows = [slot for slot in bench.witness.slots if slot.grant.kind == GrantKind.REGISTRATION]
+    windows = [
+        observed
+        for observed in bench.monitor.grants
+        if observed.grant.kind == GrantKind.REGISTRATION
+    ]
     require(windows, "no registration window opened")
-    require(not bench.witness.messages(RegistrationResponse), "it answered a code that nobody sent")
+    require(not bench.monitor.messages(RegistrationResponse), "it answered a code that nobody sent")
     return f"{len(frames)} headers, {len(windows)} windows"
 
 
@@ -60,7 +64,7 @@ async def traffic(bench: Bench) -> str:
     """It grants the service that an ONU reports: no packet waits longer than four frames."""
     await bench.bring_up()
     for _ in range(TRAFFIC_ROUNDS):
-        handed = len(bench.witness.packets[HOME])
+        handed = len(bench.monitor.packets[HOME])
         await bench.advance(DELIVERY_FRAMES)
         sent = sum(one.fields["count"] for one in bench.network.events("packets_sent", node=HOME))
         require(sent >= handed, f"{handed - sent} of {handed} packets still waited for a grant")
@@ -84,9 +88,9 @@ async def crowd(bench: Bench) -> str:
 async def back_off(bench: Bench) -> str:
     """It announces `answered_window`, so that an ONU whose signal was lost can try again."""
     bench.inject("drop_messages", direction="upstream", probability=1)
-    if not await bench.until(lambda: bench.lights(), ACTIVATION_FRAMES):
+    if not await bench.until(lambda: bench.transmissions(), ACTIVATION_FRAMES):
         raise CaseBlockedError(bench.progress())
-    retried = await bench.until(lambda: len(bench.lights()) > 1, ACTIVATION_FRAMES)
+    retried = await bench.until(lambda: len(bench.transmissions()) > 1, ACTIVATION_FRAMES)
     require(retried, "the ONU was never told that its window had been answered")
     bench.inject("drop_messages", direction="upstream", probability=0)
     await bench.bring_up()
@@ -95,8 +99,8 @@ async def back_off(bench: Bench) -> str:
 
 async def shared_code(bench: Bench) -> str:
     """It answers neither of two ONUs that send one code in one window."""
-    await bench.until(lambda: len(bench.lights()) > 2, ACTIVATION_FRAMES)
-    answered = bench.witness.messages(RegistrationResponse)
+    await bench.until(lambda: len(bench.transmissions()) > 2, ACTIVATION_FRAMES)
+    answered = bench.monitor.messages(RegistrationResponse)
     require(not answered, "it answered a code that two ONUs had sent")
     bench.inject("power_off", NEIGHBOUR)
     await bench.bring_up()
@@ -119,7 +123,7 @@ async def duplicate_serial(bench: Bench) -> str:
     since_ps = bench.now_ps
     bench.inject("power_on", NEIGHBOUR)
     await _await_verdict(bench, NEIGHBOUR)
-    require(not bench.witness.messages(AssignOnuId, since_ps), "it let the duplicate in")
+    require(not bench.monitor.messages(AssignOnuId, since_ps), "it let the duplicate in")
     require(await bench.operates(frames=VERDICT_FRAMES), "the first ONU lost its grants")
     return "refused"
 
@@ -158,24 +162,24 @@ async def _await_verdict(bench: Bench, onu: str) -> None:
 
 async def _is_kept_out(bench: Bench, flaw: str) -> str:
     await _await_verdict(bench, HOME)
-    complaint = f"it gave an ONU-ID to a serial number that {flaw}"
-    require(not bench.witness.messages(AssignOnuId), complaint)
+    problem = f"it gave an ONU-ID to a serial number that {flaw}"
+    require(not bench.monitor.messages(AssignOnuId), problem)
     return f"no ONU-ID in {len(bench.answers(GrantKind.SERIAL_NUMBER))} attempts"
 
 
-def _twin(config: OnuConfig) -> Node:
+def _same_seed_onu(config: OnuConfig) -> Node:
     """ONUs with one seed draw the same codes."""
     return Onu(replace(config, seed=0))
 
 
-def _latecomer(config: OnuConfig) -> Node:
+def _late_onu(config: OnuConfig) -> Node:
     def delayed(block: Block) -> Block:
         return replace(block, start_ps=block.start_ps + MISALIGNMENT_PS)
 
-    return Tampered(Onu(config), GrantKind.SERIAL_NUMBER.label, delayed)
+    return FaultInjector(Onu(config), GrantKind.SERIAL_NUMBER.label, delayed)
 
 
-def _forger(config: OnuConfig) -> Node:
+def _wrong_mic_onu(config: OnuConfig) -> Node:
     """Its case offers a single code."""
     forged = Ploam(SerialNumberOnu(config.serial, 0, 0)).pack(WRONG_KEY)
     samples = PROFILES[config.profile].registration.serial_modem.modulate(forged, 0)
@@ -184,7 +188,7 @@ def _forger(config: OnuConfig) -> Node:
     def swapped(block: Block) -> Block:
         return replace(block, samples=samples).scaled(amplitude)
 
-    return Tampered(Onu(config), GrantKind.SERIAL_NUMBER.label, swapped)
+    return FaultInjector(Onu(config), GrantKind.SERIAL_NUMBER.label, swapped)
 
 
 _LATER = {"drop_km": 0.2, "laser_offset_mhz": -250, "power_on_ms": None}
@@ -195,10 +199,12 @@ CASES = (
     Case(crowd, onus={name: {**keys, "traffic": {}} for name, keys in {HOME: {}, **CROWD}.items()}),
     Case(back_off),
     Case(
-        shared_code, onus={NEIGHBOUR: {"drop_km": 0.2}}, factories={HOME: _twin, NEIGHBOUR: _twin}
+        shared_code,
+        onus={NEIGHBOUR: {"drop_km": 0.2}},
+        factories={HOME: _same_seed_onu, NEIGHBOUR: _same_seed_onu},
     ),
-    Case(misaligned_serial, factories={HOME: _latecomer}),
-    Case(wrong_mic, olt={"codes": 1}, factories={HOME: _forger}),
+    Case(misaligned_serial, factories={HOME: _late_onu}),
+    Case(wrong_mic, olt={"codes": 1}, factories={HOME: _wrong_mic_onu}),
     Case(
         duplicate_serial,
         onus={HOME: {"serial": SHARED_SERIAL}, NEIGHBOUR: {**_LATER, "serial": SHARED_SERIAL}},

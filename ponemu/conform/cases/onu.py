@@ -15,15 +15,15 @@ DELIVERY_FRAMES = 8
 WORST_BER = 1e-2
 """Raw errors are a few in 10¹² here, but half of the bits for a payload that has been altered."""
 
-HUB_SKEW_LIMIT_PS = 1.0
-HUB_IMBALANCE_LIMIT_DB = 0.2
+OLT_SKEW_LIMIT_PS = 1.0
+OLT_IMBALANCE_LIMIT_DB = 0.2
 
 
 async def traffic(bench: Bench) -> str:
     """It reports its service, and each packet reaches the OLT once, in order and intact."""
     await bench.bring_up()
     await bench.advance(TRAFFIC_FRAMES)
-    handed = [packet.sequence for packet in bench.witness.packets[HOME]]
+    handed = [packet.sequence for packet in bench.monitor.packets[HOME]]
     require(handed, "it was handed no packets, since it never logged the state operation")
     require(bench.has_sent("Service_Report"), "no Service_Report came")
     await bench.advance(DELIVERY_FRAMES)
@@ -51,7 +51,7 @@ async def hub_survey(bench: Bench) -> str:
         for key in ("skew_ps", "imbalance_db")
     )
     measured = f"off by {skew_ps:.2f} ps and {imbalance_db:.2f} dB"
-    is_close = skew_ps <= HUB_SKEW_LIMIT_PS and imbalance_db <= HUB_IMBALANCE_LIMIT_DB
+    is_close = skew_ps <= OLT_SKEW_LIMIT_PS and imbalance_db <= OLT_IMBALANCE_LIMIT_DB
     require(is_close, f"its reports left the OLT {measured}")
     return measured
 
@@ -61,8 +61,8 @@ async def own_grants_only(bench: Bench) -> str:
     checked = 0
     for _ in range(ACTIVATION_FRAMES):
         await bench.advance()
-        for light in bench.lights()[checked:]:
-            require(bench.answer(light), f"{light} lay in no grant of its own")
+        for transmission in bench.transmissions()[checked:]:
+            require(bench.answer(transmission), f"{transmission} lay in no grant of its own")
             checked += 1
         if len(bench.data_bursts()) >= 3 and bench.data_bursts(onu=NEIGHBOUR):
             return f"{checked} transmissions, all granted"

@@ -16,13 +16,13 @@ from phy.units import NS
 from ponemu.conform.bench import Bench, CaseBlockedError, CaseFailedError, require
 from ponemu.conform.case import Case
 from ponemu.conform.instruments import WRONG_KEY
-from ponemu.conform.witness import Answer, Light
+from ponemu.conform.monitor import GrantResponse, Transmission
 
 WINDOW = Grant(BROADCAST_ALLOC_ID, GrantKind.REGISTRATION, 0, 0, 0, 0)
 ALLOC_ID = 7
-STRANGER = "ZZZZ00000001"
+OTHER_SERIAL = "ZZZZ00000001"
 
-PATIENCE_FRAMES = 16
+WAIT_FRAMES = 16
 LEVEL_TOLERANCE_DB = 1.0
 BAND_TOLERANCE_HZ = 100e6
 RETUNED_HZ = 5e6
@@ -38,78 +38,87 @@ SAME_CODE_CORRELATION = 0.9
 
 async def silent_unless_asked(bench: Bench) -> str:
     """It sends nothing while headers hold no window, and only grants for others."""
-    for _ in range(PATIENCE_FRAMES):
+    for _ in range(WAIT_FRAMES):
         await _send(bench, [_serial_grant(), *_full_grants(bench)])
-        if lights := bench.lights():
-            raise CaseFailedError(f"unasked, it sent {lights[0]}")
+        if transmissions := bench.transmissions():
+            raise CaseFailedError(f"unasked, it sent {transmissions[0]}")
     await _await_registration(bench)
-    return f"dark for {PATIENCE_FRAMES} frames"
+    return f"dark for {WAIT_FRAMES} frames"
 
 
 async def weak_until_confirmed(bench: Bench) -> str:
     """It sends weakly, in the registration band and without retuning, and stays that way when the
     ONU-ID goes to another ONU on its code."""
     response = _response(bench, await _await_registration(bench))
-    await _send(bench, [_serial_grant()], [_sealed(bench, response)])
-    if len(bench.lights()) < 2:
+    await _send(bench, [_serial_grant()], [_with_mic(bench, response)])
+    if len(bench.transmissions()) < 2:
         raise CaseBlockedError("it sent no serial number")
-    for _ in range(PATIENCE_FRAMES // 2):
+    for _ in range(WAIT_FRAMES // 2):
         await _send(
-            bench, _full_grants(bench), [_sealed(bench, AssignOnuId(1, STRANGER, ALLOC_ID))]
+            bench, _full_grants(bench), [_with_mic(bench, AssignOnuId(1, OTHER_SERIAL, ALLOC_ID))]
         )
-    first, scheme = bench.lights()[0], bench.profile.registration
-    for light in bench.lights():
-        is_weak = light.level_db <= scheme.loudest_level_db + LEVEL_TOLERANCE_DB
-        in_band = abs(light.blocks[0].centre_hz - scheme.band.centre_hz) <= BAND_TOLERANCE_HZ
-        require(is_weak and in_band, f"without an ONU-ID, it sent {light}")
-        moved_hz = light.arrival.frequency_error_hz - first.arrival.frequency_error_hz
+    first, scheme = bench.transmissions()[0], bench.profile.registration
+    for transmission in bench.transmissions():
+        is_weak = transmission.level_db <= scheme.loudest_level_db + LEVEL_TOLERANCE_DB
+        in_band = abs(transmission.blocks[0].centre_hz - scheme.band.centre_hz) <= BAND_TOLERANCE_HZ
+        require(is_weak and in_band, f"without an ONU-ID, it sent {transmission}")
+        moved_hz = transmission.arrival.frequency_error_hz - first.arrival.frequency_error_hz
         require(abs(moved_hz) <= RETUNED_HZ, "it retuned its laser without an ONU-ID")
-    return f"at most {max(light.level_db for light in bench.lights()):.1f} dB"
+    return f"at most {max(transmission.level_db for transmission in bench.transmissions()):.1f} dB"
 
 
 async def back_off(bench: Bench) -> str:
     """Unanswered, it waits for `answered_window`, skips windows at random, draws a new code and
     adds 3 dB, up to the cap."""
     attempts = await _unanswered_attempts(bench)
-    windows = [attempt.slot.frame.header.parameters.frame for attempt in attempts]
+    windows = [attempt.observed.frame.header.parameters.frame for attempt in attempts]
     skips = [later - window - ANSWER_FRAMES for window, later in pairwise(windows)]
     require(min(skips, default=0) >= 0, "it tried again before its window had been answered")
     is_prompt = len(attempts) == ATTEMPTS and max(skips) < LONGEST_BACK_OFF_WINDOWS
     require(is_prompt, f"it skipped {LONGEST_BACK_OFF_WINDOWS} windows or more")
     prompted, unprompted = skips[: len(UNPROMPTED_SPANS)], skips[len(UNPROMPTED_SPANS) :]
     is_heeded = any(skip >= span for skip, span in zip(prompted, UNPROMPTED_SPANS, strict=True))
-    complaint = f"asked to skip up to {LONGEST_BACK_OFF_WINDOWS - 1} windows, it skipped {prompted}"
-    require(is_heeded and len(set(prompted)) > 1, complaint)
+    problem = f"asked to skip up to {LONGEST_BACK_OFF_WINDOWS - 1} windows, it skipped {prompted}"
+    require(is_heeded and len(set(prompted)) > 1, problem)
     require(any(unprompted), "after many failures, it still skipped no window unprompted")
-    lights = [attempt.light for attempt in attempts]
-    require(not all(_is_same_code(lights[0], one) for one in lights), "it never drew a new code")
+    transmissions = [attempt.transmission for attempt in attempts]
+    require(
+        not all(_is_same_code(transmissions[0], one) for one in transmissions),
+        "it never drew a new code",
+    )
     first_db = bench.scenario.onus[0].registration_level_db
-    for count, light in enumerate(lights):
+    for count, transmission in enumerate(transmissions):
         due_db = min(first_db + count * RAMP_STEP_DB, bench.profile.registration.loudest_level_db)
-        complaint = f"attempt {count + 1} was at {light.level_db:.1f} dB, not {due_db:.1f} dB"
-        require(abs(light.level_db - due_db) <= LEVEL_TOLERANCE_DB, complaint)
-    return f"skipped {min(skips)} to {max(skips)} windows, up to {lights[-1].level_db:.1f} dB"
+        problem = f"attempt {count + 1} was at {transmission.level_db:.1f} dB, not {due_db:.1f} dB"
+        require(abs(transmission.level_db - due_db) <= LEVEL_TOLERANCE_DB, problem)
+    return (
+        f"skipped {min(skips)} to {max(skips)} windows, up to {transmissions[-1].level_db:.1f} dB"
+    )
 
 
 async def wrong_mic(bench: Bench) -> str:
     """It ignores messages with a wrong MIC, and then obeys one with the right MIC."""
     response = _response(bench, await _await_registration(bench))
-    sent = len(bench.lights())
+    sent = len(bench.transmissions())
     await _send(bench, [_serial_grant()], [Ploam(response).pack(WRONG_KEY)])
-    require(len(bench.lights()) == sent, "it obeyed a Registration_Response with a wrong MIC")
+    require(
+        len(bench.transmissions()) == sent, "it obeyed a Registration_Response with a wrong MIC"
+    )
     disable = DisableSerialNumber(DisableSerialNumber.DISABLE, bench.serial())
     await _send(bench, [], [Ploam(disable).pack(WRONG_KEY)])
-    await _send(bench, [_serial_grant()], [_sealed(bench, response)])
-    require(len(bench.lights()) > sent, "after two forged messages, it ignored a genuine one")
+    await _send(bench, [_serial_grant()], [_with_mic(bench, response)])
+    require(
+        len(bench.transmissions()) > sent, "after two forged messages, it ignored a genuine one"
+    )
     return "two forged messages ignored"
 
 
 async def ranging_timeout(bench: Bench) -> str:
     """If no verdict on its serial number comes, it registers again when TO1 has run out."""
     response = _response(bench, await _await_registration(bench))
-    await _send(bench, [_serial_grant()], [_sealed(bench, response)])
-    since_ps, to1_frames = bench.now_ps, bench.beacon.next.parameters.to1_frames
-    for frames in range(1, to1_frames + PATIENCE_FRAMES):
+    await _send(bench, [_serial_grant()], [_with_mic(bench, response)])
+    since_ps, to1_frames = bench.now_ps, bench.generator.next.parameters.to1_frames
+    for frames in range(1, to1_frames + WAIT_FRAMES):
         await _send(bench, [WINDOW], answered_window=response.window)
         if bench.answers(GrantKind.REGISTRATION, since_ps):
             measured = f"registered again after {frames} frames, with TO1 at {to1_frames}"
@@ -122,28 +131,28 @@ async def _send(
     bench: Bench, grants: Sequence[Grant], ploams: Sequence[bytes] = (), **parameters: Any
 ) -> None:
     """One header, and the rest of its frame, in which any answer comes."""
-    bench.beacon.prepare(grants, ploams, **parameters)
+    bench.generator.prepare(grants, ploams, **parameters)
     await bench.advance()
 
 
 async def _await_registration(bench: Bench) -> int:
     """Returns the window. With a single code on offer, the ONU's is known."""
-    for _ in range(PATIENCE_FRAMES):
+    for _ in range(WAIT_FRAMES):
         await _send(bench, [WINDOW], codes=1)
         for attempt in bench.answers(GrantKind.REGISTRATION):
-            return attempt.slot.frame.header.parameters.frame
+            return attempt.observed.frame.header.parameters.frame
     raise CaseBlockedError("it sent no registration signal")
 
 
-async def _unanswered_attempts(bench: Bench) -> list[Answer]:
+async def _unanswered_attempts(bench: Bench) -> list[GrantResponse]:
     """The headers first announce the longest back-off, and then none."""
-    attempts: list[Answer] = []
-    for frame in range(PATIENCE_FRAMES + ATTEMPTS * (ANSWER_FRAMES + LONGEST_BACK_OFF_WINDOWS)):
+    attempts: list[GrantResponse] = []
+    for frame in range(WAIT_FRAMES + ATTEMPTS * (ANSWER_FRAMES + LONGEST_BACK_OFF_WINDOWS)):
         answered = frame - ANSWER_FRAMES if frame >= ANSWER_FRAMES else NO_WINDOW
         span = LONGEST_BACK_OFF_WINDOWS if len(attempts) < PROMPTED_ATTEMPTS else 1
         await _send(bench, [WINDOW], back_off_windows=span, answered_window=answered)
         attempts = bench.answers(GrantKind.REGISTRATION)
-        if not attempts and frame >= PATIENCE_FRAMES:
+        if not attempts and frame >= WAIT_FRAMES:
             raise CaseBlockedError("it sent no registration signal")
         if len(attempts) >= ATTEMPTS:
             break
@@ -151,13 +160,13 @@ async def _unanswered_attempts(bench: Bench) -> list[Answer]:
 
 
 def _response(bench: Bench, window: int) -> RegistrationResponse:
-    truth, longest_ps = bench.truth(), bench.beacon.next.parameters.longest_round_trip_ns * NS
+    truth, longest_ps = bench.truth(), bench.generator.next.parameters.longest_round_trip_ns * NS
     delay_ps = longest_ps - round(truth.round_trip_ps)
     return RegistrationResponse(window, 0, ALLOC_ID, delay_ps, truth.laser_offset_hz)
 
 
-def _sealed(bench: Bench, message: Message) -> bytes:
-    return Ploam(message).pack(bytes.fromhex(bench.beacon.config.ploam_key))
+def _with_mic(bench: Bench, message: Message) -> bytes:
+    return Ploam(message).pack(bytes.fromhex(bench.generator.config.ploam_key))
 
 
 def _serial_grant() -> Grant:
@@ -170,7 +179,7 @@ def _full_grants(bench: Bench) -> list[Grant]:
     return [Grant(ALLOC_ID, kind, home, 0, ns, symbols) for kind, ns in starts_ns.items()]
 
 
-def _is_same_code(first: Light, second: Light) -> bool:
+def _is_same_code(first: Transmission, second: Transmission) -> bool:
     one, other = first.blocks[0].samples, second.blocks[0].samples
     if one.shape != other.shape:
         return False
@@ -179,9 +188,9 @@ def _is_same_code(first: Light, second: Light) -> bool:
 
 
 CASES = (
-    Case(silent_unless_asked, is_dictated=True),
-    Case(weak_until_confirmed, is_dictated=True),
-    Case(back_off, is_dictated=True),
-    Case(wrong_mic, is_dictated=True),
-    Case(ranging_timeout, is_dictated=True, olt={"to1_frames": 8}),
+    Case(silent_unless_asked, is_scripted=True),
+    Case(weak_until_confirmed, is_scripted=True),
+    Case(back_off, is_scripted=True),
+    Case(wrong_mic, is_scripted=True),
+    Case(ranging_timeout, is_scripted=True, olt={"to1_frames": 8}),
 )

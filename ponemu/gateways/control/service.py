@@ -23,7 +23,7 @@ from ponemu.scripting.network import Network
 
 CONTROL = wire.DESCRIPTOR.services_by_name["Control"].full_name
 PLANT = node_pb2.DESCRIPTOR.services_by_name["Plant"].full_name
-MOST_UNREAD_EVENTS = 100_000
+MAX_UNREAD_EVENTS = 100_000
 LONGEST_DETAILS = 2000
 
 
@@ -34,7 +34,7 @@ class ControlService(ControlServicer):
         self._start_paused = start_paused
         self._health = health.aio.HealthServicer()
         self._live: tuple[Session, Network] | None = None
-        self._followers: set[asyncio.Queue[Record | None]] = set()
+        self._subscribers: set[asyncio.Queue[Record | None]] = set()
         self._starting: asyncio.Task[None] | None = None
 
     def add_to(self, server: grpc.aio.Server) -> None:
@@ -58,7 +58,7 @@ class ControlService(ControlServicer):
         finally:
             self._live = None
             session.end_scenario_here()
-            for queue in self._followers:
+            for queue in self._subscribers:
                 queue.put_nowait(None)
             await self._health.enter_graceful_shutdown()
 
@@ -111,21 +111,21 @@ class ControlService(ControlServicer):
         queue: asyncio.Queue[Record | None] = asyncio.Queue()
 
         def offer(record: Record) -> None:
-            if _is_wanted(record, request) and queue.qsize() <= MOST_UNREAD_EVENTS:
+            if _is_wanted(record, request) and queue.qsize() <= MAX_UNREAD_EVENTS:
                 queue.put_nowait(record)
 
         async with self._serving(context) as (session, _):
             unsubscribe = session.subscribe(offer)
-        self._followers.add(queue)
+        self._subscribers.add(queue)
         try:
             await context.send_initial_metadata(())
-            while queue.qsize() <= MOST_UNREAD_EVENTS:
+            while queue.qsize() <= MAX_UNREAD_EVENTS:
                 if (record := await queue.get()) is None:
                     return
                 await context.write(_logged(record))
             await context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, "events were read too slowly")
         finally:
-            self._followers.discard(queue)
+            self._subscribers.discard(queue)
             unsubscribe()
 
     @asynccontextmanager

@@ -22,7 +22,7 @@ from ponemu.run.observer import Observer
 from ponemu.run.turn import Turn
 from ponemu.scenario import Scenario
 from ponemu.scenario.names import EVERY_ONU, OLT, members
-from ponemu.scenario.recording import Recording
+from ponemu.scenario.recording import RecordSection
 
 
 class Recorder(Observer):
@@ -135,7 +135,7 @@ class Recorder(Observer):
                 raise RunAbortedError(f"a recording cannot be saved: {error}") from None
 
 
-def _covers(rule: Recording, node: str) -> bool:
+def _covers(rule: RecordSection, node: str) -> bool:
     return node != OLT if rule.node == EVERY_ONU else bool(members(rule.node, [node]))
 
 

@@ -20,8 +20,8 @@ from onu.node import Onu
 from ponemu.errors import DEBUG_VARIABLE, PonemuError
 from ponemu.rpc.client import serve_node
 from ponemu.rpc.endpoint import Endpoint
-from ponemu.run.processes.frugal import Frugal
-from ponemu.run.processes.tuning import ending_of, keep_freed_memory, name_process
+from ponemu.run.processes.malloc_trimmer import MallocTrimmer
+from ponemu.run.processes.tuning import describe_exit, keep_freed_memory, name_process
 from ponemu.scenario.names import OLT
 
 REAP_INTERVAL_S = 0.2
@@ -51,19 +51,19 @@ def _serve(children: dict[int, str]) -> None:
             *lines, unread = (unread + data).split(b"\n")
             for request in map(json.loads, lines):
                 if not (pid := os.fork()):
-                    _be_node(request)
+                    _run_node(request)
                 children[pid] = request["name"]
-                _tell({"name": request["name"], "pid": pid})
+                _send_status({"name": request["name"], "pid": pid})
         while children and (ended := os.waitpid(-1, os.WNOHANG))[0]:
-            pid, ending = ended[0], ending_of(os.waitstatus_to_exitcode(ended[1]))
-            _tell({"name": children.pop(pid), "pid": pid, "ending": ending})
+            pid, ending = ended[0], describe_exit(os.waitstatus_to_exitcode(ended[1]))
+            _send_status({"name": children.pop(pid), "pid": pid, "ending": ending})
 
 
-def _tell(news: dict[str, Any]) -> None:
-    os.write(1, json.dumps(news).encode() + b"\n")
+def _send_status(status: dict[str, Any]) -> None:
+    os.write(1, json.dumps(status).encode() + b"\n")
 
 
-def _be_node(request: dict[str, Any]) -> NoReturn:
+def _run_node(request: dict[str, Any]) -> NoReturn:
     status = 1
     try:
         os.close(0)
@@ -73,15 +73,15 @@ def _be_node(request: dict[str, Any]) -> NoReturn:
         name_process(name)
         keep_freed_memory(is_onu=name != OLT)
         plant = Endpoint(host=request["host"], port=request["port"], token=request["token"])
-        factory = None if name == OLT else lambda config: Frugal(Onu(config))
+        factory = None if name == OLT else lambda config: MallocTrimmer(Onu(config))
         asyncio.run(serve_node(name, plant, factory, attach_timeout_s=request["timeout_s"]))
         status = 0
     except BaseException as error:
         # The plant tells the user what became of a node; only the unforeseen is printed here.
-        is_foreseen = isinstance(error, PonemuError | KeyboardInterrupt)
+        is_expected = isinstance(error, PonemuError | KeyboardInterrupt)
         if os.environ.get(DEBUG_VARIABLE):
             traceback.print_exc()
-        elif not is_foreseen:
+        elif not is_expected:
             print(f"ponemu: {request['name']}: {type(error).__name__}: {error}", file=sys.stderr)
         status = getattr(error, "exit_status", status)
     finally:

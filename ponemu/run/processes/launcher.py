@@ -11,7 +11,7 @@ from contextlib import suppress
 from ponemu.errors import InputError, RunAbortedError
 from ponemu.rpc.endpoint import Endpoint
 
-CLOSING_S = 5.0
+CLOSE_TIMEOUT_S = 5.0
 
 _ENVIRONMENT = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")} | {
     "GRPC_ENABLE_FORK_SUPPORT": "0"  # the fork server imports gRPC, but never starts it
@@ -23,25 +23,25 @@ class Launcher:
 
     def __init__(self) -> None:
         self.pids: dict[str, int] = {}
-        self.endings: dict[str, str] = {}
+        self.exits: dict[str, str] = {}
         self._server: asyncio.subprocess.Process | None = None
         self._reader: asyncio.Task[None] | None = None
-        self._news = asyncio.Event()
+        self._updated = asyncio.Event()
 
     async def launch(self, names: Collection[str], plant: Endpoint, timeout_s: float) -> None:
         server = self._server or await self._start()
         assert server.stdin, "it was started with a pipe"
         for name in names:
             self.pids.pop(name, None)
-            self.endings.pop(name, None)
+            self.exits.pop(name, None)
             request = {"name": name, "host": plant.host, "port": plant.port, "token": plant.token}
             server.stdin.write(json.dumps(request | {"timeout_s": timeout_s}).encode() + b"\n")
         while not all(name in self.pids for name in names):
             if self._reader is None or self._reader.done():
                 raise RunAbortedError("the fork server, which starts the nodes, has died")
-            self._news.clear()
+            self._updated.clear()
             try:
-                await asyncio.wait_for(self._news.wait(), timeout_s)
+                await asyncio.wait_for(self._updated.wait(), timeout_s)
             except TimeoutError:
                 raise RunAbortedError(f"no node was started in {timeout_s:g} s") from None
 
@@ -51,7 +51,7 @@ class Launcher:
         self._server.stdin.close()
         try:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._server.wait(), CLOSING_S)
+                await asyncio.wait_for(self._server.wait(), CLOSE_TIMEOUT_S)
         finally:
             if self._server.returncode != 0:  # it was killed or is stuck, so its nodes may live
                 with suppress(ProcessLookupError, PermissionError):
@@ -74,10 +74,10 @@ class Launcher:
 
     async def _read(self, lines: asyncio.StreamReader) -> None:
         async for line in lines:
-            news = json.loads(line)
-            if "ending" not in news:
-                self.pids[news["name"]] = news["pid"]
-            elif self.pids.get(news["name"]) == news["pid"]:
-                self.endings[news["name"]] = news["ending"]
-            self._news.set()
-        self._news.set()
+            status = json.loads(line)
+            if "ending" not in status:
+                self.pids[status["name"]] = status["pid"]
+            elif self.pids.get(status["name"]) == status["pid"]:
+                self.exits[status["name"]] = status["ending"]
+            self._updated.set()
+        self._updated.set()

@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from ponemu.errors import RunAbortedError
-from ponemu.run.processes.tuning import ending_of, name_process
+from ponemu.run.processes.tuning import describe_exit, name_process
 
 HEARTBEAT_S = 0.25
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -26,21 +26,21 @@ def supervise(plant: Callable[[], int], timeout_s: float) -> int:
         return plant()
     sys.stdout.flush()
     sys.stderr.flush()
-    heard, beating = os.pipe()
+    read_fd, write_fd = os.pipe()
     if not (pid := os.fork()):
-        os.close(heard)
-        _be_plant(plant, beating)
-    os.close(beating)
+        os.close(read_fd)
+        _run_plant(plant, write_fd)
+    os.close(write_fd)
 
-    def pass_on(number: int, _: object) -> None:
+    def forward(number: int, _: object) -> None:
         with suppress(ProcessLookupError):
             os.kill(pid, number)
 
-    handlers = {number: signal.signal(number, pass_on) for number in STOP_SIGNALS}
+    handlers = {number: signal.signal(number, forward) for number in STOP_SIGNALS}
     try:
-        has_ended = _listen(heard, timeout_s)
+        has_ended = _await_exit(read_fd, timeout_s)
     finally:
-        os.close(heard)
+        os.close(read_fd)
         for number, handler in handlers.items():
             signal.signal(number, handler)
     if not has_ended:
@@ -49,28 +49,28 @@ def supervise(plant: Callable[[], int], timeout_s: float) -> int:
     if not has_ended:
         raise RunAbortedError(f"the plant (odn) hung: silent past the deadline of {timeout_s:g} s")
     if code < 0:
-        raise RunAbortedError(f"the plant (odn) died: its process {ending_of(code)}")
+        raise RunAbortedError(f"the plant (odn) died: its process {describe_exit(code)}")
     return code
 
 
-def _listen(heard: int, timeout_s: float) -> bool:
+def _await_exit(read_fd: int, timeout_s: float) -> bool:
     """True when the plant ends, False if it falls silent. Time spent suspended does not count."""
     missed_beats = 0
     while (missed_beats - 2) * HEARTBEAT_S <= timeout_s:
-        if not select.select([heard], [], [], HEARTBEAT_S)[0]:
+        if not select.select([read_fd], [], [], HEARTBEAT_S)[0]:
             missed_beats += 1
-        elif os.read(heard, 4096):
+        elif os.read(read_fd, 4096):
             missed_beats = 0
         else:
             return True
     return False
 
 
-def _be_plant(plant: Callable[[], int], beating: int) -> NoReturn:
+def _run_plant(plant: Callable[[], int], write_fd: int) -> NoReturn:
     status = RunAbortedError.exit_status
     try:
         name_process("odn")
-        threading.Thread(target=_beat, args=(beating,), daemon=True).start()
+        threading.Thread(target=_send_heartbeats, args=(write_fd,), daemon=True).start()
         status = plant()
     except BaseException:
         sys.excepthook(*sys.exc_info())
@@ -81,8 +81,8 @@ def _be_plant(plant: Callable[[], int], beating: int) -> NoReturn:
         os._exit(status)
 
 
-def _beat(beating: int) -> None:
+def _send_heartbeats(write_fd: int) -> None:
     with suppress(BrokenPipeError):
-        while os.write(beating, b"."):
+        while os.write(write_fd, b"."):
             time.sleep(HEARTBEAT_S)
     os.kill(os.getpid(), signal.SIGTERM)

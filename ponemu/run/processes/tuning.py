@@ -38,7 +38,7 @@ def name_process(node: str) -> None:
         Path("/proc/self/comm").write_bytes(f"pon:{node}".encode())
 
 
-def ending_of(exit_code: int) -> str:
+def describe_exit(exit_code: int) -> str:
     """How a process ended, from a code that is negative for a signal."""
     if exit_code >= 0:
         return f"ended with status {exit_code}"

@@ -8,34 +8,36 @@ from collections.abc import Iterator
 from odn import Arrival
 
 
-class Collisions:
+class CollisionDetector:
     """A burst is judged once it is past, since a cut or a power-off may yet shorten it."""
 
     def __init__(self) -> None:
         self._by_end: list[tuple[int, str, int, Arrival]] = []
         self._order = itertools.count()
-        self._lit: defaultdict[int | None, dict[int, tuple[Arrival, list[Arrival]]]]
-        self._lit = defaultdict(dict)
+        self._active: defaultdict[int | None, dict[int, tuple[Arrival, list[Arrival]]]]
+        self._active = defaultdict(dict)
         self.count = 0
 
     def add(self, arrival: Arrival) -> None:
         if arrival.label.subcarrier is None:
             return
-        lit, rivals = self._lit[arrival.label.subcarrier], []
-        for other, its_rivals in lit.values():
+        active, overlapping = self._active[arrival.label.subcarrier], []
+        for other, its_overlapping in active.values():
             if _overlap(arrival, other):
-                its_rivals.append(arrival)
-                rivals.append(other)
+                its_overlapping.append(arrival)
+                overlapping.append(other)
         key = next(self._order)
-        lit[key] = arrival, rivals
+        active[key] = arrival, overlapping
         heapq.heappush(self._by_end, (arrival.end_ps, arrival.node, key, arrival))
 
-    def judge(self, before_ps: int) -> Iterator[tuple[int, Arrival, list[str]]]:
+    def pop_collisions(self, before_ps: int) -> Iterator[tuple[int, Arrival, list[str]]]:
         """Each collided burst that is now past, with its time and the nodes that it met."""
         while self._by_end and self._by_end[0][0] < before_ps:
             end_ps, _, key, arrival = heapq.heappop(self._by_end)
-            _, rivals = self._lit[arrival.label.subcarrier].pop(key)
-            met = {rival.node for rival in rivals if rival.delivered and _overlap(arrival, rival)}
+            _, overlapping = self._active[arrival.label.subcarrier].pop(key)
+            met = {
+                other.node for other in overlapping if other.delivered and _overlap(arrival, other)
+            }
             if met and arrival.delivered and arrival.label.grant is not None:
                 self.count += 1
                 yield end_ps, arrival, sorted(met)

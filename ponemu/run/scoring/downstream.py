@@ -1,7 +1,7 @@
 """What one ONU received, and on which code if its profile has codes."""
 
 from ponemu.results.model import CodeChannel, CodeStatus, Downstream
-from ponemu.run.scoring import reports
+from ponemu.run.scoring import events
 from ponemu.run.scoring.statistics import ErrorTotals
 
 
@@ -20,7 +20,7 @@ class DownstreamScore:
     def forget_code(self) -> None:
         self._code = self._code_status = None
 
-    def note_payload(self, payload: reports.PayloadReceived, counts: bool) -> None:
+    def note_payload(self, payload: events.PayloadReceived, counts: bool) -> None:
         self._subcarrier = payload.subcarrier
         if counts:
             self._totals.add(payload)

@@ -6,7 +6,7 @@ from odn import Arrival, Truth
 from phy.iq.model import iq_fields
 from phy.units import MS, NS
 from ponemu.results.model import OnuResult, Residual, State
-from ponemu.run.scoring import reports
+from ponemu.run.scoring import events
 from ponemu.run.scoring.downstream import DownstreamScore
 from ponemu.run.scoring.packets import PacketAccount
 from ponemu.run.scoring.statistics import ErrorTotals
@@ -20,7 +20,7 @@ class OnuScore:
         self.onu_id: int | None = None
         self.activations = self.attempts = 0
         self.powered_ps = 0
-        self.rx_iq: reports.Iq | None = None
+        self.rx_iq: events.IqEstimate | None = None
         self.upstream, self.downstream = ErrorTotals(), DownstreamScore()
         self._activation_ms: float | None = None
         self._residual: Residual = {
@@ -54,7 +54,7 @@ class OnuScore:
             if counts:
                 residual["timing_max_ns"] = _peak(residual["timing_max_ns"], timing_ns)
 
-    def result(self, by_olt: reports.OnuEstimated, truth: Truth) -> OnuResult:
+    def result(self, by_olt: events.OnuEstimated, truth: Truth) -> OnuResult:
         true_iq: Any = {"tx_iq": iq_fields(truth.tx_iq), "rx_iq": iq_fields(truth.rx_iq)}
         return {
             "serial": self.serial,
@@ -66,8 +66,8 @@ class OnuScore:
             "estimate": {
                 "round_trip_ns": by_olt.round_trip_ns,
                 "laser_offset_mhz": by_olt.laser_offset_mhz,
-                "tx_iq": reports.values_of(by_olt.tx_iq),
-                "rx_iq": reports.values_of(self.rx_iq),
+                "tx_iq": events.values_of(by_olt.tx_iq),
+                "rx_iq": events.values_of(self.rx_iq),
             },
             "truth": {
                 "round_trip_ns": truth.round_trip_ps / NS,

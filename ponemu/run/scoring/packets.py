@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from phy.units import US
-from ponemu.run.scoring.statistics import Latencies
+from ponemu.run.scoring.statistics import LatencyStatistics
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class PacketAccount:
         self._is_on = False
         self._next = self._queued = 0
         self.made = self.lost = 0
-        self.latencies = Latencies()
+        self.latencies = LatencyStatistics()
 
     def switch(self, on: bool, time_ps: int) -> None:
         if on and not self._is_on:

@@ -10,18 +10,18 @@ from phy.iq.model import iq_fields
 from phy.units import MS, US
 from ponemu.results.model import OltResult, OnuResult
 from ponemu.results.trace import Record
-from ponemu.run.scoring import reports
-from ponemu.run.scoring.collisions import Collisions
+from ponemu.run.scoring import events
+from ponemu.run.scoring.collisions import CollisionDetector
 from ponemu.run.scoring.onu import OnuScore
 from ponemu.scenario.names import OLT, PLANT
 
-GRANT_LIFE_PS = 5 * MS
+GRANT_TIMEOUT_PS = 5 * MS
 """Longer than any round trip. A burst that the OLT has not reported by then is lost."""
 
 
 @dataclass
-class _Grant:
-    forget_ps: int
+class _OpenGrant:
+    expiry_ps: int
     intended_ps: int | None = None
     sender: str | None = None
     packets: list[tuple[str, range]] = field(default_factory=list)
@@ -32,49 +32,49 @@ class Scoreboard:
 
     def __init__(self, measure_from_ps: int, log: Callable[[Record], None]) -> None:
         self.onus: dict[str, OnuScore] = {}
-        self.collisions = Collisions()
+        self.collisions = CollisionDetector()
         self._measure_from_ps, self._log = measure_from_ps, log
-        self._grants: OrderedDict[int, _Grant] = OrderedDict()
-        self._estimates: dict[str, reports.OnuEstimated] = {}
-        self._olt_estimate = reports.OltCalibrated()
+        self._grants: OrderedDict[int, _OpenGrant] = OrderedDict()
+        self._estimates: dict[str, events.OnuEstimated] = {}
+        self._olt_estimate = events.OltCalibrated()
         self._alarms = 0
         self._past_quiet_ps = 0
-        self._quiet_windows: list[reports.QuietWindow] = []
+        self._quiet_windows: list[events.QuietWindowOpened] = []
 
-    def note_onu_report(self, name: str, report: reports.Report, time_ps: int) -> None:
+    def note_onu_event(self, name: str, event: events.ScoredEvent, time_ps: int) -> None:
         onu = self.onus[name]
-        match report:
-            case reports.StateChanged():
-                onu.enter(report.state, report.onu_id, time_ps)
-            case reports.RegistrationSent():
+        match event:
+            case events.StateChanged():
+                onu.enter(event.state, event.onu_id, time_ps)
+            case events.RegistrationSent():
                 onu.attempts += 1
-            case reports.PacketsSent(grant=int(number)):
-                sent = onu.packets.dequeue(report.first, report.count)
+            case events.PacketsSent(grant=int(number)):
+                sent = onu.packets.dequeue(event.first, event.count)
                 self._grant(number, time_ps).packets.append((name, sent))
-            case reports.PacketsSent() | reports.PacketsDropped():
-                onu.packets.lost += len(onu.packets.dequeue(report.first, report.count))
-            case reports.ReceiverCalibrated():
-                onu.rx_iq = report.rx_iq
-            case reports.PayloadReceived():
-                onu.downstream.note_payload(report, time_ps >= self._measure_from_ps)
-            case reports.CodeReceived():
-                onu.downstream.note_code(report.code)
+            case events.PacketsSent() | events.PacketsDropped():
+                onu.packets.lost += len(onu.packets.dequeue(event.first, event.count))
+            case events.ReceiverCalibrated():
+                onu.rx_iq = event.rx_iq
+            case events.PayloadReceived():
+                onu.downstream.note_payload(event, time_ps >= self._measure_from_ps)
+            case events.CodeReceived():
+                onu.downstream.note_code(event.code)
 
-    def note_olt_report(self, report: reports.Report, time_ps: int) -> None:
-        match report:
-            case reports.Granted():
-                self._grant(report.grant, time_ps).intended_ps = report.arrival_ps
-            case reports.BurstConcluded():
-                self._conclude(report, time_ps)
-            case reports.OnuEstimated():
-                known = self._estimates.get(report.serial.upper(), report)
-                news = {key: value for key, value in report if value is not None}
-                self._estimates[report.serial.upper()] = known.model_copy(update=news)
-            case reports.OltCalibrated():
-                self._olt_estimate = report
-            case reports.QuietWindow():
-                self._quiet_windows.append(report)
-            case reports.Alarm():
+    def note_olt_event(self, event: events.ScoredEvent, time_ps: int) -> None:
+        match event:
+            case events.GrantIssued():
+                self._grant(event.grant, time_ps).intended_ps = event.arrival_ps
+            case events.BurstConcluded():
+                self._conclude(event, time_ps)
+            case events.OnuEstimated():
+                known = self._estimates.get(event.serial.upper(), event)
+                update = {key: value for key, value in event if value is not None}
+                self._estimates[event.serial.upper()] = known.model_copy(update=update)
+            case events.OltCalibrated():
+                self._olt_estimate = event
+            case events.QuietWindowOpened():
+                self._quiet_windows.append(event)
+            case events.AlarmRaised():
                 self._alarms += 1
 
     def note_arrival(self, arrival: Arrival, time_ps: int) -> None:
@@ -88,11 +88,11 @@ class Scoreboard:
 
     def settle(self, before_ps: int) -> None:
         """Close the books on all that lies before this time."""
-        for time_ps, arrival, met in self.collisions.judge(before_ps):
+        for time_ps, arrival, met in self.collisions.pop_collisions(before_ps):
             label = arrival.label
             fields = {"onu": arrival.node, "grant": label.grant, "subcarrier": label.subcarrier}
             self._log(Record.of(time_ps, PLANT, "collision", fields | {"met": met}))
-        while self._grants and next(iter(self._grants.values())).forget_ps < before_ps:
+        while self._grants and next(iter(self._grants.values())).expiry_ps < before_ps:
             for name, sent in self._grants.popitem(last=False)[1].packets:
                 self.onus[name].packets.lost += len(sent)
         windows = self._quiet_windows
@@ -108,8 +108,8 @@ class Scoreboard:
         true_iq: Any = {"tx_iq": iq_fields(truth.tx_iq), "rx_iq": iq_fields(truth.rx_iq)}
         return {
             "estimate": {
-                "tx_iq": reports.values_of(estimate.tx_iq),
-                "rx_iq": reports.values_of(estimate.rx_iq),
+                "tx_iq": events.values_of(estimate.tx_iq),
+                "rx_iq": events.values_of(estimate.rx_iq),
             },
             "truth": true_iq,
             "alarms": self._alarms,
@@ -122,20 +122,20 @@ class Scoreboard:
             estimate = self._estimates.get(onu.serial)
             # Of ONUs that share a serial number, the OLT has measured the one that holds the ID.
             if estimate is None or (owners[onu.serial] > 1 and estimate.onu_id != onu.onu_id):
-                estimate = reports.OnuEstimated(serial=onu.serial)
+                estimate = events.OnuEstimated(serial=onu.serial)
             results[name] = onu.result(estimate, truth_of(name))
         return results
 
-    def _grant(self, number: int, time_ps: int) -> _Grant:
-        return self._grants.setdefault(number, _Grant(time_ps + GRANT_LIFE_PS))
+    def _grant(self, number: int, time_ps: int) -> _OpenGrant:
+        return self._grants.setdefault(number, _OpenGrant(time_ps + GRANT_TIMEOUT_PS))
 
-    def _conclude(self, report: reports.BurstConcluded, time_ps: int) -> None:
-        grant = self._grants.pop(report.grant, None)
+    def _conclude(self, event: events.BurstConcluded, time_ps: int) -> None:
+        grant = self._grants.pop(event.grant, None)
         if grant is None:
             return
         if grant.sender is not None and time_ps >= self._measure_from_ps:
-            self.onus[grant.sender].upstream.add(report)
+            self.onus[grant.sender].upstream.add(event)
         for name, sent in grant.packets:
-            if latencies_us := self.onus[name].packets.conclude(sent, report.delivered, time_ps):
+            if latencies_us := self.onus[name].packets.conclude(sent, event.delivered, time_ps):
                 fields = {"sequences": [*latencies_us], "latency_us": [*latencies_us.values()]}
                 self._log(Record.of(time_ps, PLANT, "packets_delivered", {"onu": name} | fields))

@@ -7,17 +7,17 @@ from array import array
 import numpy as np
 
 from ponemu.results.model import Latency, Quality
-from ponemu.run.scoring.reports import Errors
+from ponemu.run.scoring.events import ErrorCounts
 
 LATENCIES_KEPT = 4096
 
 
-class Latencies:
+class LatencyStatistics:
     """The maximum is exact. Beyond LATENCIES_KEPT, percentiles are those of a uniform sample."""
 
     def __init__(self) -> None:
         self._sample_us = array("d")
-        self._chooser = random.Random(0)
+        self._rng = random.Random(0)
         self._longest_us = 0.0
         self.count = 0
 
@@ -26,7 +26,7 @@ class Latencies:
         self._longest_us = max(self._longest_us, latency_us)
         if self.count <= LATENCIES_KEPT:
             self._sample_us.append(latency_us)
-        elif (place := int(self._chooser.random() * self.count)) < LATENCIES_KEPT:
+        elif (place := int(self._rng.random() * self.count)) < LATENCIES_KEPT:
             self._sample_us[place] = latency_us
 
     def summary(self) -> Latency:
@@ -41,7 +41,7 @@ class ErrorTotals:
         self._bits = self._bit_errors = self._symbols = 0
         self._error_energy = 0.0
 
-    def add(self, errors: Errors) -> None:
+    def add(self, errors: ErrorCounts) -> None:
         self._bits += errors.bits
         self._bit_errors += errors.bit_errors
         self._symbols += errors.symbols

@@ -36,7 +36,7 @@ def parse_text(text: str, source: str, *, key: str = "", numbered: bool = True) 
     """The value of a YAML 1.2 or JSON text, which stands under `key`. No tag runs any code."""
     reader = _Reader(source, numbered)
     try:
-        root = reader.yaml.compose(_tidied(text))
+        root = reader.yaml.compose(_normalised(text))
     except MarkedYAMLError as error:
         raise InputError(reader.syntax_message(error, text)) from None
     except YAMLError as error:
@@ -46,7 +46,7 @@ def parse_text(text: str, source: str, *, key: str = "", numbered: bool = True) 
     return None if root is None else reader.value(root, key, depth=0)
 
 
-def _tidied(text: str) -> str:
+def _normalised(text: str) -> str:
     """Mend what editors leave and YAML refuses, wherever that cannot change the meaning."""
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\xa0", " ")
     text = re.sub(r"\r\n?", "\n", text)
@@ -80,7 +80,7 @@ class _Reader:
     def _place(self, line_index: int) -> str:
         return f"{self._source}:{line_index + 1}" if self._numbered else self._source
 
-    def _refusal(self, node: Node, message: str) -> InputError:
+    def _error(self, node: Node, message: str) -> InputError:
         return InputError(f"{self._place(node.start_mark.line)}: {message}")
 
     def syntax_message(self, error: MarkedYAMLError, text: str) -> str:
@@ -98,9 +98,9 @@ class _Reader:
     def value(self, node: Node, key: str, depth: int) -> Any:
         self._values += 1
         if self._values > MAX_VALUES:
-            raise self._refusal(node, f"aliases expand beyond the limit of {MAX_VALUES} values")
+            raise self._error(node, f"aliases expand beyond the limit of {MAX_VALUES} values")
         if depth > MAX_DEPTH:
-            raise self._refusal(node, f"aliases or nesting go beyond the limit of {MAX_DEPTH} deep")
+            raise self._error(node, f"aliases or nesting go beyond the limit of {MAX_DEPTH} deep")
         kind = str(node.tag).removeprefix(_TAG)
         if isinstance(node, MappingNode) and kind == "map":
             return self._mapping(node, depth)
@@ -110,30 +110,30 @@ class _Reader:
             return self._text(node)
         if isinstance(node, ScalarNode) and kind in ("null", "bool", "int", "float"):
             return self._text(node) if key in TEXT_KEYS and kind != "null" else self._scalar(node)
-        raise self._refusal(node, f"the tag {kind} is not allowed: a scenario is plain data")
+        raise self._error(node, f"the tag {kind} is not allowed: a scenario is plain data")
 
     def _text(self, node: ScalarNode) -> str:
         # JSON writes some characters as a pair of surrogates, which YAML leaves apart.
         text: str = node.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
         if "\ufffd" in text:
-            raise self._refusal(node, f"cannot decode {text!r}; save the file as UTF-8")
+            raise self._error(node, f"cannot decode {text!r}; save the file as UTF-8")
         return text
 
     def _scalar(self, node: ScalarNode) -> Any:
         try:
             return self.yaml.constructor.construct_object(node)
         except (ValueError, LookupError):
-            raise self._refusal(node, f"cannot read the value {node.value[:40]!r}") from None
+            raise self._error(node, f"cannot read the value {node.value[:40]!r}") from None
 
     def _mapping(self, node: MappingNode, depth: int) -> PlacedDict:
         mapping = PlacedDict(self._place(node.start_mark.line))
         merged: list[PlacedDict] = []
         for key_node, value_node in node.value:
             if not isinstance(key_node, ScalarNode):
-                raise self._refusal(key_node, "a key should be a plain word")
+                raise self._error(key_node, "a key should be a plain word")
             key = self._text(key_node)
             if key in mapping:
-                raise self._refusal(key_node, f"duplicate key {key!r} (see {mapping.places[key]})")
+                raise self._error(key_node, f"duplicate key {key!r} (see {mapping.places[key]})")
             value = self.value(value_node, key, depth + 1)
             if key == "<<":
                 merged.extend(self._merged(key_node, value))
@@ -147,5 +147,5 @@ class _Reader:
     def _merged(self, node: Node, value: Any) -> Iterator[PlacedDict]:
         for other in value if isinstance(value, list) else [value]:
             if not isinstance(other, PlacedDict):
-                raise self._refusal(node, "<< merges mappings only")
+                raise self._error(node, "<< merges mappings only")
             yield other

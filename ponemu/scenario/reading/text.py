@@ -10,14 +10,14 @@ from ponemu.errors import InputError
 MAX_FILE_BYTES = 2 * 2**20
 
 
-class Text(NamedTuple):
+class DecodedText(NamedTuple):
     """What cannot be decoded is U+FFFD, which does no harm in a comment."""
 
     content: str
     is_guessed: bool = False
 
 
-def read_text(path: Path) -> Text:
+def read_text(path: Path) -> DecodedText:
     """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252."""
     try:
         with path.open("rb") as file:
@@ -28,8 +28,8 @@ def read_text(path: Path) -> Text:
         raise InputError(f"{path}: too large; the limit is {MAX_FILE_BYTES // 2**20} MiB")
     encoding = json.detect_encoding(data)
     if encoding == "utf-8" and _looks_western(data):
-        return Text(data.decode("cp1252", errors="replace"), is_guessed=True)
-    return Text(data.decode(encoding, errors="replace"))
+        return DecodedText(data.decode("cp1252", errors="replace"), is_guessed=True)
+    return DecodedText(data.decode(encoding, errors="replace"))
 
 
 def _looks_western(data: bytes) -> bool:

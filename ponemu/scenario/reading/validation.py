@@ -9,14 +9,14 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ponemu.errors import InputError
-from ponemu.scenario.fields import Draw, Location, Mistakes
+from ponemu.scenario.fields import Draw, LocatedErrors, Location
 from ponemu.scenario.model import Scenario
 from ponemu.scenario.names import suggestion
 from ponemu.scenario.reading.source import PlacedDict
 
-MISTAKES_SHOWN = 8
+ERRORS_SHOWN = 8
 
-_PLAINER = {
+_PLAIN_MESSAGES = {
     "model_type": "should be a mapping of keys to values",
     "model_attributes_type": "should be a mapping of keys to values",
     "list_type": "should be a list",
@@ -38,19 +38,19 @@ def validate(data: Any, source: str = "scenario") -> Scenario:
     try:
         return Scenario.model_validate(data)
     except ValidationError as error:
-        mistakes = [mistake for details in error.errors() for mistake in _mistakes(details)]
-    lines = list(dict.fromkeys(_line(data, source, *mistake) for mistake in mistakes))
-    if len(lines) > MISTAKES_SHOWN:
-        lines[MISTAKES_SHOWN:] = [f"… and {len(lines) - MISTAKES_SHOWN} more"]
+        errors = [located for details in error.errors() for located in _located_errors(details)]
+    lines = list(dict.fromkeys(_line(data, source, *located) for located in errors))
+    if len(lines) > ERRORS_SHOWN:
+        lines[ERRORS_SHOWN:] = [f"… and {len(lines) - ERRORS_SHOWN} more"]
     raise InputError("\n".join(lines))
 
 
-def _mistakes(details: ErrorDetails) -> Iterator[tuple[Location, str]]:
+def _located_errors(details: ErrorDetails) -> Iterator[tuple[Location, str]]:
     location, kind, context = details["loc"], details["type"], details.get("ctx", {})
     if location[:1] == ("events",):
         location = location[:2] + location[3:]  # pydantic adds the action as a level of its own
     value = details["input"].written if isinstance(details["input"], Draw) else details["input"]
-    if isinstance(cause := context.get("error"), Mistakes):
+    if isinstance(cause := context.get("error"), LocatedErrors):
         yield from (((*location, *inner), text) for inner, text in cause.messages.items())
     elif kind == "value_error":
         yield location, str(cause)
@@ -67,7 +67,7 @@ def _mistakes(details: ErrorDetails) -> Iterator[tuple[Location, str]]:
             f"cannot be {_shown(value)}{suggestion(str(value), _quoted(context['expected']))}",
         )
     else:
-        wanted = _PLAINER.get(kind, re.sub(r"^(Input|String) ", "", details["msg"]))
+        wanted = _PLAIN_MESSAGES.get(kind, re.sub(r"^(Input|String) ", "", details["msg"]))
         yield location, f"{wanted}, not {_shown(value)}"
 
 

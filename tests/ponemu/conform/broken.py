@@ -20,7 +20,7 @@ from phy.block import Block
 from phy.iq.model import IDEAL_IQ
 from phy.node import Event, Label, Packet, Transmit, Tune, WakeAt
 from phy.units import NS, US
-from ponemu.conform.instruments import Tampered
+from ponemu.conform.instruments import FaultInjector
 
 
 def _overriding(**fixed):
@@ -127,11 +127,11 @@ class GarblesPackets(ponemu.Onu):
 
 
 def _loud_serial_number(config):
-    return Tampered(ponemu.Onu(config), "serial_number", lambda block: block.scaled(10))
+    return FaultInjector(ponemu.Onu(config), "serial_number", lambda block: block.scaled(10))
 
 
 def _sends_darkness(config):
-    return Tampered(ponemu.Onu(config), "registration", lambda block: block.scaled(0))
+    return FaultInjector(ponemu.Onu(config), "registration", lambda block: block.scaled(0))
 
 
 def _olt_with(**settings):

@@ -7,11 +7,11 @@ from phy.iq.model import IDEAL_IQ
 from phy.node import Label
 from phy.units import MS, NS, US
 from ponemu.results.trace import Record
+from ponemu.run.scoring.events import parse_event
 from ponemu.run.scoring.onu import OnuScore
 from ponemu.run.scoring.packets import PacketAccount, PacketClock
-from ponemu.run.scoring.reports import report_in
 from ponemu.run.scoring.scoreboard import Scoreboard
-from ponemu.run.scoring.statistics import LATENCIES_KEPT, Latencies
+from ponemu.run.scoring.statistics import LATENCIES_KEPT, LatencyStatistics
 
 SERIAL = "PEMU00000001"
 
@@ -27,11 +27,11 @@ class Bench:
             self.board.onus[name] = OnuScore(SERIAL, packets, measure_from_ps)
 
     def log(self, time_us, node, event, **fields):
-        report = report_in(Record.of(time_us * US, node, event, fields))
+        report = parse_event(Record.of(time_us * US, node, event, fields))
         if node == "olt":
-            self.board.note_olt_report(report, time_us * US)
+            self.board.note_olt_event(report, time_us * US)
         else:
-            self.board.note_onu_report(node, report, time_us * US)
+            self.board.note_onu_event(node, report, time_us * US)
 
     def burst(self, node, arrival_ps, subcarrier=0, grant=1, kind="data"):
         arrival = Arrival(
@@ -161,7 +161,7 @@ def test_of_two_onus_with_one_serial_number_the_estimate_is_the_holders():
 
 
 def test_latencies_of_a_long_run_keep_their_median_and_maximum():
-    latencies, count = Latencies(), 20 * LATENCIES_KEPT
+    latencies, count = LatencyStatistics(), 20 * LATENCIES_KEPT
     for latency_us in range(count):
         latencies.add(latency_us)
     assert latencies.summary()["max"] == count - 1

@@ -34,7 +34,7 @@ class Link:
     chip_rate_hz: float = 35e9
     length_km: float = 10.0
     is_band_limited: bool = True
-    linewidth_hz: float = cdm.HUB_LINEWIDTH_KHZ * 1e3
+    linewidth_hz: float = cdm.OLT_LINEWIDTH_KHZ * 1e3
     mismatch_m: float = 1.0
     lo_power_dbm: float = cdm.LO_POWER_DBM
     received_dbm: float = OPERATING_DBM
@@ -54,14 +54,14 @@ class Link:
         return heard
 
     def _plant(self, launch_dbm: float, seed: int) -> Plant:
-        hub_hz, leaf_hz = cdm.HUB_BANDWIDTH_GHZ * 1e9, cdm.LEAF_BANDWIDTH_GHZ * 1e9
+        hub_hz, leaf_hz = cdm.OLT_BANDWIDTH_GHZ * 1e9, cdm.ONU_BANDWIDTH_GHZ * 1e9
         hub = Optics(
             linewidth_hz=self.linewidth_hz, tx_bandwidth_hz=hub_hz if self.is_band_limited else None
         )
         budget = Budget(
             launch_dbm=launch_dbm,
             reference_baud_hz=self.chip_rate_hz,
-            sensitivity_dbm=cdm.LEAF_SENSITIVITY_DBM,
+            sensitivity_dbm=cdm.ONU_SENSITIVITY_DBM,
         )
         leaf = OnuSpec(
             snr_db=self.snr_db,

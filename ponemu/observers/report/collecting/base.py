@@ -11,7 +11,7 @@ from phy.iq.model import DualIq, IqImpairment
 from phy.node import Transmit
 from ponemu.observers.sightings import Light, Search
 from ponemu.results.trace import Record
-from ponemu.run.scoring.reports import Iq
+from ponemu.run.scoring.events import IqEstimate
 from ponemu.scenario import Scenario
 
 LONGEST_KEPT_SAMPLES = 2**19
@@ -85,6 +85,6 @@ def impairments(fields: Any) -> DualIq | None:
     """From the form in which a scored event holds them."""
     if fields is None:
         return None
-    iq = Iq.model_validate(fields)
+    iq = IqEstimate.model_validate(fields)
     x, y = map(IqImpairment, iq.skew_ps, iq.imbalance_db, iq.phase_deg)
     return x, y

@@ -27,14 +27,14 @@ NEAR_PS = 1 * US
 """Light this near a grant is taken for an answer to it, if a mistimed one."""
 
 UNRANGED = (GrantKind.REGISTRATION, GrantKind.QUIET_WINDOW, GrantKind.RANGING)
-NAMELESS = (*UNRANGED, GrantKind.SERIAL_NUMBER)
-UPSTREAM = (*NAMELESS, GrantKind.CONTROL, GrantKind.TFIT, GrantKind.DATA)
+WITHOUT_ONU_ID = (*UNRANGED, GrantKind.SERIAL_NUMBER)
+UPSTREAM = (*WITHOUT_ONU_ID, GrantKind.CONTROL, GrantKind.TFIT, GrantKind.DATA)
 
 M = TypeVar("M", bound=Message)
 
 
 @dataclass(frozen=True, eq=False)
-class Light:
+class Transmission:
     """One transmission of an ONU, as it reaches the OLT."""
 
     arrival: Arrival
@@ -58,7 +58,7 @@ class Light:
 
 
 @dataclass(frozen=True)
-class Frame:
+class ObservedFrame:
     header: FrameHeader
     start_ps: int
     """At the OLT."""
@@ -67,10 +67,10 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Slot:
+class ObservedGrant:
     """An upstream grant."""
 
-    frame: Frame
+    frame: ObservedFrame
     number: int
     grant: Grant
     serial: str | None
@@ -85,21 +85,21 @@ class Slot:
 
 
 @dataclass(frozen=True)
-class Answer:
+class GrantResponse:
     """Light in a grant."""
 
-    light: Light
-    slot: Slot
+    transmission: Transmission
+    observed: ObservedGrant
     late_ps: int
 
 
-class Witness(Observer):
+class FibreMonitor(Observer):
     def __init__(self, profile: LineProfile, launch_dbm: float, key: bytes) -> None:
         self._profile, self._launch_dbm, self._key = profile, launch_dbm, key
         self._serials: dict[int, str] = {}
-        self.frames: list[Frame] = []
-        self.slots: list[Slot] = []
-        self.lights: dict[str, list[Light]] = defaultdict(list)
+        self.frames: list[ObservedFrame] = []
+        self.grants: list[ObservedGrant] = []
+        self.transmissions: dict[str, list[Transmission]] = defaultdict(list)
         self.packets: dict[str, list[Packet]] = defaultdict(list)
         """Those that each ONU has been handed."""
 
@@ -110,13 +110,13 @@ class Witness(Observer):
             blocks = transmit.blocks
             power_mw = sum(float(power(one.samples).sum()) / one.samples.shape[1] for one in blocks)
             level_db = to_db(power_mw) - self._launch_dbm
-            self.lights[turn.node].append(Light(arrival, blocks, level_db))
+            self.transmissions[turn.node].append(Transmission(arrival, blocks, level_db))
 
     def on_frame(self, heard: HeardFrame, tap: Truth) -> None:
         header = heard.header
         start_ps = heard.start_ps(tap.length_km) - tap.epoch_ps - round(tap.round_trip_ps / 2)
         ploams = (Ploam.unpack(data, self._key, Direction.DOWNSTREAM) for data in header.ploams)
-        self.frames.append(frame := Frame(header, start_ps, tuple(ploams)))
+        self.frames.append(frame := ObservedFrame(header, start_ps, tuple(ploams)))
         for ploam in filter(None, frame.ploams):
             match ploam.message:
                 case AssignOnuId(serial=serial, alloc_id=alloc_id):
@@ -129,7 +129,9 @@ class Witness(Observer):
             if grant.kind in UPSTREAM and fits:
                 number = grant_number(header.parameters.frame, index)
                 owner = self._serials.get(grant.alloc_id)
-                self.slots.append(Slot(frame, number, grant, owner, self._duration_ps(grant)))
+                self.grants.append(
+                    ObservedGrant(frame, number, grant, owner, self._duration_ps(grant))
+                )
 
     def messages(self, kind: type[M], since_ps: int = 0) -> list[M]:
         """The OLT's messages of one type."""
@@ -137,16 +139,20 @@ class Witness(Observer):
         sent = (ploam.message for frame in frames for ploam in frame.ploams if ploam)
         return [message for message in sent if isinstance(message, kind)]
 
-    def answer(self, light: Light, serial: str, round_trip_ps: float) -> Answer | None:
+    def answer(
+        self, transmission: Transmission, serial: str, round_trip_ps: float
+    ) -> GrantResponse | None:
         """The nearest grant in which the ONU could send this light, if there is one."""
-        first_ps, last_ps = light.span_ps
+        first_ps, last_ps = transmission.span_ps
         fitting = []
-        for slot in self.slots:
-            due_ps = slot.due_ps(round_trip_ps)
-            is_open = slot.serial == serial or (slot.serial is None and slot.grant.kind in NAMELESS)
-            overhang_ps = max(due_ps - first_ps, last_ps - due_ps - slot.duration_ps)
+        for observed in self.grants:
+            due_ps = observed.due_ps(round_trip_ps)
+            is_open = observed.serial == serial or (
+                observed.serial is None and observed.grant.kind in WITHOUT_ONU_ID
+            )
+            overhang_ps = max(due_ps - first_ps, last_ps - due_ps - observed.duration_ps)
             if is_open and overhang_ps <= NEAR_PS:
-                fitting.append(Answer(light, slot, light.at_ps - due_ps))
+                fitting.append(GrantResponse(transmission, observed, transmission.at_ps - due_ps))
         return min(fitting, key=lambda answer: abs(answer.late_ps), default=None)
 
     def _duration_ps(self, grant: Grant) -> int:

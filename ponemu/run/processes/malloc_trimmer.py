@@ -9,7 +9,7 @@ from phy.node import Action, Input, Node
 KEPT_BYTES = 2**22
 
 
-class Frugal:
+class MallocTrimmer:
     """A node that hands its free memory back to the kernel whenever it has taken much.
 
     By itself glibc returns only the top of its heap, which one small, long-lived array can pin.

@@ -28,7 +28,7 @@ def event_line(time_ps: int, node: str, event: str, fields: Mapping[str, Any]) -
     return f"{time_ps / MS:9.3f} ms  {text}"
 
 
-class History:
+class EventLog:
     """Events are numbered from 0 as they come, and the oldest are forgotten."""
 
     def __init__(self) -> None:

@@ -6,7 +6,7 @@ import pytest
 
 PINNED_HEAP = """
 import re, pathlib
-from ponemu.run.processes.frugal import Frugal
+from ponemu.run.processes.malloc_trimmer import MallocTrimmer
 
 def resident_kb():
     return int(re.search(r"RssAnon:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
@@ -18,7 +18,7 @@ class Wasteful:
         self.kept.append(pieces[-1])
         return ["done"]
 
-for node in Frugal(Wasteful()), Wasteful():
+for node in MallocTrimmer(Wasteful()), Wasteful():
     before_kb = resident_kb()
     assert node.step(0, []) == ["done"]
     print(resident_kb() - before_kb)
@@ -28,6 +28,6 @@ for node in Frugal(Wasteful()), Wasteful():
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="malloc_trim is glibc's")
 def test_memory_below_a_long_lived_array_is_handed_back():
     run = subprocess.run([sys.executable, "-c", PINNED_HEAP], capture_output=True, check=True)
-    frugal_kb, plain_kb = map(int, run.stdout.split())
-    assert frugal_kb < 2_000
+    trimmed_kb, plain_kb = map(int, run.stdout.split())
+    assert trimmed_kb < 2_000
     assert plain_kb > 25_000

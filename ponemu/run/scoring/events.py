@@ -12,17 +12,17 @@ Count: TypeAlias = Annotated[int, Field(ge=0, lt=2**63)]
 Pair: TypeAlias = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
-class Report(BaseModel):
+class ScoredEvent(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-class Iq(Report):
+class IqEstimate(ScoredEvent):
     skew_ps: Pair
     imbalance_db: Pair
     phase_deg: Pair
 
 
-class Errors(Report):
+class ErrorCounts(ScoredEvent):
     """Raw errors against a known pattern, and the error vectors' energy at unit symbol energy."""
 
     bits: Count = 0
@@ -31,81 +31,81 @@ class Errors(Report):
     error_energy: Annotated[float, Field(ge=0, le=1e100)] = 0.0
 
 
-class StateChanged(Report):
+class StateChanged(ScoredEvent):
     state: State
     onu_id: Count | None = None
 
 
-class RegistrationSent(Report):
+class RegistrationSent(ScoredEvent):
     pass
 
 
-class PacketsDropped(Report):
+class PacketsDropped(ScoredEvent):
     first: Count
     count: Count
 
 
-class PacketsSent(Report):
+class PacketsSent(ScoredEvent):
     first: Count
     count: Count
     grant: Count | None
 
 
-class ReceiverCalibrated(Report):
-    rx_iq: Iq
+class ReceiverCalibrated(ScoredEvent):
+    rx_iq: IqEstimate
 
 
-class ChannelErrors(Errors):
+class ChannelErrorCounts(ErrorCounts):
     weight: float | None = None
 
 
-class PayloadReceived(Errors):
+class PayloadReceived(ErrorCounts):
     subcarrier: Count
-    x: ChannelErrors | None = None
-    y: ChannelErrors | None = None
+    x: ChannelErrorCounts | None = None
+    y: ChannelErrorCounts | None = None
 
 
-class CodeReceived(Report):
+class CodeReceived(ScoredEvent):
     """None if the ONU was told that no code is free."""
 
     code: Count | None
 
 
-class Granted(Report):
+class GrantIssued(ScoredEvent):
     grant: Count
     arrival_ps: Count
 
 
-class BurstConcluded(Errors):
+class BurstConcluded(ErrorCounts):
     grant: Count
     delivered: tuple[Count, ...] = ()
 
 
-class OnuEstimated(Report):
+class OnuEstimated(ScoredEvent):
     """Whichever of the values it holds."""
 
     serial: str
     onu_id: Count | None = None
     round_trip_ns: float | None = None
     laser_offset_mhz: float | None = None
-    tx_iq: Iq | None = None
+    tx_iq: IqEstimate | None = None
 
 
-class OltCalibrated(Report):
-    tx_iq: Iq | None = None
-    rx_iq: Iq | None = None
+class OltCalibrated(ScoredEvent):
+    tx_iq: IqEstimate | None = None
+    rx_iq: IqEstimate | None = None
 
 
-class QuietWindow(Report):
+class QuietWindowOpened(ScoredEvent):
     start_ps: Count
     duration_ps: Count
 
 
-class Alarm(Report):
+class AlarmRaised(ScoredEvent):
     pass
 
 
-ONU_REPORTS: dict[str, type[Report]] = {
+ONU_EVENTS: dict[str, type[ScoredEvent]] = {
     "state": StateChanged,
     "registration_sent": RegistrationSent,
     "packets_sent": PacketsSent,
@@ -114,21 +114,21 @@ ONU_REPORTS: dict[str, type[Report]] = {
     "payload_received": PayloadReceived,
     "code_received": CodeReceived,
 }
-OLT_REPORTS: dict[str, type[Report]] = {
-    "grant": Granted,
+OLT_EVENTS: dict[str, type[ScoredEvent]] = {
+    "grant": GrantIssued,
     "burst_received": BurstConcluded,
     "burst_missed": BurstConcluded,
     "onu_estimated": OnuEstimated,
     "onu_calibrated": OnuEstimated,
     "olt_calibrated": OltCalibrated,
-    "quiet_window": QuietWindow,
-    "alarm": Alarm,
+    "quiet_window": QuietWindowOpened,
+    "alarm": AlarmRaised,
 }
 
 
-def report_in(record: Record) -> Report | None:
+def parse_event(record: Record) -> ScoredEvent | None:
     """None if scoring has no use for the event. Raises ValueError if it is malformed."""
-    kind = (OLT_REPORTS if record.node == OLT else ONU_REPORTS).get(record.event)
+    kind = (OLT_EVENTS if record.node == OLT else ONU_EVENTS).get(record.event)
     try:
         return kind.model_validate(dict(record.fields)) if kind else None
     except ValidationError as error:
@@ -136,5 +136,5 @@ def report_in(record: Record) -> Report | None:
         raise ValueError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
 
 
-def values_of(iq: Iq | None) -> Any:
+def values_of(iq: IqEstimate | None) -> Any:
     return None if iq is None else iq.model_dump()
