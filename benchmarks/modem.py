@@ -51,7 +51,7 @@ class Run:
 
 def our_capture(modulation: Modulation, bits: Any, seed: int) -> Block:
     block = block_of(MODEM.modulate(modulation.map(bits), modulation))
-    return LINKS[modulation].carry([block], Band(0.0, MODEM.rate_hz), seed)
+    return LINKS[modulation].propagate([block], Band(0.0, MODEM.rate_hz), seed)
 
 
 def our_bits(capture: Block, **hints: float) -> Any:

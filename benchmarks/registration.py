@@ -8,7 +8,7 @@ from phy.randomness import keyed_rng
 from phy.registration import detect
 from phy.registration.detection import Search
 from phy.units import US
-from ponemu.experiments.studies.registration.scenes import Sender, capture_of, random_sender, score
+from ponemu.experiments.studies.registration.bench import Sender, capture_of, random_sender, score
 
 WINDOW_PS = 200 * US
 EXHAUSTIVE_SLICE_PS = 4 * US

@@ -7,21 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from phy import iq
 from phy.block import Block, Samples
 from phy.dsp import turns_phasor
-from phy.iq import (
-    CutShortError,
-    Estimator,
-    IqObservation,
-    NoTfitError,
-    Tfit,
-    TfitMeasurement,
-    analyse_tfit,
-)
+from phy.iq import Estimator, IqObservation, Tfit, TfitMeasurement
 from phy.iq.tfit import SLOT_SAMPLES, SLOTS_PER_BLOCK
 from phy.units import NS, SECOND
 from ponemu.errors import InputError
-from ponemu.lab.captures import Capture, resampled_pieces
+from ponemu.lab.captures import CaptureFile, resampled_pieces
 
 LONGEST_BLOCKS = 128
 """A long capture is searched in pieces, which overlap by this much unless more is asked for."""
@@ -35,7 +28,7 @@ FIGURES = (
 
 
 @dataclass(frozen=True)
-class Request:
+class CalibrationOptions:
     """The TFIT to look for. With `any_length`, each capture says how many blocks it has."""
 
     tfit: Tfit
@@ -45,7 +38,7 @@ class Request:
     @classmethod
     def of(
         cls, baud_gbd: float, subcarrier_ghz: float, blocks: int | None, method: Estimator
-    ) -> "Request":
+    ) -> "CalibrationOptions":
         if not 0.01 <= baud_gbd <= 1000:
             raise InputError(f"--baud-gbd is {baud_gbd:g}; give 0.01 to 1000, in GBd")
         if not abs(subcarrier_ghz) <= 1000:
@@ -61,7 +54,7 @@ class Request:
 class _Tuned:
     """A capture with `centre_hz` brought to 0 Hz."""
 
-    capture: Capture
+    capture: CaptureFile
     centre_hz: float
 
     @property
@@ -79,19 +72,23 @@ class _Tuned:
         return samples
 
 
-def calibrate_capture(path: Path, capture: Capture, request: Request) -> TfitMeasurement:
+def calibrate_capture(
+    path: Path, capture: CaptureFile, options: CalibrationOptions
+) -> TfitMeasurement:
     """Measure a capture's TFIT. The oscillator may sit on the subcarrier or on the laser."""
-    tfit = request.tfit
+    tfit = options.tfit
     _check_capture(path, capture, tfit)
-    failures: list[NoTfitError] = []
-    for start_s, bands in _views(capture, tfit):
+    failures: list[iq.NoTfitError] = []
+    for start_s, bands in _tuned_pieces(capture, tfit):
         try:
-            found = analyse_tfit(bands, tfit, method=request.method, any_length=request.any_length)
-        except NoTfitError as failure:
+            found = iq.analyse_tfit(
+                bands, tfit, method=options.method, any_length=options.any_length
+            )
+        except iq.NoTfitError as failure:
             failures.append(failure)
         else:
             return replace(found, delay_ps=found.delay_ps + start_s * SECOND)
-    for cut in (failure for failure in failures if isinstance(failure, CutShortError)):
+    for cut in (failure for failure in failures if isinstance(failure, iq.CutShortError)):
         raise InputError(f"{path}: {cut}; record all of it, or name fewer blocks with --blocks")
     raise InputError(
         f"{path}: {failures[0]} at {tfit.baud_hz / 1e9:g} GBd in {capture.count:,} samples of "
@@ -99,7 +96,7 @@ def calibrate_capture(path: Path, capture: Capture, request: Request) -> TfitMea
     )
 
 
-def _check_capture(path: Path, capture: Capture, tfit: Tfit) -> None:
+def _check_capture(path: Path, capture: CaptureFile, tfit: Tfit) -> None:
     if capture.polarisations < 2:
         raise InputError(
             f"{path}: it holds one polarisation, and a TFIT needs both, since the fibre may null "
@@ -112,7 +109,7 @@ def _check_capture(path: Path, capture: Capture, tfit: Tfit) -> None:
         )
 
 
-def _views(capture: Capture, tfit: Tfit) -> Iterator[tuple[float, list[Block]]]:
+def _tuned_pieces(capture: CaptureFile, tfit: Tfit) -> Iterator[tuple[float, list[Block]]]:
     """Each piece's start and bands: as a leaf's, then, if wide enough, as a wideband receiver's."""
     tunings: list[tuple[float, ...]] = [(0.0,)]
     if tfit.subcarrier_hz and 2 * tfit.highest_hz < capture.rate_hz:

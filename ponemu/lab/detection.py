@@ -14,7 +14,7 @@ from phy.registration.residual import ALIASED_RATE_HZ
 from phy.registration.waveform import BURST_PS
 from phy.units import NS, SECOND
 from ponemu.errors import InputError
-from ponemu.lab.captures import Capture, resampled_pieces
+from ponemu.lab.captures import CaptureFile, resampled_pieces
 
 PIECE_SAMPLES = 2_200_000
 """1.1 ms, so that the longest window of an OLT is searched whole, as the OLT searched it."""
@@ -28,7 +28,7 @@ Choice = TypeVar("Choice")
 
 
 @dataclass(frozen=True)
-class Request:
+class DetectionOptions:
     """What is None comes from the capture, if an OLT recorded it, and else is the default."""
 
     codes: int | None = None
@@ -38,12 +38,12 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Findings:
+class DetectionResult:
     codes: int
     detections: list[Detection]
 
 
-def search_capture(path: Path, capture: Capture, request: Request) -> Findings:
+def search_capture(path: Path, capture: CaptureFile, options: DetectionOptions) -> DetectionResult:
     """Every registration signal in a capture, earliest first, with its power in no fixed unit."""
     _check_capture(path, capture)
 
@@ -56,14 +56,14 @@ def search_capture(path: Path, capture: Capture, request: Request) -> Findings:
 
     is_ofdma = capture.fields.get("ponemu:profile") == OFDMA_256.name
     most_codes = OFDMA_256.registration.max_codes if is_ofdma else MAX_CODES
-    codes = request.codes or recorded("codes", range(1, most_codes + 1), DEFAULT_CODES)
-    method: Method = request.method or recorded("detector", get_args(Method), "coherent")
-    cancellation: Cancellation = request.cancellation or recorded(
+    codes = options.codes or recorded("codes", range(1, most_codes + 1), DEFAULT_CODES)
+    method: Method = options.method or recorded("detector", get_args(Method), "coherent")
+    cancellation: Cancellation = options.cancellation or recorded(
         "cancellation", get_args(Cancellation), "sic"
     )
-    search: Search = request.search or recorded("search", get_args(Search), "auto")
+    search: Search = options.search or recorded("search", get_args(Search), "auto")
     if is_ofdma:
-        return Findings(codes, _ranging_preambles(path, capture, codes, cancellation))
+        return DetectionResult(codes, _ranging_preambles(path, capture, codes, cancellation))
 
     detections: list[Detection] = []
     earlier: list[Detection] = []
@@ -85,11 +85,11 @@ def search_capture(path: Path, capture: Capture, request: Request) -> Findings:
             and not any(_is_same(one, known) for known in earlier)
         ]
         detections += earlier
-    return Findings(codes, detections)
+    return DetectionResult(codes, detections)
 
 
 def _ranging_preambles(
-    path: Path, capture: Capture, codes: int, cancellation: Cancellation
+    path: Path, capture: CaptureFile, codes: int, cancellation: Cancellation
 ) -> list[Detection]:
     """A window that an OFDMA OLT recorded holds preambles, in place of registration signals."""
     scheme = OFDMA_256.registration
@@ -102,7 +102,7 @@ def _ranging_preambles(
     return scheme.detect(window, codes, "coherent", cancellation)
 
 
-def _check_capture(path: Path, capture: Capture) -> None:
+def _check_capture(path: Path, capture: CaptureFile) -> None:
     if capture.rate_hz < ALIASED_RATE_HZ * (1 - _SAME_RATE):
         raise InputError(
             f"{path}: its {capture.rate_hz / 1e9:g} GS/s cannot hold a registration signal, "
@@ -116,7 +116,7 @@ def _check_capture(path: Path, capture: Capture) -> None:
         )
 
 
-def _pieces(capture: Capture) -> Iterator[tuple[Block, float, tuple[float, float]]]:
+def _pieces(capture: CaptureFile) -> Iterator[tuple[Block, float, tuple[float, float]]]:
     """Each piece with its start and the delays it answers for. One of 1 GS/s keeps its aliases."""
     is_aliased = math.isclose(capture.rate_hz, ALIASED_RATE_HZ, rel_tol=_SAME_RATE)
     rate_hz = capture.rate_hz if is_aliased else RATE_HZ
@@ -134,7 +134,7 @@ def _is_same(one: Detection, other: Detection) -> bool:
     )
 
 
-def json_fields(path: Path, findings: Findings) -> dict[str, Any]:
+def json_fields(path: Path, result: DetectionResult) -> dict[str, Any]:
     detections = [
         {
             "code": found.code,
@@ -142,14 +142,14 @@ def json_fields(path: Path, findings: Findings) -> dict[str, Any]:
             "offset_mhz": found.offset_hz / 1e6,
             "snr_db": found.snr_db,
         }
-        for found in findings.detections
+        for found in result.detections
     ]
     return {"file": str(path), "detections": detections}
 
 
-def summary(path: Path, findings: Findings) -> str:
+def summary(path: Path, result: DetectionResult) -> str:
     """For people: a table, or what to try when it would be empty."""
-    count, codes = len(findings.detections), f"codes 0 to {findings.codes - 1}"
+    count, codes = len(result.detections), f"codes 0 to {result.codes - 1}"
     if not count:
         return (
             f"{path}: no registration signal among {codes}\n"
@@ -162,6 +162,6 @@ def summary(path: Path, findings: Findings) -> str:
     lines += [
         f"  {found.code:4}  {found.delay_ps / NS:z14.2f}  {found.offset_hz / 1e6:z12.2f}  "
         f"{found.snr_db:z8.1f}"
-        for found in findings.detections
+        for found in result.detections
     ]
     return "\n".join(lines)

@@ -89,7 +89,7 @@ def test_a_healthy_network_raises_no_alarm():
 
 
 FAULT = st.builds(
-    faults.Fault,
+    faults.ScheduledFault,
     kind=st.sampled_from(faults.KINDS),
     onu=st.sampled_from(faults.ONUS),
     start_ms=st.floats(0, faults.LATEST_START_MS),
@@ -103,7 +103,7 @@ def test_any_mix_of_faults_ends_with_every_onu_in_operation(examples):
     @settings(max_examples=examples, deadline=None, derandomize=True, database=None)
     @given(st.lists(FAULT, min_size=1, max_size=faults.MOST_FAULTS), st.integers(0, 2**31))
     def check(schedule, seed):
-        outcome = faults.endure(schedule, seed)
+        outcome = faults.run_with_faults(schedule, seed)
         assert (outcome.recovered, outcome.collisions, outcome.shared_ids) == (True, 0, 0)
 
     check()

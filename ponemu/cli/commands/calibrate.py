@@ -48,10 +48,10 @@ def calibrate(
     as_json: Annotated[bool, typer.Option("--json", help="One line of JSON a capture.")] = False,
 ) -> None:
     """Find a TFIT in each capture, and estimate both ends' IQ impairments."""
-    from ponemu.lab.calibration import Request, calibrate_capture, json_fields, summary
+    from ponemu.lab.calibration import CalibrationOptions, calibrate_capture, json_fields, summary
     from ponemu.lab.captures import open_capture
 
-    request = Request.of(baud_gbd, subcarrier_ghz, blocks, method)
+    options = CalibrationOptions.of(baud_gbd, subcarrier_ghz, blocks, method)
 
     def report(path: Path) -> str:
         with open_capture(
@@ -62,7 +62,7 @@ def calibrate(
             conjugate=conjugate,
             salvage=salvage,
         ) as capture:
-            found = calibrate_capture(path, capture, request)
+            found = calibrate_capture(path, capture, options)
         return json.dumps(json_fields(path, found)) if as_json else summary(path, found)
 
     report_each(captures, report, as_json)

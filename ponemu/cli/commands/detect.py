@@ -51,9 +51,9 @@ def detect(
     For a window that an OLT recorded, the defaults are the settings with which it searched.
     """
     from ponemu.lab.captures import open_capture
-    from ponemu.lab.detection import Request, json_fields, search_capture, summary
+    from ponemu.lab.detection import DetectionOptions, json_fields, search_capture, summary
 
-    request = Request(codes, method, cancellation, search)
+    options = DetectionOptions(codes, method, cancellation, search)
 
     def report(path: Path) -> str:
         with open_capture(
@@ -64,7 +64,7 @@ def detect(
             conjugate=conjugate,
             salvage=salvage,
         ) as capture:
-            found = search_capture(path, capture, request)
+            found = search_capture(path, capture, options)
         return json.dumps(json_fields(path, found)) if as_json else summary(path, found)
 
     report_each(captures, report, as_json)

@@ -66,7 +66,7 @@ def waveform(
     """Write one of the papers' transmit waveforms, for an arbitrary waveform generator."""
     from ponemu.lab.captures.rate import checked_rate_hz
     from ponemu.lab.captures.writing import files_of, write_capture
-    from ponemu.lab.waveforms.kinds import KINDS, settle_options
+    from ponemu.lab.waveforms.kinds import KINDS, resolve_options
 
     given = {
         "code": code,
@@ -80,7 +80,7 @@ def waveform(
         "symbols": symbols,
         "seed": seed,
     }
-    options = settle_options(
+    options = resolve_options(
         kind, {key: value for key, value in given.items() if value is not None}
     )
     rate_hz = None if rate_gsps is None else checked_rate_hz(rate_gsps)
@@ -88,11 +88,13 @@ def waveform(
     if (existing := [path for path in files if path.exists()]) and not overwrite:
         raise InputError(f"{existing[0]} exists. Name another file, or add --overwrite.")
     try:
-        take = KINDS[kind](**options).take(rate_hz, pad_ns, multiple, {"waveform": kind, **options})
+        data = KINDS[kind](**options).to_capture(
+            rate_hz, pad_ns, multiple, {"waveform": kind, **options}
+        )
     except ValueError as error:
         raise InputError(f"{kind}: {error}") from None
-    write_capture(out, take)
+    write_capture(out, data)
     typer.echo(
-        f"{take.description}.\nWrote {take.samples.shape[1]} samples at "
-        f"{take.rate_hz / 1e9:.12g} GS/s to {' and '.join(map(str, files))}"
+        f"{data.description}.\nWrote {data.samples.shape[1]} samples at "
+        f"{data.rate_hz / 1e9:.12g} GS/s to {' and '.join(map(str, files))}"
     )

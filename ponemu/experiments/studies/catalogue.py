@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import ponemu.experiments.studies
+import ponemu.experiments.studies as package
 from ponemu.errors import InputError
 from ponemu.experiments.figures import saved_figure
 from ponemu.experiments.parallel import Executor
@@ -23,9 +23,7 @@ FILE_ENDINGS = (".csv", ".md", ".png", "-detail.png")
 
 def all_studies() -> list[Study[Any, Any]]:
     """The `STUDY` of every module under ponemu.experiments.studies, by name."""
-    found = pkgutil.walk_packages(
-        ponemu.experiments.studies.__path__, "ponemu.experiments.studies."
-    )
+    found = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
     modules = [importlib.import_module(module.name) for module in found]
     studies = [module.STUDY for module in modules if hasattr(module, "STUDY")]
     return sorted(studies, key=lambda study: study.name)

@@ -1,5 +1,6 @@
 """What a study is, and how its points are run."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -56,7 +57,7 @@ class Study(Generic[Point, Measurement]):
         batches: Counter[Point] = Counter()
         tasks = []
         for point in points:
-            tasks.append((point, keyed_rng(seed, self.name, repr(point), batches[point])))
+            tasks.append((point, keyed_rng(seed, self.name, _stream_key(point), batches[point])))
             batches[point] += 1
         measure = partial(_measure, self.measure)
         outcomes = executor.map(measure, tasks) if executor else enumerate(map(measure, tasks))
@@ -70,6 +71,16 @@ class Study(Generic[Point, Measurement]):
         for index, point in enumerate(points):
             results[point].append(measurements[index])
         return results
+
+
+def _stream_key(point: Hashable) -> str:
+    """Return the text that keys a point's random stream, which is its repr.
+
+    A bundled study's `…Point` class is keyed as plain `Point`, so that its published figures do
+    not depend on what the class is called. They do depend on the names of its fields.
+    """
+    is_bundled = type(point).__module__.startswith(f"{__package__}.")
+    return re.sub(r"^\w+Point\(", "Point(", repr(point)) if is_bundled else repr(point)
 
 
 def _measure(

@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 from phy.block import Samples
 from ponemu.errors import InputError
 from ponemu.lab.captures.channels import assign_roles, mixing_matrix
-from ponemu.lab.captures.formats.dispatch import read_recording
-from ponemu.lab.captures.rate import settle_rate_hz
-from ponemu.lab.captures.stored import Request, Traces
+from ponemu.lab.captures.formats.dispatch import read_contents
+from ponemu.lab.captures.rate import resolve_rate_hz
+from ponemu.lab.captures.stored import CaptureSource, Traces
 
 _DAMAGE = (
     EOFError,
@@ -35,7 +35,7 @@ _DAMAGE = (
 
 
 @dataclass(frozen=True, eq=False)
-class Capture:
+class CaptureFile:
     """Dual-polarisation samples that stay in their file until they are read."""
 
     rate_hz: float
@@ -79,7 +79,7 @@ def open_capture(
     channels: str | None = None,
     conjugate: bool = False,
     salvage: bool = False,
-) -> Iterator[Capture]:
+) -> Iterator[CaptureFile]:
     """Opens a capture in any format. The keywords are the command line's options.
 
     The whole file is checked first, so `InputError` is raised here and not by a later read.
@@ -87,23 +87,27 @@ def open_capture(
     path = Path(path)
     with ExitStack() as files:
         try:
-            recording = read_recording(Request(path, variable, salvage, files))
-            if recording.traces.count == 0:
+            contents = read_contents(CaptureSource(path, variable, salvage, files))
+            if contents.traces.count == 0:
                 raise InputError("it holds no samples")
-            roles = assign_roles(recording, channels)
-            rate_hz = settle_rate_hz(path, recording, roles, rate_gsps)
+            roles = assign_roles(contents, channels)
+            rate_hz = resolve_rate_hz(path, contents, roles, rate_gsps)
             mixing = mixing_matrix(roles)
-            scale, zero_levels = _survey(recording.traces, np.abs(mixing).sum(axis=0) > 0, salvage)
+            scale, zero_levels = _scan_samples(
+                contents.traces, np.abs(mixing).sum(axis=0) > 0, salvage
+            )
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except _DAMAGE as error:
             raise InputError(f"{path}: {_explain(error)}") from None
-        yield Capture(
-            rate_hz, scale, recording.fields, recording.traces, mixing, zero_levels, conjugate
+        yield CaptureFile(
+            rate_hz, scale, contents.fields, contents.traces, mixing, zero_levels, conjugate
         )
 
 
-def _survey(traces: Traces, used: NDArray[np.bool], salvage: bool) -> tuple[float, NDArray[Any]]:
+def _scan_samples(
+    traces: Traces, used: NDArray[np.bool], salvage: bool
+) -> tuple[float, NDArray[Any]]:
     """Checks every sample, and finds the scale and each channel's zero level.
 
     Unsigned counts sit around their mean, since a converter need not fill its data type.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ponemu.errors import InputError
-from ponemu.lab.captures.stored import Recording
+from ponemu.lab.captures.stored import FileContents
 
 TIME, SKIP = "T", "SKIP"
 
@@ -62,18 +62,18 @@ def is_complete(roles: Sequence[str | None]) -> bool:
     return sorted(map(str, roles)) in (*_REAL_ORDERS, *_COMPLEX_ORDERS)
 
 
-def assign_roles(recording: Recording, option: str | None) -> list[str]:
+def assign_roles(contents: FileContents, option: str | None) -> list[str]:
     """A role for each stored channel; a leading minus marks an inverted one."""
-    traces = recording.traces
+    traces = contents.traces
     orders = _COMPLEX_ORDERS if traces.is_complex else _REAL_ORDERS
     head = traces.read(0, min(traces.count, _RAMP_SAMPLES))
-    stated = [role_of(name) for name in recording.names or [""] * traces.channels]
+    stated = [role_of(name) for name in contents.names or [""] * traces.channels]
     roles = [TIME if _is_ramp(values) else role for values, role in zip(head, stated, strict=True)]
     signals = [role for role in roles if role != TIME]
     kind = "complex" if traces.is_complex else "real"
     found = f"{len(signals)} {kind} channel{'s' * (len(signals) != 1)}"
-    if recording.names:
-        found += f" (headed {', '.join(recording.names)})"
+    if contents.names:
+        found += f" (headed {', '.join(contents.names)})"
     if option is not None:
         return _chosen_roles(option, roles, orders, found)
     if sorted(filter(None, signals)) in orders[1:2] or sorted(map(str, signals)) in orders:

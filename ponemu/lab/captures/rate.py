@@ -12,7 +12,7 @@ import numpy as np
 from phy.dsp import Reals
 from ponemu.errors import InputError
 from ponemu.lab.captures.channels import TIME
-from ponemu.lab.captures.stored import Recording, Traces
+from ponemu.lab.captures.stored import FileContents, Traces
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 1e8, 1e13
 """A rate outside these is in some other unit than it seems."""
@@ -47,26 +47,26 @@ def checked_rate_hz(rate_gsps: float) -> float:
     return rate_gsps * 1e9
 
 
-def settle_rate_hz(
-    path: Path, recording: Recording, roles: Sequence[str], rate_gsps: float | None
+def resolve_rate_hz(
+    path: Path, contents: FileContents, roles: Sequence[str], rate_gsps: float | None
 ) -> float:
     """The option wins over the file, with a warning if they disagree."""
     if rate_gsps is None:
-        return _stated_rate_hz(recording, roles)
+        return _stated_rate_hz(contents, roles)
     rate_hz = checked_rate_hz(rate_gsps)
     with suppress(InputError):
-        stated_hz = _stated_rate_hz(recording, roles)
+        stated_hz = _stated_rate_hz(contents, roles)
         if not math.isclose(stated_hz, rate_hz, rel_tol=_AGREEMENT):
             _log.warning("%s says %g GS/s; using --rate-gsps %g", path, stated_hz / 1e9, rate_gsps)
     return rate_hz
 
 
-def _stated_rate_hz(recording: Recording, roles: Sequence[str]) -> float:
-    claims = dict(_saved_rates(recording.numbers))
-    names = recording.names or [""] * len(roles)
-    axes = [(recording.traces, at, names[at]) for at, role in enumerate(roles) if role == TIME]
-    if recording.times is not None:
-        axes.append((recording.times, 0, recording.times_name))
+def _stated_rate_hz(contents: FileContents, roles: Sequence[str]) -> float:
+    claims = dict(_saved_rates(contents.numbers))
+    names = contents.names or [""] * len(roles)
+    axes = [(contents.traces, at, names[at]) for at, role in enumerate(roles) if role == TIME]
+    if contents.times is not None:
+        axes.append((contents.times, 0, contents.times_name))
     for traces, channel, name in axes:
         claims[f"the time axis {name}".strip()] = _axis_rate_hz(traces, channel, name)
     plausible = [rate_hz for rate_hz in claims.values() if _is_plausible(rate_hz)]

@@ -36,7 +36,7 @@ class Traces:
 
 
 @dataclass(frozen=True)
-class Recording:
+class FileContents:
     """A file's traces, and what it says about them."""
 
     traces: Traces
@@ -50,7 +50,7 @@ class Recording:
 
 
 @dataclass(frozen=True)
-class Request:
+class CaptureSource:
     """A file to read, the user's options for it, and the files that stay open for its sake."""
 
     path: Path

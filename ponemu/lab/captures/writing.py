@@ -36,7 +36,7 @@ class Annotation:
 
 
 @dataclass(frozen=True, eq=False)
-class Take:
+class CaptureData:
     """Samples to be saved, and what is known of them. `fields` hold plain JSON values."""
 
     samples: Samples
@@ -60,33 +60,33 @@ def files_of(path: Path) -> list[Path]:
     return [path]
 
 
-def write_capture(path: Path, take: Take) -> None:
+def write_capture(path: Path, data: CaptureData) -> None:
     """Writes the format that the name's ending asks for. Only SigMF holds annotations."""
     for target in files_of(path):
         with replaced_file(target) as file:
-            (_WRITERS | _PAIR_WRITERS)[target.suffix.lower()](file, take, target.stem)
+            (_WRITERS | _PAIR_WRITERS)[target.suffix.lower()](file, data, target.stem)
 
 
-def _interleaved(take: Take) -> bytes:
-    return take.samples.T.astype("<c8").tobytes()
+def _interleaved(data: CaptureData) -> bytes:
+    return data.samples.T.astype("<c8").tobytes()
 
 
-def _metadata(take: Take) -> bytes:
-    channels, count = take.samples.shape
-    spans = ((max(a.start, 0), min(a.start + a.count, count), a) for a in take.annotations)
+def _metadata(data: CaptureData) -> bytes:
+    channels, count = data.samples.shape
+    spans = ((max(a.start, 0), min(a.start + a.count, count), a) for a in data.annotations)
     metadata = {
         "global": {
             "core:datatype": "cf32_le",
             "core:version": SIGMF_VERSION,
             "core:num_channels": channels,
-            "core:sample_rate": float(take.rate_hz),
-            "core:sha512": hashlib.sha512(_interleaved(take)).hexdigest(),
-            "core:description": take.description,
+            "core:sample_rate": float(data.rate_hz),
+            "core:sha512": hashlib.sha512(_interleaved(data)).hexdigest(),
+            "core:description": data.description,
             "core:recorder": "ponemu",
             "core:extensions": [EXTENSION],
-            **_own(take.fields),
+            **_own(data.fields),
         },
-        "captures": [{"core:sample_start": 0, "core:frequency": float(take.centre_hz)}],
+        "captures": [{"core:sample_start": 0, "core:frequency": float(data.centre_hz)}],
         "annotations": [
             _segment(start, stop, annotation)
             for start, stop, annotation in sorted(spans, key=lambda span: span[0])
@@ -115,47 +115,47 @@ def _own(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {f"{EXTENSION['name']}:{name}": value for name, value in fields.items()}
 
 
-def _write_archive(file: IO[bytes], take: Take, name: str) -> None:
+def _write_archive(file: IO[bytes], data: CaptureData, name: str) -> None:
     with tarfile.open(fileobj=file, mode="w", format=tarfile.PAX_FORMAT) as archive:
         folder = tarfile.TarInfo(name)
         folder.type, folder.mode = tarfile.DIRTYPE, 0o755
         archive.addfile(folder)
-        for ending, content in ((DATA, _interleaved(take)), (META, _metadata(take))):
+        for ending, content in ((DATA, _interleaved(data)), (META, _metadata(data))):
             member = tarfile.TarInfo(f"{name}/{name}{ending}")
             member.size = len(content)
             archive.addfile(member, io.BytesIO(content))
 
 
-def _write_mat(file: IO[bytes], take: Take, _name: str) -> None:
+def _write_mat(file: IO[bytes], data: CaptureData, _name: str) -> None:
     import scipy.io
 
     # A column for each polarisation, as MATLAB's own signal functions want.
-    variables = {"samples": take.samples.T, "sample_rate_hz": float(take.rate_hz)}
-    scipy.io.savemat(cast(Any, file), variables | {"description": take.description})
+    variables = {"samples": data.samples.T, "sample_rate_hz": float(data.rate_hz)}
+    scipy.io.savemat(cast(Any, file), variables | {"description": data.description})
 
 
-def _write_npz(file: IO[bytes], take: Take, _name: str) -> None:
-    np.savez(file, samples=take.samples, sample_rate_hz=take.rate_hz, description=take.description)
+def _write_npz(file: IO[bytes], data: CaptureData, _name: str) -> None:
+    np.savez(file, samples=data.samples, sample_rate_hz=data.rate_hz, description=data.description)
 
 
-def _write_csv(file: IO[bytes], take: Take, _name: str) -> None:
+def _write_csv(file: IO[bytes], data: CaptureData, _name: str) -> None:
     file.write(b"time_s,XI,XQ,YI,YQ\n")
-    for start in range(0, take.samples.shape[1], _CSV_ROWS):
-        x, y = take.samples[:, start : start + _CSV_ROWS]
-        times_s = np.arange(start, start + x.size) / take.rate_hz
+    for start in range(0, data.samples.shape[1], _CSV_ROWS):
+        x, y = data.samples[:, start : start + _CSV_ROWS]
+        times_s = np.arange(start, start + x.size) / data.rate_hz
         table = np.column_stack([times_s, x.real, x.imag, y.real, y.imag])
         np.savetxt(file, table, fmt="%.15g" + ",%.9g" * 4)  # nine digits restore any float32
 
 
-_Writer = Callable[[IO[bytes], Take, str], object]
+_Writer = Callable[[IO[bytes], CaptureData, str], object]
 _PAIR_WRITERS: dict[str, _Writer] = {
-    DATA: lambda file, take, _name: file.write(_interleaved(take)),
-    META: lambda file, take, _name: file.write(_metadata(take)),
+    DATA: lambda file, data, _name: file.write(_interleaved(data)),
+    META: lambda file, data, _name: file.write(_metadata(data)),
 }
 _WRITERS: dict[str, _Writer] = {
     ".sigmf": _write_archive,
     ".mat": _write_mat,
-    ".npy": lambda file, take, _name: np.save(file, take.samples),
+    ".npy": lambda file, data, _name: np.save(file, data.samples),
     ".npz": _write_npz,
     ".csv": _write_csv,
 }

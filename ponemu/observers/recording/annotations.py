@@ -12,7 +12,7 @@ from phy.fibre import walk_off_ps
 from phy.node import Transmit
 from phy.units import MS, NS, SECOND
 from ponemu.lab.captures import Annotation
-from ponemu.observers.sightings import Light, Search
+from ponemu.observers.signals import UpstreamSignal, WindowSearch
 from ponemu.scenario.names import OLT
 
 MEMORY_PS = 12 * MS
@@ -32,13 +32,13 @@ class Annotator:
 
     def __init__(self, profile: LineProfile) -> None:
         self._profile = profile
-        self._lights: deque[Light] = deque()
+        self._signals: deque[UpstreamSignal] = deque()
         self._broadcasts: deque[_Broadcast] = deque()
 
-    def add_light(self, light: Light) -> None:
-        self._lights.append(light)
-        while self._lights[0].arrival.end_ps < light.arrival.arrival_ps - MEMORY_PS:
-            self._lights.popleft()
+    def add_upstream(self, signal: UpstreamSignal) -> None:
+        self._signals.append(signal)
+        while self._signals[0].arrival.end_ps < signal.arrival.arrival_ps - MEMORY_PS:
+            self._signals.popleft()
 
     def add_broadcast(self, sent: Transmit) -> None:
         block, kind = sent.blocks[0], sent.label.kind
@@ -49,8 +49,8 @@ class Annotator:
             self._broadcasts.popleft()
 
     def upstream(self, capture: Block) -> Iterator[Annotation]:
-        for light in self._lights:
-            arrival = light.arrival
+        for signal in self._signals:
+            arrival = signal.arrival
             if not arrival.delivered or arrival.end_ps < capture.start_ps:
                 continue
             fields = {
@@ -64,20 +64,20 @@ class Annotator:
             }
             label = f"{arrival.label.kind} from {arrival.node}"
             span_ps = arrival.arrival_ps, arrival.end_ps
-            for centre_hz in light.centres_hz:
-                yield from _mark(capture, span_ps, (centre_hz, light.width_hz), label, fields)
+            for centre_hz in signal.centres_hz:
+                yield from _mark(capture, span_ps, (centre_hz, signal.width_hz), label, fields)
 
-    def downstream(self, capture: Block, leaf: Truth) -> Iterator[Annotation]:
+    def downstream(self, capture: Block, onu: Truth) -> Iterator[Annotation]:
         """The capture's centre counts from the hub's laser, and its start by the leaf's clock."""
         for sent in self._broadcasts:
-            flight_ps = leaf.round_trip_ps / 2 + walk_off_ps(leaf.length_km, sent.centre_hz)
-            shift_ps = leaf.epoch_ps + round(flight_ps)
+            flight_ps = onu.round_trip_ps / 2 + walk_off_ps(onu.length_km, sent.centre_hz)
+            shift_ps = onu.epoch_ps + round(flight_ps)
             span_ps = sent.start_ps + shift_ps, sent.end_ps + shift_ps
             band_hz = sent.centre_hz, self._profile.downstream.baud_hz
             fields = {"source": "plant", "sender": OLT, "kind": sent.kind}
             yield from _mark(capture, span_ps, band_hz, f"{sent.kind} from {OLT}", fields)
 
-    def findings(self, capture: Block, search: Search) -> Iterator[Annotation]:
+    def detections(self, capture: Block, search: WindowSearch) -> Iterator[Annotation]:
         scheme, per_ps = self._profile.registration, capture.rate_hz / SECOND
         for found in search.detections:
             yield Annotation(

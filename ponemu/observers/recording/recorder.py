@@ -13,9 +13,9 @@ from phy.block import Block
 from phy.node import Action, Capture, Listen, Transmit, Tune
 from phy.units import MS
 from ponemu.errors import InputError, RunAbortedError
-from ponemu.lab.captures import Annotation, Take, write_capture
+from ponemu.lab.captures import Annotation, CaptureData, write_capture
 from ponemu.observers.recording.annotations import Annotator
-from ponemu.observers.sightings import Search, Spotter, kind_of, search_of
+from ponemu.observers.signals import SignalLocator, WindowSearch, kind_of, search_of
 from ponemu.results.folder import RECORDED_FOLDER
 from ponemu.results.model import Result
 from ponemu.run.observer import Observer
@@ -36,28 +36,28 @@ class Recorder(Observer):
         self._scenario, self._folder = scenario, folder / RECORDED_FOLDER
         self._truth, self._notify = truth, notify
         self._profile = profile = PROFILES[scenario.profile]
-        self._spotter, self._annotator = Spotter(profile.upstream), Annotator(profile)
+        self._locator, self._annotator = SignalLocator(profile.upstream), Annotator(profile)
         self._taken: Counter[tuple[int, str]] = Counter()
         self._numbers: Counter[str] = Counter()
-        self._oscillators_hz: dict[str, float] = {}
+        self._lo_hz: dict[str, float] = {}
         self._listening_at_hz: dict[tuple[str, str], float] = {}
 
     def on_step(self, turn: Turn, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> None:
         for item in turn.inputs:
             if isinstance(item, Capture):
                 self._consider(turn, item, search_of(item, actions))
-        for light in self._spotter.lights(actions, arrivals):
-            self._annotator.add_light(light)
+        for signal in self._locator.signals(actions, arrivals):
+            self._annotator.add_upstream(signal)
         for action in actions:
             match action:
                 case Transmit() if turn.node == OLT:
                     self._annotator.add_broadcast(action)
                 case Tune(oscillator_hz=hz) if hz is not None:
-                    self._oscillators_hz[turn.node] = hz
-                case Listen(tag) if turn.node in self._oscillators_hz:
+                    self._lo_hz[turn.node] = hz
+                case Listen(tag) if turn.node in self._lo_hz:
                     # By kind, so that tags which never come back cannot pile up.
                     key = turn.node, tag.partition(":")[0]
-                    self._listening_at_hz[key] = self._oscillators_hz[turn.node]
+                    self._listening_at_hz[key] = self._lo_hz[turn.node]
 
     def on_finish(self, result: Result) -> None:
         served = {index for index, _ in self._taken}
@@ -67,7 +67,7 @@ class Recorder(Observer):
         if count := self._numbers.total():
             self._notify(f"recorded {count} capture{'s' * (count != 1)} in {self._folder}")
 
-    def _consider(self, turn: Turn, capture: Capture, search: Search | None) -> None:
+    def _consider(self, turn: Turn, capture: Capture, search: WindowSearch | None) -> None:
         node, kind = turn.node, kind_of(capture)
         rules = {
             index: rule
@@ -89,14 +89,14 @@ class Recorder(Observer):
             fields = self._fields(turn, capture, bands[0], search)
             self._write(f"{_safe(node)}-{kind}", bands, marks, fields)
 
-    def _annotations(self, node: str, band: Block, search: Search | None) -> list[Annotation]:
+    def _annotations(self, node: str, band: Block, search: WindowSearch | None) -> list[Annotation]:
         if node != OLT:
             return list(self._annotator.downstream(band, self._truth(node)))
-        found = self._annotator.findings(band, search) if search else ()
+        found = self._annotator.detections(band, search) if search else ()
         return [*self._annotator.upstream(band), *found]
 
     def _fields(
-        self, turn: Turn, capture: Capture, band: Block, search: Search | None
+        self, turn: Turn, capture: Capture, band: Block, search: WindowSearch | None
     ) -> dict[str, Any]:
         scenario = self._scenario
         fields: dict[str, Any] = {
@@ -126,11 +126,11 @@ class Recorder(Observer):
         description = f"{fields['tag']} as {fields['node']} received it, at {at_ms:.6f} ms"
         for index, (band, annotations) in enumerate(zip(bands, marks, strict=True)):
             name = f"{stem}.band{index + 1}" if index else stem
-            take = Take(
+            data = CaptureData(
                 band.samples, band.rate_hz, description, band.centre_hz, annotations, fields
             )
             try:
-                write_capture(self._folder / f"{name}.sigmf-meta", take)
+                write_capture(self._folder / f"{name}.sigmf-meta", data)
             except InputError as error:
                 raise RunAbortedError(f"a recording cannot be saved: {error}") from None
 

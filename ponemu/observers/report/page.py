@@ -8,13 +8,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, UndefinedError
 
 from phy.units import MS
 from ponemu.errors import InputError
-from ponemu.observers.report import tables, wording
+from ponemu.observers.report import formatting, tables
+from ponemu.observers.report.data import ReportData, load_report_data
 from ponemu.observers.report.drawing import detector, heat, line, trends
 from ponemu.observers.report.drawing.accuracy import accuracy
 from ponemu.observers.report.drawing.constellations import constellations
 from ponemu.observers.report.drawing.timeline import timelines
-from ponemu.observers.report.exhibits import Exhibits, load_exhibits
-from ponemu.observers.report.history import History
+from ponemu.observers.report.events import EventSummary
 from ponemu.outputs import replaced_file
 from ponemu.results.folder import EVENTS_FILE, REPORT_FILE, RESULT_FILE, SAMPLES_FILE
 from ponemu.results.model import RESULT_FORMAT, Result
@@ -28,9 +28,9 @@ def write_report(folder: Path) -> Path:
         folder = folder.parent
     result = _read_result(folder)
     has_samples = (folder / SAMPLES_FILE).exists()
-    exhibits = load_exhibits(folder / SAMPLES_FILE) if has_samples else Exhibits()
+    data = load_report_data(folder / SAMPLES_FILE) if has_samples else ReportData()
     try:
-        page = _render(folder, result, exhibits)
+        page = _render(folder, result, data)
     except _MALFORMED as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{folder}: its files are not as a run left them: {cause}") from error
@@ -62,46 +62,46 @@ def _read_result(folder: Path) -> Result:
     return result
 
 
-def _render(folder: Path, result: Result, exhibits: Exhibits) -> str:
-    drift, window = exhibits.get("drift"), exhibits.get("window")
-    stretch = exhibits.get("upstream_map")
-    history = History(
+def _render(folder: Path, result: Result, data: ReportData) -> str:
+    drift, window = data.get("drift"), data.get("window")
+    stretch = data.get("upstream_map")
+    events = EventSummary(
         result,
         followed=[course["onu"] for course in drift["courses"]] if drift else [],
         mapped_ps=(stretch["start_ps"], stretch["end_ps"]) if stretch else (0, 0),
     )
-    gaps = list(exhibits.get("problems", []))
-    if not exhibits:
+    gaps = list(data.get("problems", []))
+    if not data:
         gaps.append(f"the folder has no {SAMPLES_FILE}, so the pictures of samples are left out")
     if (folder / EVENTS_FILE).exists():
-        history.read(folder / EVENTS_FILE)
+        events.read(folder / EVENTS_FILE)
     else:
         gaps.append(f"the folder has no {EVENTS_FILE}, so the pictures of events are left out")
-    if count := history.unreadable_lines:
-        gaps.append(f"{wording.counted(count, 'line')} of {EVENTS_FILE} could not be read")
+    if count := events.unreadable_lines:
+        gaps.append(f"{formatting.counted(count, 'line')} of {EVENTS_FILE} could not be read")
     comparisons = [
-        *exhibits.get("upstream_constellations", []),
-        *exhibits.get("downstream_constellations", []),
+        *data.get("upstream_constellations", []),
+        *data.get("downstream_constellations", []),
     ]
     figures = {
-        "timelines": timelines(history),
-        "upstream_map": line.upstream_map(stretch, history),
-        "spectra": line.spectra(exhibits.get("spectra"), window),
+        "timelines": timelines(events),
+        "upstream_map": line.upstream_map(stretch, events),
+        "spectra": line.spectra(data.get("spectra"), window),
         "spectrogram": detector.spectrogram(window),
         "surfaces": detector.surfaces(window),
         "constellations": constellations(comparisons),
-        "accuracy": accuracy(result, dict(exhibits.get("first_images_db", []))),
-        "latency": trends.latency(history),
-        "drift": trends.drift(drift, history),
+        "accuracy": accuracy(result, dict(data.get("first_images_db", []))),
+        "latency": trends.latency(events),
+        "drift": trends.drift(drift, events),
     }
     return _fill(
         result=result,
-        description=exhibits.get("description", ""),
+        description=data.get("description", ""),
         gaps=gaps,
         headline=tables.headline(result),
-        expectations=[tables.judged(verdict) for verdict in result["expectations"]],
+        expectations=[tables.expectation_row(verdict) for verdict in result["expectations"]],
         tables=tables.onu_tables(result),
-        history=history,
+        events=events,
         comparisons=comparisons,
         figures=figures,
     )
@@ -115,5 +115,5 @@ def _fill(**values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"moment": wording.moment, "counted": wording.counted}
+    templates.filters |= {"moment": formatting.time_text, "counted": formatting.counted}
     return templates.get_template("page.html").render(MS=MS, ramp=heat.RAMP, **values)

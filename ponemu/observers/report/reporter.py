@@ -6,9 +6,9 @@ from pathlib import Path
 from mac.profiles import PROFILES
 from odn import Arrival, Truth
 from phy.node import Action
-from ponemu.observers.report.collecting.base import Setting
-from ponemu.observers.report.collecting.collection import Collection
-from ponemu.observers.report.exhibits import save_exhibits
+from ponemu.observers.report.collecting.base import RunContext
+from ponemu.observers.report.collecting.collection import CollectorSet
+from ponemu.observers.report.data import save_report_data
 from ponemu.results.folder import SAMPLES_FILE
 from ponemu.results.model import Result
 from ponemu.results.trace import Record
@@ -26,7 +26,7 @@ class Reporter(Observer):
         notify: Callable[[str], None],
     ) -> None:
         self._folder, self._notify = folder, notify
-        self._collection = Collection(Setting(scenario, PROFILES[scenario.profile], truth))
+        self._collection = CollectorSet(RunContext(scenario, PROFILES[scenario.profile], truth))
 
     def on_step(self, turn: Turn, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> None:
         self._collection.add_step(turn, actions, arrivals)
@@ -36,11 +36,10 @@ class Reporter(Observer):
 
     def on_finish(self, result: Result) -> None:
         try:
-            from ponemu.observers.report.page import (
-                write_report,  # the nodes need not wait for this import
-            )
+            # Imported late, so that the nodes need not wait for it.
+            from ponemu.observers.report.page import write_report
 
-            save_exhibits(self._folder / SAMPLES_FILE, self._collection.exhibits())
+            save_report_data(self._folder / SAMPLES_FILE, self._collection.report_data())
             write_report(self._folder)
         except Exception as error:
             self._notify(f"warning: the report could not be drawn: {error}")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ponemu.observers.report.wording import fields_text
+from ponemu.observers.report.formatting import fields_text
 from ponemu.scenario.names import OLT
 
 MOST_STEPS = 90
@@ -25,17 +25,17 @@ SEQUENCE_EVENTS = frozenset((*_ONU_STEPS, *_OLT_STEPS, "state", "window_searched
 
 
 @dataclass(frozen=True)
-class Step:
+class SequenceStep:
     time_ps: int
     direction: Direction
     title: str
     details: str
 
 
-class Activation:
+class ActivationSequence:
     def __init__(self, name: str, serial: str) -> None:
         self.name, self.serial = name, serial
-        self.steps: list[Step] = []
+        self.steps: list[SequenceStep] = []
         self.has_succeeded = False
         self._attempt: Mapping[str, Any] = {}
 
@@ -79,4 +79,4 @@ class Activation:
             self._note(event, "at_olt", title or f"Found its code {len(found)} times", details)
 
     def _note(self, event: Mapping[str, Any], direction: Direction, title: str, text: str) -> None:
-        self.steps.append(Step(int(event["time_ps"]), direction, title, text))
+        self.steps.append(SequenceStep(int(event["time_ps"]), direction, title, text))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from phy.units import MS
-from ponemu.observers.report.wording import MISSING, moment, number
+from ponemu.observers.report.formatting import MISSING, number, time_text
 from ponemu.results.model import CodeChannel, Downstream, OnuResult, Result, Verdict
 
 FAILURES_SHOWN = 8
@@ -18,7 +18,7 @@ class Table:
     rows: list[list[str]]
 
 
-class Judged(NamedTuple):
+class ExpectationRow(NamedTuple):
     passed: bool
     metric: str
     wanted: str
@@ -102,7 +102,7 @@ def headline(result: Result) -> list[tuple[str, str]]:
     lost = sum(onu["upstream"]["packets_lost"] for onu in onus)
     return [
         (f"{operating} of {len(onus)}", "ONUs in operation"),
-        (moment(slowest_ms * MS) if slowest_ms else MISSING, "slowest activation"),
+        (time_text(slowest_ms * MS) if slowest_ms else MISSING, "slowest activation"),
         (f"{delivered:,} / {lost:,}", "packets delivered / lost"),
         (f"{result['collisions']:,}", "collisions"),
         (f"{result['quiet_time_us']:,.0f} µs", "quiet time"),
@@ -110,7 +110,7 @@ def headline(result: Result) -> list[tuple[str, str]]:
     ]
 
 
-def judged(verdict: Verdict) -> Judged:
+def expectation_row(verdict: Verdict) -> ExpectationRow:
     def text(value: object) -> str:
         is_real = isinstance(value, float)
         return f"{value:.6g}" if is_real else json.dumps(value, ensure_ascii=False)
@@ -120,4 +120,4 @@ def judged(verdict: Verdict) -> Judged:
     found = [f"{path} is {text(value)}" for path, value in verdict["failures"].items()]
     if len(found) > FAILURES_SHOWN:
         found[FAILURES_SHOWN:] = [f"and {len(found) - FAILURES_SHOWN} more"]
-    return Judged(verdict["passed"], verdict["metric"], " and ".join(wanted), found)
+    return ExpectationRow(verdict["passed"], verdict["metric"], " and ".join(wanted), found)

@@ -10,7 +10,7 @@ from phy.block import Block
 from phy.registration import detect
 from ponemu.cli.app import build_app
 from ponemu.lab import detection
-from ponemu.lab.captures import Take, write_capture
+from ponemu.lab.captures import CaptureData, write_capture
 from tests.phy.registration.reference import received
 
 CAPTURE = Path(__file__).parents[2] / "data" / "registration.sigmf-meta"
@@ -30,7 +30,7 @@ def rows(*words):
 @pytest.fixture
 def saved(tmp_path):
     def save(samples, rate_gsps=2.0, name="a.sigmf-meta", **fields):
-        write_capture(tmp_path / name, Take(samples, rate_gsps * 1e9, fields=fields))
+        write_capture(tmp_path / name, CaptureData(samples, rate_gsps * 1e9, fields=fields))
         return tmp_path / name
 
     return save

@@ -5,17 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phy.cdm import (
-    LEAF_CODES,
-    CodeFamily,
-    Multiplex,
-    PhaseRecovery,
-    Weights,
-    equal_weights,
-    rebalanced,
-)
+from phy import cdm
+from phy.cdm import LEAF_CODES, CodeFamily, Multiplex, PhaseRecovery, Weights
 from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, mean
-from ponemu.experiments.studies.cdm.bench import Link, Score, try_payload, worst_ber
+from ponemu.experiments.studies.cdm.bench import CdmLink, ChannelErrors, send_payload, worst_ber
 
 ROUNDS = 2
 
@@ -45,47 +38,55 @@ PAPER_WEIGHTS = (
 
 
 @dataclass(frozen=True)
-class Point:
+class BalancePoint:
     gchips: float
     family: CodeFamily
     symbols: int
 
 
 @dataclass(frozen=True, eq=False)
-class Round:
+class BalancingRound:
     weights: Weights
-    score: Score
+    score: ChannelErrors
 
 
-Loops = dict[str, list[Round]]
+Loops = dict[str, list[BalancingRound]]
 """The rounds of each phase recovery, from that at equal power on."""
 
 
-def plan(quick: bool) -> list[Point]:
+def plan(quick: bool) -> list[BalancePoint]:
     symbols, batches = (4096, 1) if quick else (16384, 6)
     rates = (35.0,) if quick else (35.0, 20.0)
-    return [Point(gchips, family, symbols) for gchips in rates for family in CodeFamily] * batches
+    return [
+        BalancePoint(gchips, family, symbols) for gchips in rates for family in CodeFamily
+    ] * batches
 
 
 def balance(
-    link: Link, family: CodeFamily, symbols: int, method: PhaseRecovery, rng: np.random.Generator
-) -> list[Round]:
+    link: CdmLink, family: CodeFamily, symbols: int, method: PhaseRecovery, rng: np.random.Generator
+) -> list[BalancingRound]:
     """Each round sends a fresh payload with the weights that the one before has called for."""
-    weights, rounds = equal_weights(), []
+    weights, rounds = cdm.equal_weights(), []
     for _ in range(1 + ROUNDS):
         multiplex = Multiplex(family=family, weights=weights)
-        rounds.append(Round(weights, try_payload(link, multiplex, symbols, [method], rng)[method]))
-        weights = rebalanced(weights, rounds[-1].score.evm_pct)
+        rounds.append(
+            BalancingRound(weights, send_payload(link, multiplex, symbols, [method], rng)[method])
+        )
+        weights = cdm.rebalanced(weights, rounds[-1].score.evm_pct)
     return rounds
 
 
-def measure(point: Point, rng: np.random.Generator) -> Loops:
-    link = Link(chip_rate_hz=35e9) if point.gchips == 35 else Link(chip_rate_hz=20e9, snr_db=17.5)
+def measure(point: BalancePoint, rng: np.random.Generator) -> Loops:
+    link = (
+        CdmLink(chip_rate_hz=35e9)
+        if point.gchips == 35
+        else CdmLink(chip_rate_hz=20e9, snr_db=17.5)
+    )
     methods: tuple[PhaseRecovery, ...] = ("pilot", "iterative")
     return {method: balance(link, point.family, point.symbols, method, rng) for method in methods}
 
 
-def tabulate(results: Results[Point, Loops]) -> Iterator[Row]:
+def tabulate(results: Results[BalancePoint, Loops]) -> Iterator[Row]:
     for point, batches in results.items():
         case = f"{point.family.title()}, {point.gchips:g} Gchip/s"
         for number in range(1 + ROUNDS):
@@ -97,11 +98,11 @@ def tabulate(results: Results[Point, Loops]) -> Iterator[Row]:
                 yield from _channel_rows(point.family, number, pilot, ours)
 
 
-def _rounds(batches: Sequence[Loops], method: str, number: int) -> list[Round]:
+def _rounds(batches: Sequence[Loops], method: str, number: int) -> list[BalancingRound]:
     return [batch[method][number] for batch in batches]
 
 
-def _channel_rows(family: CodeFamily, number: int, *loops: list[Round]) -> Iterator[Row]:
+def _channel_rows(family: CodeFamily, number: int, *loops: list[BalancingRound]) -> Iterator[Row]:
     case = family.title()
     worst = [mean([one.score.evm_pct.max() for one in rounds]) for rounds in loops]
     yield _row(WORST, number, case, PAPER_WORST.get((family, number)), worst)

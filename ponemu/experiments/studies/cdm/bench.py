@@ -23,12 +23,12 @@ FEC_LIMIT = 3.8e-3
 OPERATING_DBM = -17.0
 """What a leaf receives in the paper's full system."""
 
-_LEAF = "leaf"
+_ONU = "leaf"
 _SPLITTER_EXCESS_DB = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Link:
+class CdmLink:
     """By default the paper's full system. It does not give that system's mismatch."""
 
     chip_rate_hz: float = 35e9
@@ -41,42 +41,43 @@ class Link:
     snr_db: float | None = None
     """Replaces `received_dbm`."""
 
-    def carry(self, samples: Samples, rate_hz: float, rng: np.random.Generator) -> Block:
+    def propagate(self, samples: Samples, rate_hz: float, rng: np.random.Generator) -> Block:
         """What the leaf samples, from the instant at which a unit-power signal reaches it."""
         launch_dbm = self.received_dbm + LOSS_DB_PER_KM * self.length_km + _SPLITTER_EXCESS_DB
         plant = self._plant(launch_dbm, int(rng.integers(2**63)))
         sent = Block(PROCESSING_LATENCY_PS, rate_hz, 0.0, samples).scaled(amplitude_of(launch_dbm))
         due_ps = sent.start_ps + round(self.length_km * DELAY_PS_PER_KM)
         listen = Listen(
-            "payload", due_ps + plant.truth(_LEAF).epoch_ps, sent.duration_ps, (Band(0.0, rate_hz),)
+            "payload", due_ps + plant.truth(_ONU).epoch_ps, sent.duration_ps, (Band(0.0, rate_hz),)
         )
-        (heard,), _ = single_shot(plant, {OLT: Transmit((sent,), Label("payload")), _LEAF: listen})
+        transmit = Transmit((sent,), Label("payload"))
+        (heard,), _ = single_shot(plant, {OLT: [transmit], _ONU: [listen]})
         return heard
 
     def _plant(self, launch_dbm: float, seed: int) -> Plant:
-        hub_hz, leaf_hz = cdm.OLT_BANDWIDTH_GHZ * 1e9, cdm.ONU_BANDWIDTH_GHZ * 1e9
-        hub = Optics(
-            linewidth_hz=self.linewidth_hz, tx_bandwidth_hz=hub_hz if self.is_band_limited else None
+        olt_hz, onu_hz = cdm.OLT_BANDWIDTH_GHZ * 1e9, cdm.ONU_BANDWIDTH_GHZ * 1e9
+        olt = Optics(
+            linewidth_hz=self.linewidth_hz, tx_bandwidth_hz=olt_hz if self.is_band_limited else None
         )
         budget = Budget(
             launch_dbm=launch_dbm,
             reference_baud_hz=self.chip_rate_hz,
             sensitivity_dbm=cdm.ONU_SENSITIVITY_DBM,
         )
-        leaf = OnuSpec(
+        onu = OnuSpec(
             snr_db=self.snr_db,
-            rx_bandwidth_hz=leaf_hz if self.is_band_limited else None,
+            rx_bandwidth_hz=onu_hz if self.is_band_limited else None,
             lo_mismatch_m=self.mismatch_m,
             lo_power_dbm=self.lo_power_dbm,
         )
-        spec = PlantSpec(feeder_km=self.length_km, split=1, olt=hub, downstream=budget)
+        spec = PlantSpec(feeder_km=self.length_km, split=1, olt=olt, downstream=budget)
         plant = Plant(spec, seed)
-        plant.add_onu(_LEAF, leaf)
+        plant.add_onu(_ONU, onu)
         return plant
 
 
 @dataclass(frozen=True, eq=False)
-class Score:
+class ChannelErrors:
     """The errors of each data channel, indexed [polarisation, code − 1]."""
 
     bits: int
@@ -84,7 +85,7 @@ class Score:
     evm_pct: Reals
 
     @classmethod
-    def of(cls, received: Channels, sent: Channels) -> "Score":
+    def of(cls, received: Channels, sent: Channels) -> "ChannelErrors":
         qam, (_, codes, count) = Modulation.QAM16, sent.shape
         wrong = [qam.decide(received[:, k]) != qam.decide(sent[:, k]) for k in range(codes)]
         bit_errors = np.reshape(wrong, (codes, count, 2, -1)).sum(axis=(1, 3)).T
@@ -97,23 +98,25 @@ def random_data(rng: np.random.Generator, count: int, codes: int = len(LEAF_CODE
     return np.stack([Modulation.QAM16.map(row) for row in bits], axis=1)
 
 
-def try_payload(
-    link: Link,
+def send_payload(
+    link: CdmLink,
     multiplex: Multiplex,
     count: int,
     methods: Sequence[PhaseRecovery],
     rng: np.random.Generator,
-) -> dict[str, Score]:
+) -> dict[str, ChannelErrors]:
     """Send `count` random symbols on each channel, and give the one capture to every method."""
     modem, data = CdmModem(link.chip_rate_hz), random_data(rng, count)
-    capture = link.carry(modem.modulate(data, multiplex), modem.rate_hz, rng)
+    capture = link.propagate(modem.modulate(data, multiplex), modem.rate_hz, rng)
     payload = modem.equalise(capture, count, link.length_km)
     if payload is None:
         raise RuntimeError("the leaf did not find the burst")
-    return {method: Score.of(recover(payload, multiplex, method), data) for method in methods}
+    return {
+        method: ChannelErrors.of(recover(payload, multiplex, method), data) for method in methods
+    }
 
 
-def worst_ber(scores: Sequence[Score]) -> Estimate:
+def worst_ber(scores: Sequence[ChannelErrors]) -> Estimate:
     """That of the channel with the most errors over all these payloads."""
     errors = np.sum([score.bit_errors for score in scores], axis=0)
     estimate = proportion(errors.max(), sum(score.bits for score in scores))

@@ -1,6 +1,5 @@
 """Liu's Fig. 11: BER against the mismatch between the signal's path and the oscillator's."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,18 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from phy.cdm import Multiplex, PhaseRecovery
-from phy.units import from_db
+from phy.modem import Modulation
 from ponemu.experiments.figures import COLOURS, draw_curve
 from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study
-from ponemu.experiments.studies.cdm.bench import (
-    FEC_LIMIT,
-    Link,
-    Score,
-    limit_crossing,
-    try_payload,
-    worst_ber,
-)
-from ponemu.experiments.studies.cdm.subcarriers import try_subcarriers
+from ponemu.experiments.studies.cdm import bench
+from ponemu.experiments.studies.cdm.bench import CdmLink, ChannelErrors, send_payload, worst_ber
+from ponemu.experiments.studies.cdm.subcarriers import send_subcarriers
+from ponemu.experiments.studies.modem.bench import theory_ber
 
 SNR_DB = 17.0
 GUARD_HZ = 0.5e9
@@ -37,23 +31,25 @@ TOLERANCE = Quantity("Mismatch at BER 3.8e-3 (m)", "Phase recovery")
 
 
 @dataclass(frozen=True)
-class Point:
+class MismatchPoint:
     mismatch_m: float
     linewidth_mhz: float
     symbols: int
 
 
-def plan(quick: bool) -> list[Point]:
+def plan(quick: bool) -> list[MismatchPoint]:
     symbols, batches = (2048, 1) if quick else (16384, 8)
     mismatches_m = (0.0, 0.05, 0.1, 1.0, 100.0) if quick else MISMATCHES_M
     linewidths_mhz = (20.0,) if quick else (1.0, 10.0, 20.0, 30.0)
-    points = [Point(mismatch_m, PAPER_LINEWIDTH_MHZ, symbols) for mismatch_m in mismatches_m]
-    points += [Point(WIDE_LASER_MISMATCH_M, mhz, symbols) for mhz in linewidths_mhz]
+    points = [
+        MismatchPoint(mismatch_m, PAPER_LINEWIDTH_MHZ, symbols) for mismatch_m in mismatches_m
+    ]
+    points += [MismatchPoint(WIDE_LASER_MISMATCH_M, mhz, symbols) for mhz in linewidths_mhz]
     return points * batches
 
 
-def measure(point: Point, rng: np.random.Generator) -> dict[str, Score]:
-    link = Link(
+def measure(point: MismatchPoint, rng: np.random.Generator) -> dict[str, ChannelErrors]:
+    link = CdmLink(
         chip_rate_hz=20e9,
         length_km=0.0,
         is_band_limited=False,
@@ -62,19 +58,13 @@ def measure(point: Point, rng: np.random.Generator) -> dict[str, Score]:
         snr_db=SNR_DB,
     )
     if point.linewidth_mhz != PAPER_LINEWIDTH_MHZ:
-        return try_payload(link, Multiplex(), point.symbols, ("pilot", "iterative"), rng)
-    scores = try_payload(link, Multiplex(), point.symbols, METHODS, rng)
-    return scores | {"fdm": try_subcarriers(link, GUARD_HZ, point.symbols, rng)}
+        return send_payload(link, Multiplex(), point.symbols, ("pilot", "iterative"), rng)
+    scores = send_payload(link, Multiplex(), point.symbols, METHODS, rng)
+    return scores | {"fdm": send_subcarriers(link, GUARD_HZ, point.symbols, rng)}
 
 
-def noise_only_ber(snr_db: float) -> float:
-    """Of Gray-coded 16QAM in white noise."""
-    distance = math.sqrt(from_db(snr_db) / 10)
-    return (3 * math.erfc(distance) + 2 * math.erfc(3 * distance) - math.erfc(5 * distance)) / 8
-
-
-def tabulate(results: Results[Point, dict[str, Score]]) -> Iterator[Row]:
-    bound = noise_only_ber(SNR_DB)
+def tabulate(results: Results[MismatchPoint, dict[str, ChannelErrors]]) -> Iterator[Row]:
+    bound = theory_ber(Modulation.QAM16, SNR_DB)
     curves: dict[float, dict[str, Estimate]] = {}
     for point, batches in results.items():
         bers = {name: worst_ber([batch[name] for batch in batches]) for name in batches[0]}
@@ -96,11 +86,11 @@ def tabulate(results: Results[Point, dict[str, Score]]) -> Iterator[Row]:
         for name, case in RIVALS.items():
             yield Row(quantity, point.mismatch_m, case=case, paper_method=bers[name])
     for name, paper in (("none", None), ("bps", 0.05)):
-        crossing = limit_crossing(list(curves), [bers[name] for bers in curves.values()])
+        crossing = bench.limit_crossing(list(curves), [bers[name] for bers in curves.values()])
         yield Row(TOLERANCE, RIVALS[name], paper=paper, paper_method=crossing)
 
 
-def illustrate(figure: Figure, results: Results[Point, dict[str, Score]]) -> None:
+def illustrate(figure: Figure, results: Results[MismatchPoint, dict[str, ChannelErrors]]) -> None:
     """All mismatches on one axis, as the paper draws them."""
     axes = figure.add_subplot(xlabel="Mismatch (m)", ylabel=BY_MISMATCH.name, yscale="log")
     axes.set_xscale("symlog", linthresh=MISMATCHES_M[1], linscale=0.5)
@@ -112,7 +102,7 @@ def illustrate(figure: Figure, results: Results[Point, dict[str, Score]]) -> Non
             if point.linewidth_mhz == PAPER_LINEWIDTH_MHZ
         ]
         draw_curve(axes, curve, label, color=colour, marker="o")
-    axes.axhline(FEC_LIMIT, color="black", linestyle=":", label="FEC limit")
+    axes.axhline(bench.FEC_LIMIT, color="black", linestyle=":", label="FEC limit")
     axes.set_xlim(left=-0.003)
     axes.legend(loc="upper left")
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from phy.cdm import CodeFamily, Multiplex, PhaseRecovery
 from ponemu.experiments.studies import Quantity, Results, Row, Study
+from ponemu.experiments.studies.cdm import bench
 from ponemu.experiments.studies.cdm.balance import balance
-from ponemu.experiments.studies.cdm.bench import Link, Score, limit_crossing, try_payload, worst_ber
+from ponemu.experiments.studies.cdm.bench import CdmLink, ChannelErrors, send_payload, worst_ber
 
 BER = Quantity("Worst channel's BER", "Received power (dBm)", log=True)
 SENSITIVITY = Quantity("Received power at BER 3.8e-3 (dBm)", "Oscillator power (dBm)")
@@ -18,31 +19,31 @@ METHODS: tuple[PhaseRecovery, ...] = ("pilot", "iterative")
 
 
 @dataclass(frozen=True)
-class Point:
+class LoPowerPoint:
     lo_power_dbm: float
     powers_dbm: tuple[float, ...]
     symbols: int
 
 
-Sweep = list[dict[str, Score]]
+Sweep = list[dict[str, ChannelErrors]]
 
 
-def plan(quick: bool) -> list[Point]:
+def plan(quick: bool) -> list[LoPowerPoint]:
     if quick:
-        return [Point(lo_dbm, (-20.0, -18.0, -16.0), 4096) for lo_dbm in (0.0, 2.0)]
+        return [LoPowerPoint(lo_dbm, (-20.0, -18.0, -16.0), 4096) for lo_dbm in (0.0, 2.0)]
     powers_dbm = (-20.0, -19.0, -18.0, -17.0, -16.0)
-    return [Point(lo_dbm, powers_dbm, 16384) for lo_dbm in PAPER_SENSITIVITIES_DBM] * 4
+    return [LoPowerPoint(lo_dbm, powers_dbm, 16384) for lo_dbm in PAPER_SENSITIVITIES_DBM] * 4
 
 
-def measure(point: Point, rng: np.random.Generator) -> Sweep:
-    link = Link(lo_power_dbm=point.lo_power_dbm)
+def measure(point: LoPowerPoint, rng: np.random.Generator) -> Sweep:
+    link = CdmLink(lo_power_dbm=point.lo_power_dbm)
     weights = balance(link, CodeFamily.GOLD, point.symbols, "pilot", rng)[-1].weights
     links = (replace(link, received_dbm=power_dbm) for power_dbm in point.powers_dbm)
     multiplex = Multiplex(weights=weights)
-    return [try_payload(one, multiplex, point.symbols, METHODS, rng) for one in links]
+    return [send_payload(one, multiplex, point.symbols, METHODS, rng) for one in links]
 
 
-def tabulate(results: Results[Point, Sweep]) -> Iterator[Row]:
+def tabulate(results: Results[LoPowerPoint, Sweep]) -> Iterator[Row]:
     for point, sweeps in results.items():
         by_power = list(zip(*sweeps, strict=True))
         pilots, ours = (
@@ -56,8 +57,8 @@ def tabulate(results: Results[Point, Sweep]) -> Iterator[Row]:
             SENSITIVITY,
             point.lo_power_dbm,
             paper=PAPER_SENSITIVITIES_DBM[point.lo_power_dbm],
-            paper_method=limit_crossing(point.powers_dbm, pilots),
-            ours=limit_crossing(point.powers_dbm, ours),
+            paper_method=bench.limit_crossing(point.powers_dbm, pilots),
+            ours=bench.limit_crossing(point.powers_dbm, ours),
         )
 
 

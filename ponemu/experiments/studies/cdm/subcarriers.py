@@ -12,7 +12,7 @@ from phy.cdm.multiplex import known_symbols, pilot_symbols
 from phy.cdm.recovery import pilot_phase
 from phy.dsp import Reals, phasor, root_raised_cosine
 from phy.modem.pulse import ROLL_OFF
-from ponemu.experiments.studies.cdm.bench import Link, Score, random_data
+from ponemu.experiments.studies.cdm.bench import CdmLink, ChannelErrors, random_data
 
 SUBCARRIERS = CODE_LENGTH
 SAMPLES_PER_SYMBOL = 2 * SUBCARRIERS
@@ -21,15 +21,15 @@ _SPAN_SYMBOL_RATES = 4
 """How much spectrum around a subcarrier reaches its decisions; the shortest filter passes 3."""
 
 
-def try_subcarriers(
-    link: Link,
+def send_subcarriers(
+    link: CdmLink,
     guard_hz: float,
     count: int,
     rng: np.random.Generator,
     *,
     taps: int | None = None,
     uses_pilots: bool = True,
-) -> Score:
+) -> ChannelErrors:
     """The lowest subcarrier carries the pilots. Without `taps` the filter is exact, by FFT."""
     baud_hz = link.chip_rate_hz / SUBCARRIERS
     data = random_data(rng, count)
@@ -42,7 +42,7 @@ def try_subcarriers(
     centres = [round(place * (1 + guard_hz / baud_hz) * length) for place in places]
 
     sent = _multiplex(symbols, centres, length)
-    capture = link.carry(sent, SAMPLES_PER_SYMBOL * baud_hz, rng)
+    capture = link.propagate(sent, SAMPLES_PER_SYMBOL * baud_hz, rng)
     filtered = _demultiplex(capture.samples, centres, length, taps)
     used = slice(_TAIL_SYMBOLS - REACH, symbols.shape[2] + REACH)
     received = np.stack(
@@ -51,7 +51,7 @@ def try_subcarriers(
     turned = received[:, 1:] * phasor(-pilot_phase(received[:, 0]) if uses_pilots else 0.0)
     # Each subcarrier's equaliser leaves a fixed angle of its own, which it is simply told.
     angles = np.angle(np.sum(turned * data.conj(), axis=(0, 2), keepdims=True))
-    return Score.of(turned * phasor(-angles), data)
+    return ChannelErrors.of(turned * phasor(-angles), data)
 
 
 def _offsets(length: int) -> NDArray[np.int64]:

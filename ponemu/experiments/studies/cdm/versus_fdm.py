@@ -10,12 +10,9 @@ from phy.cdm import CODE_LENGTH, Multiplex
 from phy.modem.pulse import ROLL_OFF
 from phy.units import amplitude_of, to_db
 from ponemu.experiments.studies import Quantity, Results, Row, Study, mean
-from ponemu.experiments.studies.cdm.bench import Link, try_payload
-from ponemu.experiments.studies.cdm.subcarriers import (
-    SAMPLES_PER_SYMBOL,
-    SUBCARRIERS,
-    try_subcarriers,
-)
+from ponemu.experiments.studies.cdm import subcarriers
+from ponemu.experiments.studies.cdm.bench import CdmLink, send_payload
+from ponemu.experiments.studies.cdm.subcarriers import SAMPLES_PER_SYMBOL, SUBCARRIERS
 
 CHIP_RATE_GHZ = 32.0
 BAUD_GHZ = CHIP_RATE_GHZ / SUBCARRIERS
@@ -31,7 +28,7 @@ OPERATIONS = Quantity("Real operations a symbol", "Demultiplexer")
 
 
 @dataclass(frozen=True)
-class Point:
+class GuardPoint:
     """Code division if it has no guard."""
 
     guard_ghz: float | None
@@ -39,16 +36,16 @@ class Point:
     symbols: int
 
 
-def plan(quick: bool) -> list[Point]:
+def plan(quick: bool) -> list[GuardPoint]:
     symbols, batches = (1024, 1) if quick else (4000, 3)
     guards_ghz = (0.0, 0.35) if quick else (0.0, 0.1, 0.2, 0.35, 0.5)
     filters = (None, 30) if quick else (None, *FILTER_TAPS)
-    points = [Point(guard_ghz, taps, symbols) for taps in filters for guard_ghz in guards_ghz]
-    return [Point(None, None, symbols), *points] * batches
+    points = [GuardPoint(guard_ghz, taps, symbols) for taps in filters for guard_ghz in guards_ghz]
+    return [GuardPoint(None, None, symbols), *points] * batches
 
 
-def measure(point: Point, rng: np.random.Generator) -> float:
-    link = Link(
+def measure(point: GuardPoint, rng: np.random.Generator) -> float:
+    link = CdmLink(
         chip_rate_hz=CHIP_RATE_GHZ * 1e9,
         length_km=0.0,
         is_band_limited=False,
@@ -56,10 +53,10 @@ def measure(point: Point, rng: np.random.Generator) -> float:
         snr_db=SNR_DB,
     )
     if point.guard_ghz is None:
-        score = try_payload(link, Multiplex(), point.symbols, ["none"], rng)["none"]
+        score = send_payload(link, Multiplex(), point.symbols, ["none"], rng)["none"]
     else:
         guard_hz = point.guard_ghz * 1e9
-        score = try_subcarriers(
+        score = subcarriers.send_subcarriers(
             link, guard_hz, point.symbols, rng, taps=point.taps, uses_pilots=False
         )
     return float(score.evm_pct.mean())
@@ -91,7 +88,7 @@ def _fft_filter(outputs_per_symbol: int) -> tuple[float, float]:
     return multiplications / symbols, additions / symbols
 
 
-def tabulate(results: Results[Point, float]) -> Iterator[Row]:
+def tabulate(results: Results[GuardPoint, float]) -> Iterator[Row]:
     guards_ghz = sorted({point.guard_ghz for point in results if point.guard_ghz is not None})
     for point, evms in results.items():
         if point.guard_ghz is None:

@@ -7,14 +7,8 @@ import numpy as np
 
 from phy.dsp import Reals
 from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, proportion, rms
-from ponemu.experiments.studies.iq.bench import (
-    CENTRES_HZ,
-    REFERENCE,
-    bounds,
-    errors,
-    random_iq,
-    random_leaf,
-)
+from ponemu.experiments.studies.iq import bench
+from ponemu.experiments.studies.iq.bench import CENTRES_HZ, REFERENCE, bounds, errors, random_iq
 
 SKEW = Quantity("Skew error, rms (ps)", "Blocks")
 IMBALANCE = Quantity("Imbalance error, rms (dB)", "Blocks")
@@ -26,27 +20,29 @@ BATCHES = {1: 4, 3: 16, 6: 4, 12: 16}
 
 
 @dataclass(frozen=True)
-class Point:
+class AccuracyPoint:
     blocks: int
     trials: int
 
 
-def plan(quick: bool) -> list[Point]:
+def plan(quick: bool) -> list[AccuracyPoint]:
     if quick:
-        return [Point(3, 20), Point(12, 8)]
-    return [Point(blocks, 50) for blocks, batches in BATCHES.items() for _ in range(batches)]
+        return [AccuracyPoint(3, 20), AccuracyPoint(12, 8)]
+    return [
+        AccuracyPoint(blocks, 50) for blocks, batches in BATCHES.items() for _ in range(batches)
+    ]
 
 
-def measure(point: Point, rng: np.random.Generator) -> Reals:
+def measure(point: AccuracyPoint, rng: np.random.Generator) -> Reals:
     """The errors, as (trial, method, end, polarisation, kind)."""
     trials = []
     for trial in range(point.trials):
-        link = random_leaf(rng, random_iq(rng), random_iq(rng), CENTRES_HZ[trial % 4])
-        trials.append([errors(link, found) for found in link.survey(rng, point.blocks)])
+        link = bench.random_link(rng, random_iq(rng), random_iq(rng), CENTRES_HZ[trial % 4])
+        trials.append([errors(link, found) for found in link.measure_tfit(rng, point.blocks)])
     return np.array(trials)
 
 
-def tabulate(results: Results[Point, Reals]) -> Iterator[Row]:
+def tabulate(results: Results[AccuracyPoint, Reals]) -> Iterator[Row]:
     for point, batches in results.items():
         trials = np.concatenate(batches)
         for end, case in enumerate(("transmitter", "receiver")):

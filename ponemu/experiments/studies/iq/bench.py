@@ -13,8 +13,9 @@ from phy.fibre import DELAY_PS_PER_KM, walk_off_ps
 from phy.iq import Estimator, Tfit, TfitMeasurement, analyse_tfit, precompensate, safe_detuning_hz
 from phy.iq.model import IDEAL_IQ, DualIq, IqImpairment, Ripple
 from phy.iq.planning import line_snr
-from phy.node import PROCESSING_LATENCY_PS, Action, Band, Capture, Label, Listen, Transmit, Tune
+from phy.node import PROCESSING_LATENCY_PS, Action, Band, Label, Listen, Transmit, Tune
 from phy.units import NS, SECOND, to_db
+from ponemu.experiments.studies.single_shot import single_shot
 
 BAUD_HZ = 8e9
 INNER_HZ, OUTER_HZ = 4.4e9, 13.2e9
@@ -31,8 +32,8 @@ REFERENCE = (
     "lasers, and a random polarisation rotation for each capture."
 )
 
-_LEAF = "leaf"
-_MARGIN_PS = 20 * NS
+_ONU = "leaf"
+_TFIT_MARGIN_PS = 20 * NS
 
 
 def snr_db_at(osnr_db: float) -> float:
@@ -41,7 +42,7 @@ def snr_db_at(osnr_db: float) -> float:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Link:
+class IqLink:
     """By default the reference point, and an outer subcarrier."""
 
     tx_iq: DualIq = IDEAL_IQ
@@ -50,33 +51,29 @@ class Link:
     offset_hz: float
     osnr_db: float = 17.0
 
-    def carry(self, blocks: Sequence[Block], rng: np.random.Generator) -> Block:
+    def propagate(self, blocks: Sequence[Block], rng: np.random.Generator) -> Block:
         """What the leaf samples of blocks that start together. Unit power is one subcarrier's."""
         budget = Budget(launch_dbm=0.0, reference_baud_hz=BAUD_HZ)
         spec = PlantSpec(feeder_km=LENGTH_KM, olt=Optics(tx_iq=self.tx_iq), downstream=budget)
         plant = Plant(spec, int(rng.integers(2**63)))
-        leaf = OnuSpec(
+        onu = OnuSpec(
             snr_db=snr_db_at(self.osnr_db), rx_iq=self.rx_iq, lo_offset_hz=-self.offset_hz
         )
-        plant.add_onu(_LEAF, leaf)
+        plant.add_onu(_ONU, onu)
 
         sent = tuple(replace(block, start_ps=PROCESSING_LATENCY_PS) for block in blocks)
         flight_ps = round(LENGTH_KM * DELAY_PS_PER_KM + walk_off_ps(LENGTH_KM, self.centre_hz))
-        start_ps = plant.truth(_LEAF).epoch_ps + PROCESSING_LATENCY_PS + flight_ps - _MARGIN_PS
+        start_ps = plant.truth(_ONU).epoch_ps + PROCESSING_LATENCY_PS + flight_ps - _TFIT_MARGIN_PS
         bands = (Band(0.0, sent[0].rate_hz),)
-        listen = Listen("bench", start_ps, sent[0].duration_ps + 2 * _MARGIN_PS, bands)
+        listen = Listen("bench", start_ps, sent[0].duration_ps + 2 * _TFIT_MARGIN_PS, bands)
         actions: dict[str, list[Action]] = {
             OLT: [Transmit(sent, Label("bench"))],
-            _LEAF: [Tune(oscillator_hz=self.centre_hz), listen],
+            _ONU: [Tune(oscillator_hz=self.centre_hz), listen],
         }
-        for node in actions:
-            plant.set_power(node, True)
-        for step in plant.next_steps(0):
-            plant.apply(step, actions[step.node])
-        (step,) = plant.next_steps(SECOND)
-        return next(item.blocks[0] for item in step.inputs if isinstance(item, Capture))
+        (heard,), _ = single_shot(plant, actions)
+        return heard
 
-    def survey(
+    def measure_tfit(
         self,
         rng: np.random.Generator,
         blocks: int = 3,
@@ -87,7 +84,7 @@ class Link:
     ) -> list[TfitMeasurement]:
         """Send one TFIT, and give the one capture to every method, with no hint."""
         tfit = Tfit(BAUD_HZ, self.centre_hz, blocks, comb)
-        capture = self.carry(precompensate(tfit.transmit_blocks(0), applied), rng)
+        capture = self.propagate(precompensate(tfit.transmit_blocks(0), applied), rng)
         return [analyse_tfit([capture], tfit, method=method) for method in methods]
 
 
@@ -97,14 +94,14 @@ def random_iq(rng: np.random.Generator, ripple: Ripple | None = None) -> DualIq:
     return IqImpairment(x[0], x[1], x[2], ripple), IqImpairment(y[0], y[1], y[2], ripple)
 
 
-def random_leaf(
+def random_link(
     rng: np.random.Generator, tx_iq: DualIq, rx_iq: DualIq, centre_hz: float = OUTER_HZ
-) -> Link:
+) -> IqLink:
     """With an offset within ±300 MHz, less the degenerate ones, which a leaf tunes away from."""
     offset_hz = rng.uniform(-300e6, 300e6)
     neighbours_hz = [hz - centre_hz for hz in CENTRES_HZ if hz != centre_hz]
     offset_hz += safe_detuning_hz(offset_hz, BAUD_HZ, neighbours_hz)
-    return Link(tx_iq=tx_iq, rx_iq=rx_iq, centre_hz=centre_hz, offset_hz=offset_hz)
+    return IqLink(tx_iq=tx_iq, rx_iq=rx_iq, centre_hz=centre_hz, offset_hz=offset_hz)
 
 
 def values(iq: DualIq | None) -> Reals:
@@ -114,7 +111,7 @@ def values(iq: DualIq | None) -> Reals:
     return np.array([[one.skew_ps, one.imbalance_db, one.phase_deg] for one in iq])
 
 
-def errors(link: Link, found: TfitMeasurement) -> Reals:
+def errors(link: IqLink, found: TfitMeasurement) -> Reals:
     """Shape (transmitter or receiver, polarisation, skew or imbalance or phase)."""
     rx_iq = None if found.rx is None else found.rx.iq
     return np.array([values(found.tx.iq) - values(link.tx_iq), values(rx_iq) - values(link.rx_iq)])

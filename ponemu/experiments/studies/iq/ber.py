@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from phy.block import Block
 from phy.dsp import Complexes
@@ -13,31 +13,20 @@ from phy.iq import compensate_receiver, precompensate
 from phy.iq.model import IDEAL_IQ, DualIq
 from phy.modem import BurstModem, Modulation
 from phy.units import from_db
+from ponemu.experiments.figures import COLOURS
 from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, proportion
-from ponemu.experiments.studies.iq.bench import (
-    BAUD_HZ,
-    CENTRES_HZ,
-    INNER_HZ,
-    LENGTH_KM,
-    OUTER_HZ,
-    REFERENCE,
-    Link,
-    random_leaf,
-    snr_db_at,
-)
+from ponemu.experiments.studies.iq import bench
+from ponemu.experiments.studies.iq.bench import BAUD_HZ, CENTRES_HZ, REFERENCE, IqLink, random_link
 from ponemu.experiments.studies.iq.presets import IMPAIRMENTS, Impairment
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 OSNR_DB = 22.0
-SUBCARRIERS = {"outer": OUTER_HZ, "inner": INNER_HZ}
+SUBCARRIERS = {"outer": bench.OUTER_HZ, "inner": bench.INNER_HZ}
 SHOWN_SYMBOLS = 3000
 QAM = Modulation.QAM16
 
 
 @dataclass(frozen=True)
-class Point:
+class BerPoint:
     impairment: Impairment
     preset: float
     subcarrier: str
@@ -46,35 +35,35 @@ class Point:
 
 
 @dataclass(frozen=True, eq=False)
-class Score:
+class BurstErrors:
     bits: int
     bit_errors: int
     symbols: Complexes
     """Some of what the modem gave, to be drawn."""
 
 
-Outcome = dict[str, list[Score]]
+ErrorsByMethod = dict[str, list[BurstErrors]]
 """Each burst's score: "none", "paper_method" and "ours"."""
 
 
-def plan(quick: bool) -> list[Point]:
+def plan(quick: bool) -> list[BerPoint]:
     return [
-        Point(impairment, preset, subcarrier, *((1, 3000) if quick else (3, 12_000)))
+        BerPoint(impairment, preset, subcarrier, *((1, 3000) if quick else (3, 12_000)))
         for impairment in IMPAIRMENTS
         for subcarrier in SUBCARRIERS
         for preset in (impairment.settings(3)[1:] if quick else impairment.settings(7))
     ]
 
 
-def measure(point: Point, rng: np.random.Generator) -> Outcome:
+def measure(point: BerPoint, rng: np.random.Generator) -> ErrorsByMethod:
     """Each burst is calibrated afresh, from three blocks at this one leaf."""
     tx_iq, rx_iq = point.impairment.both_ends(point.preset)
-    outcome: Outcome = {"none": [], "paper_method": [], "ours": []}
+    outcome: ErrorsByMethod = {"none": [], "paper_method": [], "ours": []}
     for _ in range(point.bursts):
         link = replace(
-            random_leaf(rng, tx_iq, rx_iq, SUBCARRIERS[point.subcarrier]), osnr_db=OSNR_DB
+            random_link(rng, tx_iq, rx_iq, SUBCARRIERS[point.subcarrier]), osnr_db=OSNR_DB
         )
-        godard, ours = link.survey(rng)
+        godard, ours = link.measure_tfit(rng)
         assert godard.rx is not None
         assert ours.rx is not None
         # The paper compensates a transmitter's skew and imbalance, and no quadrature error.
@@ -86,8 +75,8 @@ def measure(point: Point, rng: np.random.Generator) -> Outcome:
 
 
 def send(
-    link: Link, assumed_tx: DualIq, assumed_rx: DualIq, count: int, rng: np.random.Generator
-) -> Score:
+    link: IqLink, assumed_tx: DualIq, assumed_rx: DualIq, count: int, rng: np.random.Generator
+) -> BurstErrors:
     """Light all four subcarriers with data. A burst that is missed is half wrong."""
     modem = BurstModem(BAUD_HZ)
     data = rng.integers(0, 2, (2, 2 * count * QAM.bits_per_symbol), np.uint8)
@@ -100,34 +89,30 @@ def send(
     ]
     blocks.append(Block(0, modem.rate_hz, link.centre_hz, wanted))
     (capture,) = compensate_receiver(
-        [link.carry(precompensate(blocks, assumed_tx), rng)], assumed_rx
+        [link.propagate(precompensate(blocks, assumed_tx), rng)], assumed_rx
     )
-    heard = modem.demodulate(capture, length_km=LENGTH_KM, offset_hz=link.offset_hz)
+    heard = modem.demodulate(capture, length_km=bench.LENGTH_KM, offset_hz=link.offset_hz)
     bits = data[0]
     if heard is None or heard.symbols.shape[1] != count:
-        return Score(bits.size, bits.size // 2, np.empty(0, np.complex64))
+        return BurstErrors(bits.size, bits.size // 2, np.empty(0, np.complex64))
     wrong = int(np.count_nonzero(QAM.decide(heard.symbols) != bits))
-    return Score(bits.size, wrong, heard.symbols[0, :SHOWN_SYMBOLS].copy())
+    return BurstErrors(bits.size, wrong, heard.symbols[0, :SHOWN_SYMBOLS].copy())
 
 
-def ber(scores: list[Score]) -> Estimate | None:
+def ber(scores: list[BurstErrors]) -> Estimate | None:
     bits = sum(score.bits for score in scores)
     return proportion(sum(score.bit_errors for score in scores), bits)
 
 
-def tabulate(results: Results[Point, Outcome]) -> Iterator[Row]:
-    ideal = 3 / 8 * math.erfc(math.sqrt(from_db(snr_db_at(OSNR_DB)) / 10))
+def tabulate(results: Results[BerPoint, ErrorsByMethod]) -> Iterator[Row]:
+    ideal = 3 / 8 * math.erfc(math.sqrt(from_db(bench.snr_db_at(OSNR_DB)) / 10))
     for point, (outcome,) in results.items():
         swept = point.impairment
-        against = f"{swept.name} ({swept.unit})"
+        quantity = Quantity(f"BER against {swept.name}", f"{swept.name} ({swept.unit})", log=True)
+        case = f"{point.subcarrier}, uncompensated"
+        yield Row(quantity, point.preset, case=case, ours=ber(outcome["none"]))
         yield Row(
-            Quantity(f"BER against {swept.name}", against, log=True),
-            point.preset,
-            case=f"{point.subcarrier}, uncompensated",
-            ours=ber(outcome["none"]),
-        )
-        yield Row(
-            Quantity(f"BER against {swept.name}", against, log=True),
+            quantity,
             point.preset,
             case=f"{point.subcarrier}, compensated",
             paper_method=ber(outcome["paper_method"]),
@@ -136,10 +121,8 @@ def tabulate(results: Results[Point, Outcome]) -> Iterator[Row]:
         )
 
 
-def illustrate(figure: "Figure", results: Results[Point, Outcome]) -> None:
+def illustrate(figure: Figure, results: Results[BerPoint, ErrorsByMethod]) -> None:
     """The constellations at 15 ps and at 3 dB."""
-    from ponemu.experiments.figures import COLOURS
-
     figure.set_size_inches(11, 11.5)
     views = [(subcarrier, way) for subcarrier in SUBCARRIERS for way in ("none", "ours")]
     for swept, row in zip(IMPAIRMENTS, figure.subplots(4, 4), strict=True):

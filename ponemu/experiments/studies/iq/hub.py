@@ -10,25 +10,20 @@ from phy.iq import IqCalibration, IqObservation, RippleFit, blocks_for_snr
 from phy.iq.model import IDEAL_IQ, DualIq, EchoRipple, precompensator, transmitter
 from phy.units import to_db
 from ponemu.experiments.studies import Quantity, Results, Row, Study, rms
-from ponemu.experiments.studies.iq.bench import (
-    BAUD_HZ,
-    CENTRES_HZ,
-    OUTER_HZ,
-    REFERENCE,
-    bounds,
-    random_iq,
-    random_leaf,
-    snr_db_at,
-    values,
-)
+from ponemu.experiments.studies.iq import bench
+from ponemu.experiments.studies.iq.bench import BAUD_HZ, REFERENCE, random_iq, random_link, values
 
-LEAVES = {"1": (OUTER_HZ,), "2, mirrors": (OUTER_HZ, -OUTER_HZ), "4": CENTRES_HZ}
+LEAVES = {
+    "1": (bench.OUTER_HZ,),
+    "2, mirrors": (bench.OUTER_HZ, -bench.OUTER_HZ),
+    "4": bench.CENTRES_HZ,
+}
 ERRORS = [
     Quantity(f"Hub {name} error, rms ({unit})", "Leaves", log=True)
     for name, unit in (("skew", "ps"), ("imbalance", "dB"), ("quadrature", "deg"))
 ]
 IMAGE = Quantity("Mean residual image (dB)", "Ripple period (GHz)")
-SURVEY_BLOCKS = blocks_for_snr(snr_db_at(17.0) - 3)
+TFIT_BLOCKS = blocks_for_snr(bench.snr_db_at(17.0) - 3)
 
 
 @dataclass(frozen=True)
@@ -43,10 +38,10 @@ class Correcting:
     trials: int
 
 
-Point = Fusing | Correcting
+HubPoint = Fusing | Correcting
 
 
-def plan(quick: bool) -> list[Point]:
+def plan(quick: bool) -> list[HubPoint]:
     periods = (None, 20) if quick else (None, 80, 40, 20, 10, 5)
     return [
         *(Fusing(leaves, 4 if quick else 150) for leaves in LEAVES),
@@ -54,7 +49,7 @@ def plan(quick: bool) -> list[Point]:
     ]
 
 
-def measure(point: Point, rng: np.random.Generator) -> Reals:
+def measure(point: HubPoint, rng: np.random.Generator) -> Reals:
     if isinstance(point, Fusing):
         return np.array([_fuse(LEAVES[point.leaves], rng) for _ in range(point.trials)])
     period_ghz = point.ripple_period_ghz
@@ -64,33 +59,35 @@ def measure(point: Point, rng: np.random.Generator) -> Reals:
 
 def _fuse(centres_hz: tuple[float, ...], rng: np.random.Generator) -> Reals:
     """The errors, as (method, polarisation, kind). The paper takes the plain mean."""
-    tx_iq, hub, theirs = random_iq(rng), IqCalibration(), []
+    tx_iq, fusion, theirs = random_iq(rng), IqCalibration(), []
     for centre_hz in centres_hz:
-        godard, ours = random_leaf(rng, tx_iq, random_iq(rng), centre_hz).survey(rng)
+        godard, ours = random_link(rng, tx_iq, random_iq(rng), centre_hz).measure_tfit(rng)
         theirs.append(values(godard.tx.iq))
-        hub.add(IqObservation.unpack(ours.tx.pack()), source=centre_hz)
-    return np.array([np.mean(theirs, axis=0), values(hub.estimate)]) - values(tx_iq)
+        fusion.add(IqObservation.unpack(ours.tx.pack()), source=centre_hz)
+    return np.array([np.mean(theirs, axis=0), values(fusion.estimate)]) - values(tx_iq)
 
 
 def _correct(tx_iq: DualIq, rng: np.random.Generator) -> list[float]:
     """The mean image after one round of tones, and after one of combs too if ripple shows."""
-    hub, is_rippled = IqCalibration(), False
-    leaves = [random_leaf(rng, tx_iq, random_iq(rng), centre_hz) for centre_hz in CENTRES_HZ]
-    for leaf in leaves:
-        (found,) = leaf.survey(rng, SURVEY_BLOCKS, ["least_squares"])
-        hub.add(IqObservation.unpack(found.tx.pack()), source=leaf.centre_hz)
+    fusion, is_rippled = IqCalibration(), False
+    links = [random_link(rng, tx_iq, random_iq(rng), centre_hz) for centre_hz in bench.CENTRES_HZ]
+    for link in links:
+        (found,) = link.measure_tfit(rng, TFIT_BLOCKS, ["least_squares"])
+        fusion.add(IqObservation.unpack(found.tx.pack()), source=link.centre_hz)
         is_rippled |= found.rippled
-    flat_iq = hub.estimate or IDEAL_IQ
-    for leaf in leaves if is_rippled or hub.shows_ripple else ():
-        (found,) = leaf.survey(rng, SURVEY_BLOCKS, ["least_squares"], comb=True, applied=flat_iq)
+    flat_iq = fusion.estimate or IDEAL_IQ
+    for link in links if is_rippled or fusion.shows_ripple else ():
+        (found,) = link.measure_tfit(
+            rng, TFIT_BLOCKS, ["least_squares"], comb=True, applied=flat_iq
+        )
         if found.ripple is not None:
-            hub.add_ripple(RippleFit.unpack(found.ripple.pack(0), found.ripple.pack(1)), flat_iq)
-    return [residual_image(tx_iq, flat_iq), residual_image(tx_iq, hub.estimate or IDEAL_IQ)]
+            fusion.add_ripple(RippleFit.unpack(found.ripple.pack(0), found.ripple.pack(1)), flat_iq)
+    return [residual_image(tx_iq, flat_iq), residual_image(tx_iq, fusion.estimate or IDEAL_IQ)]
 
 
 def residual_image(tx_iq: DualIq, applied: DualIq) -> float:
     """Image over signal behind the pre-compensator, over all subcarriers and both polarisations."""
-    frequency_hz = np.add.outer(CENTRES_HZ, np.linspace(-0.5, 0.5, 33) * BAUD_HZ).ravel()
+    frequency_hz = np.add.outer(bench.CENTRES_HZ, np.linspace(-0.5, 0.5, 33) * BAUD_HZ).ravel()
     ratios = []
     for actual, assumed in zip(tx_iq, applied, strict=True):
         direct, image = transmitter(actual, frequency_hz)
@@ -102,7 +99,7 @@ def residual_image(tx_iq: DualIq, applied: DualIq) -> float:
     return float(np.mean(ratios))
 
 
-def tabulate(results: Results[Point, Reals]) -> Iterator[Row]:
+def tabulate(results: Results[HubPoint, Reals]) -> Iterator[Row]:
     for point, (trials,) in results.items():
         if isinstance(point, Fusing):
             for kind, quantity in enumerate(ERRORS):
@@ -123,7 +120,7 @@ def tabulate(results: Results[Point, Reals]) -> Iterator[Row]:
 def _bound(centres_hz: tuple[float, ...]) -> list[float]:
     """Cramér-Rao for a straight line of phase through all the leaves' lines."""
     lines_hz = np.add.outer(centres_hz, np.array([-0.5, -0.25, 0.25, 0.5]) * BAUD_HZ).ravel()
-    imbalance_db = bounds(3)[1]
+    imbalance_db = bench.bounds(3)[1]
     line_error_rad = 2 * imbalance_db * np.log(10) / 20
     design = np.column_stack([2e-12 * np.pi * lines_hz, np.ones(lines_hz.size)])
     skew_ps, phase_rad = line_error_rad * np.sqrt(np.diag(np.linalg.inv(design.T @ design)))
@@ -136,7 +133,7 @@ STUDY = Study(
     method=f"{REFERENCE} The OSNR is 17 dB, and all impairments are random within ±15 ps, ±3 dB "
     "and ±5°. For the errors, each leaf measures three blocks; the paper's hub averages the skews "
     "and imbalances, and ours fuses the packed reports by precision. For the image, four leaves "
-    f"measure {SURVEY_BLOCKS} blocks of tones, as the MAC would ask, and then as many of a comb if "
+    f"measure {TFIT_BLOCKS} blocks of tones, as the MAC would ask, and then as many of a comb if "
     "they see ripple, which is ±0.5 dB and ±0.1 rad.",
     plan=plan,
     measure=measure,

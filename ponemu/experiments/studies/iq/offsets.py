@@ -7,45 +7,48 @@ import numpy as np
 
 from phy.dsp import Reals
 from ponemu.experiments.studies import Quantity, Results, Row, Study, proportion, rms
-from ponemu.experiments.studies.iq.bench import INNER_HZ, REFERENCE, Link, bounds, errors, random_iq
+from ponemu.experiments.studies.iq import bench
+from ponemu.experiments.studies.iq.bench import REFERENCE, IqLink, bounds, errors, random_iq
 
 OFFSETS_MHZ = (0, 10, 20, 35, 50, 180, 350, 400, 1000, 2000)
 AGAINST = "Offset (MHz)"
 
 
 @dataclass(frozen=True)
-class Point:
+class OffsetPoint:
     offset_mhz: int
     trials: int
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class OffsetErrors:
     errors: Reals
     """As (trial, method, end, polarisation, kind)."""
     warned: int
 
 
-def plan(quick: bool) -> list[Point]:
-    return [Point(mhz, 4 if quick else 40) for mhz in ((0, 180, 400) if quick else OFFSETS_MHZ)]
+def plan(quick: bool) -> list[OffsetPoint]:
+    return [
+        OffsetPoint(mhz, 4 if quick else 40) for mhz in ((0, 180, 400) if quick else OFFSETS_MHZ)
+    ]
 
 
-def measure(point: Point, rng: np.random.Generator) -> Outcome:
+def measure(point: OffsetPoint, rng: np.random.Generator) -> OffsetErrors:
     trials, warned = [], 0
     for _ in range(point.trials):
-        link = Link(
+        link = IqLink(
             tx_iq=random_iq(rng),
             rx_iq=random_iq(rng),
-            centre_hz=INNER_HZ,
+            centre_hz=bench.INNER_HZ,
             offset_hz=point.offset_mhz * 1e6,
         )
-        theirs, ours = link.survey(rng)
+        theirs, ours = link.measure_tfit(rng)
         trials.append([errors(link, theirs), errors(link, ours)])
         warned += bool(ours.warnings)
-    return Outcome(np.array(trials), warned)
+    return OffsetErrors(np.array(trials), warned)
 
 
-def tabulate(results: Results[Point, Outcome]) -> Iterator[Row]:
+def tabulate(results: Results[OffsetPoint, OffsetErrors]) -> Iterator[Row]:
     for point, (outcome,) in results.items():
         setting = str(point.offset_mhz)
         for end, kind, name in (

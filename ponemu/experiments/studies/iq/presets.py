@@ -2,17 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from phy.dsp import Reals
 from phy.iq.model import IqImpairment
+from ponemu.experiments.figures import COLOURS
 from ponemu.experiments.studies import Quantity, Results, Row, Study, rms
-from ponemu.experiments.studies.iq.bench import RANGES, REFERENCE, bounds, errors, random_leaf
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ponemu.experiments.studies.iq.bench import RANGES, REFERENCE, bounds, errors, random_link
 
 
 @dataclass(frozen=True)
@@ -49,33 +47,35 @@ PAPER_LIMITS = ("all within ±0.5", "all within ±0.2")
 
 
 @dataclass(frozen=True)
-class Point:
+class PresetPoint:
     impairment: Impairment
     preset: float
     among_others: bool
     trials: int
 
 
-def plan(quick: bool) -> list[Point]:
+def plan(quick: bool) -> list[PresetPoint]:
     return [
-        Point(impairment, preset, among_others, 1 if quick else 12)
+        PresetPoint(impairment, preset, among_others, 1 if quick else 12)
         for impairment in IMPAIRMENTS
         for among_others in (False, True)
         for preset in impairment.settings(3 if quick else 7)
     ]
 
 
-def measure(point: Point, rng: np.random.Generator) -> Reals:
+def measure(point: PresetPoint, rng: np.random.Generator) -> Reals:
     """The errors, as (trial, method, polarisation)."""
     swept, trials = point.impairment, []
     tx_iq, rx_iq = swept.both_ends(point.preset, point.among_others)
     for _ in range(point.trials):
-        link = random_leaf(rng, tx_iq, rx_iq)
-        trials.append([errors(link, found)[swept.end, :, swept.kind] for found in link.survey(rng)])
+        link = random_link(rng, tx_iq, rx_iq)
+        trials.append(
+            [errors(link, found)[swept.end, :, swept.kind] for found in link.measure_tfit(rng)]
+        )
     return np.array(trials)
 
 
-def tabulate(results: Results[Point, Reals]) -> Iterator[Row]:
+def tabulate(results: Results[PresetPoint, Reals]) -> Iterator[Row]:
     for point, (trials,) in results.items():
         swept = point.impairment
         yield Row(
@@ -89,10 +89,8 @@ def tabulate(results: Results[Point, Reals]) -> Iterator[Row]:
         )
 
 
-def illustrate(figure: "Figure", results: Results[Point, Reals]) -> None:
+def illustrate(figure: Figure, results: Results[PresetPoint, Reals]) -> None:
     """Every estimate against its preset, above its error."""
-    from ponemu.experiments.figures import COLOURS
-
     figure.set_size_inches(15, 6.5)
     for swept, (above, below) in zip(IMPAIRMENTS, figure.subplots(2, 4).T, strict=True):
         points = [point for point in results if point.impairment == swept]

@@ -16,7 +16,7 @@ from phy.units import NS
 from ponemu.experiments.studies.single_shot import single_shot
 
 MODEM = BurstModem(10e9)
-MARGIN_PS = 10 * NS
+_BURST_MARGIN_PS = 10 * NS
 _ONU = "onu"
 
 
@@ -30,8 +30,8 @@ class Uplink:
     """Of each of the two lasers."""
     offset_hz: float = 0.0
 
-    def carry(self, blocks: Sequence[Block], band: Band, seed: int) -> Block:
-        """What the OLT samples of blocks that start at time 0, from `MARGIN_PS` before them.
+    def propagate(self, blocks: Sequence[Block], band: Band, seed: int) -> Block:
+        """What the OLT samples of blocks that start at time 0, from `_BURST_MARGIN_PS` before them.
 
         The seed alone sets the noise, the lasers' walks and the rotation.
         """
@@ -44,9 +44,9 @@ class Uplink:
         start_ps = plant.truth(_ONU).epoch_ps + PROCESSING_LATENCY_PS
         sent = tuple(replace(block, start_ps=start_ps + block.start_ps) for block in blocks)
         due_ps = PROCESSING_LATENCY_PS + round(self.length_km * DELAY_PS_PER_KM)
-        duration_ps = blocks[0].end_ps + 2 * MARGIN_PS
-        listen = Listen("bench", due_ps - MARGIN_PS, duration_ps, (band,))
-        (heard,), _ = single_shot(plant, {_ONU: Transmit(sent, Label("bench")), OLT: listen})
+        duration_ps = blocks[0].end_ps + 2 * _BURST_MARGIN_PS
+        listen = Listen("bench", due_ps - _BURST_MARGIN_PS, duration_ps, (band,))
+        (heard,), _ = single_shot(plant, {_ONU: [Transmit(sent, Label("bench"))], OLT: [listen]})
         return heard
 
 

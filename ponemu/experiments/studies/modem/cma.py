@@ -30,18 +30,18 @@ def receive(capture: Block, baud_hz: float, length_km: float) -> Samples:
     return _without_carrier(_equalised(windows.reshape(-1, 2 * TAPS)))
 
 
-def ber(slots: Samples, sent: Samples) -> float:
+def ber(symbols: Samples, sent: Samples) -> float:
     """On a burst's data, after one choice of order, delay and quadrant: a phase slip counts."""
     layout = layout_of(sent.shape[1], Modulation.QPSK)
     framed = layout.frame(sent)
-    size = fft.next_fast_len(slots.shape[1])
-    echoes = fft.ifft(fft.fft(slots, size)[:, None] * fft.fft(framed, size).conj())
+    size = fft.next_fast_len(symbols.shape[1])
+    echoes = fft.ifft(fft.fft(symbols, size)[:, None] * fft.fft(framed, size).conj())
     peaks = np.abs(echoes).max(axis=-1)
     outputs = (0, 1) if peaks[0, 0] + peaks[1, 1] >= peaks[0, 1] + peaks[1, 0] else (1, 0)
     for side, output in enumerate(outputs):
         lag = int(np.abs(echoes[output, side]).argmax())
         quadrant = round(np.angle(echoes[output, side, lag]) / (np.pi / 2))
-        framed[side] = np.roll(slots[output], -lag)[: layout.slots] * (-1j) ** quadrant
+        framed[side] = np.roll(symbols[output], -lag)[: layout.slots] * (-1j) ** quadrant
     decide = Modulation.QPSK.decide
     return float(np.mean(decide(layout.unframe(framed)) != decide(sent)))
 
@@ -81,10 +81,10 @@ def _adapt(weights: Samples, windows: Samples, step: float) -> Samples:
     return outputs.T
 
 
-def _without_carrier(slots: Samples) -> Samples:
+def _without_carrier(symbols: Samples) -> Samples:
     """The fourth power's line gives the offset, and its running mean the phase."""
-    size = fft.next_fast_len(2 * slots.shape[1])
-    line = int(power(fft.fft(slots**4, size)).sum(axis=0).argmax())
-    slots = slots * tone(-fft.fftfreq(size)[line] / 4, 1.0, slots.shape[1])
-    fourth = uniform_filter1d(-(slots**4) / (power(slots) + 1e-12), PHASE_WINDOW_SYMBOLS)
-    return slots * phasor(-np.unwrap(np.angle(fourth)) / 4)
+    size = fft.next_fast_len(2 * symbols.shape[1])
+    line = int(power(fft.fft(symbols**4, size)).sum(axis=0).argmax())
+    symbols = symbols * tone(-fft.fftfreq(size)[line] / 4, 1.0, symbols.shape[1])
+    fourth = uniform_filter1d(-(symbols**4) / (power(symbols) + 1e-12), PHASE_WINDOW_SYMBOLS)
+    return symbols * phasor(-np.unwrap(np.angle(fourth)) / 4)

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from mac.profiles.dscm import DSCM_6X10
 from phy.block import Block
@@ -13,28 +13,13 @@ from phy.dsp import Reals, excerpt, root_raised_cosine
 from phy.modem import Modulation
 from phy.modem.pulse import ROLL_OFF
 from phy.node import Band
-from phy.registration.waveform import (
-    BURST_PS,
-    CHIP_RATE_HZ,
-    LEAD_PS,
-    RATE_HZ,
-    registration_waveform,
-)
+from phy.registration import waveform
+from phy.registration.waveform import BURST_PS, CHIP_RATE_HZ, LEAD_PS, RATE_HZ
 from phy.units import SECOND, amplitude_of, from_db, to_db
 from ponemu.experiments.figures import COLOURS, draw_curve, panels
 from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, mean
-from ponemu.experiments.studies.modem import cma
-from ponemu.experiments.studies.modem.bench import (
-    MODEM,
-    Uplink,
-    block_of,
-    our_ber,
-    random_bits,
-    theory_ber,
-)
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ponemu.experiments.studies.modem import bench, cma
+from ponemu.experiments.studies.modem.bench import MODEM, Uplink, block_of, our_ber, theory_ber
 
 THRESHOLD_BER = 1e-2
 THRESHOLD_SNR_DB = 7.33
@@ -49,7 +34,7 @@ _VICTIM_HZ = _PLAN.centres_hz[_PLAN.home]
 
 
 @dataclass(frozen=True)
-class Intruder:
+class Interferer:
     """Registration signals, back to back for a share of the time."""
 
     centre_hz: float
@@ -63,8 +48,8 @@ class Intruder:
         lit = round(self.duty * count)
         samples = np.zeros((2, count), np.complex64)
         for start in range(0, lit, period):
-            waveform = registration_waveform(int(rng.integers(32)))
-            samples[:, :lit] += excerpt(waveform, lead - start, lit)
+            signal = waveform.registration_waveform(int(rng.integers(32)))
+            samples[:, :lit] += excerpt(signal, lead - start, lit)
         return Block(0, RATE_HZ, self.centre_hz, samples).scaled(amplitude_of(self.level_db))
 
     @property
@@ -80,47 +65,47 @@ class Intruder:
 
 # The paper does not say between which edges it counts overlap, so both readings are measured.
 OVERLAPS = {
-    "outer edges": {0: Intruder(475e6), 50: Intruder(750e6), 100: Intruder(1025e6)},
-    "half-power edges": {0: Intruder(1000e6), 50: Intruder(1250e6), 100: Intruder(1500e6)},
+    "outer edges": {0: Interferer(475e6), 50: Interferer(750e6), 100: Interferer(1025e6)},
+    "half-power edges": {0: Interferer(1000e6), 50: Interferer(1250e6), 100: Interferer(1500e6)},
 }
 IN_PASSBAND = {
-    "−15 dB, 100 %": Intruder(2500e6),
-    "−15 dB, 25 %": Intruder(2500e6, duty=0.25),
-    "−21 dB, 100 %": Intruder(2500e6, level_db=-21.0),
+    "−15 dB, 100 %": Interferer(2500e6),
+    "−15 dB, 25 %": Interferer(2500e6, duty=0.25),
+    "−21 dB, 100 %": Interferer(2500e6, level_db=-21.0),
 }
-INTRUDERS = (*(one for case in OVERLAPS.values() for one in case.values()), *IN_PASSBAND.values())
+INTERFERERS = (*(one for case in OVERLAPS.values() for one in case.values()), *IN_PASSBAND.values())
 
 
 @dataclass(frozen=True)
-class Point:
+class OverlapPoint:
     symbols: int
     snrs_db: tuple[float, ...]
 
 
-Curves = dict[Intruder | None, Reals]
+Curves = dict[Interferer | None, Reals]
 """BER by Es/N0, of the paper's receiver and then of ours."""
 
 
-def plan(quick: bool) -> list[Point]:
-    return [Point(2**13, (7.0, 8.5))] * 2 if quick else [Point(2**16, SNRS_DB)] * 12
+def plan(quick: bool) -> list[OverlapPoint]:
+    return [OverlapPoint(2**13, (7.0, 8.5))] * 2 if quick else [OverlapPoint(2**16, SNRS_DB)] * 12
 
 
-def measure(point: Point, rng: np.random.Generator) -> Curves:
+def measure(point: OverlapPoint, rng: np.random.Generator) -> Curves:
     """Every curve has the same data, noise and lasers, so their differences are precise."""
     qpsk, seed = Modulation.QPSK, int(rng.integers(2**62))
-    bits = {hz: random_bits(rng, qpsk, point.symbols) for hz in _PLAN.centres_hz}
+    bits = {hz: bench.random_bits(rng, qpsk, point.symbols) for hz in _PLAN.centres_hz}
     data = [block_of(MODEM.modulate(qpsk.map(one)), hz) for hz, one in bits.items()]
     sent, band = qpsk.map(bits[_VICTIM_HZ]), Band(_VICTIM_HZ, MODEM.rate_hz)
     curves: Curves = {}
-    for intruder in (None, *INTRUDERS):
-        blocks = data if intruder is None else [*data, intruder.block(data[0].duration_ps, rng)]
+    for interferer in (None, *INTERFERERS):
+        blocks = data if interferer is None else [*data, interferer.block(data[0].duration_ps, rng)]
         bers = []
         for snr_db in point.snrs_db:
             link = Uplink(snr_db=snr_db)
-            capture = link.carry(blocks, band, seed)
-            slots = cma.receive(capture, MODEM.baud_hz, link.length_km)
-            bers.append((cma.ber(slots, sent), our_ber(capture, bits[_VICTIM_HZ])))
-        curves[intruder] = np.transpose(bers)
+            capture = link.propagate(blocks, band, seed)
+            symbols = cma.receive(capture, MODEM.baud_hz, link.length_km)
+            bers.append((cma.ber(symbols, sent), our_ber(capture, bits[_VICTIM_HZ])))
+        curves[interferer] = np.transpose(bers)
     return curves
 
 
@@ -132,15 +117,17 @@ def needed_snr_db(snrs_db: tuple[float, ...], bers: Reals) -> float:
     return snrs_db[index - 1] + share * (snrs_db[index] - snrs_db[index - 1])
 
 
-def tabulate(results: Results[Point, Curves]) -> Iterator[Row]:
+def tabulate(results: Results[OverlapPoint, Curves]) -> Iterator[Row]:
     ((point, batches),) = results.items()
 
-    def needed(intruder: Intruder | None) -> Reals:
-        by_batch = [[needed_snr_db(point.snrs_db, bers) for bers in b[intruder]] for b in batches]
+    def needed(interferer: Interferer | None) -> Reals:
+        by_batch = [[needed_snr_db(point.snrs_db, bers) for bers in b[interferer]] for b in batches]
         return np.transpose(by_batch)
 
-    def row(quantity: Quantity, setting: float | str, intruder: Intruder, case: str = "") -> Row:
-        theirs, ours = needed(intruder) - needed(None)
+    def row(
+        quantity: Quantity, setting: float | str, interferer: Interferer, case: str = ""
+    ) -> Row:
+        theirs, ours = needed(interferer) - needed(None)
         return Row(
             quantity,
             setting,
@@ -148,18 +135,20 @@ def tabulate(results: Results[Point, Curves]) -> Iterator[Row]:
             paper="< 0.2" if quantity is OVERLAP else None,
             paper_method=mean(theirs),
             ours=mean(ours),
-            bound=intruder.gaussian_penalty_db,
+            bound=interferer.gaussian_penalty_db,
         )
 
-    for case, intruders in OVERLAPS.items():
-        yield from (row(OVERLAP, share, intruder, case) for share, intruder in intruders.items())
-    yield from (row(WORST, name, intruder) for name, intruder in IN_PASSBAND.items())
-    for name, intruder in {"none": None, "in the passband": IN_PASSBAND["−15 dB, 100 %"]}.items():
-        theirs, ours = needed(intruder)
+    for case, interferers in OVERLAPS.items():
+        yield from (
+            row(OVERLAP, share, interferer, case) for share, interferer in interferers.items()
+        )
+    yield from (row(WORST, name, interferer) for name, interferer in IN_PASSBAND.items())
+    for name, interferer in {"none": None, "in the passband": IN_PASSBAND["−15 dB, 100 %"]}.items():
+        theirs, ours = needed(interferer)
         yield Row(NEEDED, name, paper_method=mean(theirs), ours=mean(ours), bound=THRESHOLD_SNR_DB)
 
 
-def illustrate(figure: "Figure", results: Results[Point, Curves]) -> None:
+def illustrate(figure: Figure, results: Results[OverlapPoint, Curves]) -> None:
     ((point, batches),) = results.items()
     shown = {
         "No registration signal": None,
@@ -172,8 +161,8 @@ def illustrate(figure: "Figure", results: Results[Point, Curves]) -> None:
         axes.set(title=titles[side], xlabel="Es/N0 (dB)", ylabel="BER", yscale="log")
         axes.set_ylim(theory[-1][1].value / math.sqrt(2), 3 * theory[0][1].value)
         axes.axhline(THRESHOLD_BER, color=COLOURS[-1], linewidth=0.8)
-        for colour, (label, intruder) in zip(COLOURS, shown.items(), strict=False):
-            by_snr = np.transpose([batch[intruder][side] for batch in batches])
+        for colour, (label, interferer) in zip(COLOURS, shown.items(), strict=False):
+            by_snr = np.transpose([batch[interferer][side] for batch in batches])
             bers = zip(point.snrs_db, map(mean, by_snr), strict=True)
             draw_curve(axes, [(db, ber) for db, ber in bers if ber], label, color=colour)
         draw_curve(axes, theory, "Theory", color="black", linestyle=":")

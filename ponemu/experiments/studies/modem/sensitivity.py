@@ -12,14 +12,8 @@ from phy.modem.coding import decode_codeword, encode_codeword
 from phy.node import Band
 from phy.units import amplitude_of
 from ponemu.experiments.studies import Quantity, Results, Row, Study, mean, proportion
-from ponemu.experiments.studies.modem.bench import (
-    MODEM,
-    Uplink,
-    block_of,
-    our_ber,
-    random_bits,
-    theory_ber,
-)
+from ponemu.experiments.studies.modem import bench
+from ponemu.experiments.studies.modem.bench import MODEM, Uplink, block_of, our_ber, theory_ber
 
 BER = Quantity("BER before correction", against="Es/N0 (dB)", log=True)
 BER_OF = {one: replace(BER, name=f"{one.value.upper()} {BER.name}") for one in Modulation}
@@ -33,7 +27,7 @@ _LINEWIDTHS_HZ = (100e3, 1e6)
 
 
 @dataclass(frozen=True)
-class Point:
+class ModemPoint:
     quantity: Quantity
     setting_db: float
     linewidth_hz: float
@@ -45,54 +39,54 @@ class Point:
         return f"{self.linewidth_hz / 1e6:g} MHz"
 
 
-def plan(quick: bool) -> list[Point]:
+def plan(quick: bool) -> list[ModemPoint]:
     trials = 2 if quick else 100
     points = []
     for linewidth_hz in _LINEWIDTHS_HZ:
         for modulation, snrs_db in _SNRS_DB.items():
-            points += [Point(BER, db, linewidth_hz, trials, modulation) for db in snrs_db]
+            points += [ModemPoint(BER, db, linewidth_hz, trials, modulation) for db in snrs_db]
         points += [
-            Point(CONTROL, db, linewidth_hz, 5 * trials) for db in (1.0, 2.0, 3.0, 4.0, 7.33)
+            ModemPoint(CONTROL, db, linewidth_hz, 5 * trials) for db in (1.0, 2.0, 3.0, 4.0, 7.33)
         ]
-        points += [Point(SERIAL, db, linewidth_hz, trials) for db in (-30, -29, -28, -27, -21)]
+        points += [ModemPoint(SERIAL, db, linewidth_hz, trials) for db in (-30, -29, -28, -27, -21)]
     return points
 
 
-def measure(point: Point, rng: np.random.Generator) -> list[float]:
+def measure(point: ModemPoint, rng: np.random.Generator) -> list[float]:
     trial = {BER: _data_burst, CONTROL: _control_burst, SERIAL: _serial_number}[point.quantity]
     return [trial(point, rng) for _ in range(point.trials)]
 
 
-def _carried(block: Block, point: Point, rng: np.random.Generator) -> Block:
+def _received(block: Block, point: ModemPoint, rng: np.random.Generator) -> Block:
     offset_hz = rng.uniform(-0.12, 0.12) * MODEM.baud_hz
     link = Uplink(snr_db=point.setting_db, linewidth_hz=point.linewidth_hz, offset_hz=offset_hz)
-    return link.carry([block], _BAND, int(rng.integers(2**62)))
+    return link.propagate([block], _BAND, int(rng.integers(2**62)))
 
 
-def _data_burst(point: Point, rng: np.random.Generator) -> float:
-    bits = random_bits(rng, point.modulation, 4096)
+def _data_burst(point: ModemPoint, rng: np.random.Generator) -> float:
+    bits = bench.random_bits(rng, point.modulation, 4096)
     samples = MODEM.modulate(point.modulation.map(bits), point.modulation)
-    return our_ber(_carried(block_of(samples), point, rng), bits)
+    return our_ber(_received(block_of(samples), point, rng), bits)
 
 
-def _control_burst(point: Point, rng: np.random.Generator) -> float:
+def _control_burst(point: ModemPoint, rng: np.random.Generator) -> float:
     data = rng.bytes(PLOAM_BYTES)
-    heard = MODEM.demodulate(_carried(block_of(MODEM.modulate(encode_codeword(data))), point, rng))
+    heard = MODEM.demodulate(_received(block_of(MODEM.modulate(encode_codeword(data))), point, rng))
     return heard is not None and decode_codeword(heard.symbols, heard.noise_variance).data == data
 
 
-def _serial_number(point: Point, rng: np.random.Generator) -> float:
+def _serial_number(point: ModemPoint, rng: np.random.Generator) -> float:
     modem, data, code = SpreadModem(), rng.bytes(PLOAM_BYTES), int(rng.integers(32))
     block = Block(0, modem.rate_hz, 0.0, modem.modulate(data, code))
     link = Uplink(snr_db=7.33, linewidth_hz=point.linewidth_hz, offset_hz=rng.uniform(-5e8, 5e8))
     sent, band = block.scaled(amplitude_of(point.setting_db)), Band(0.0, modem.rate_hz)
-    capture = link.carry([sent], band, int(rng.integers(2**62)))
+    capture = link.propagate([sent], band, int(rng.integers(2**62)))
     hint_hz = link.offset_hz + rng.uniform(-5e6, 5e6)
     heard = modem.demodulate(capture, PLOAM_BYTES, code, offset_hz=hint_hz)
     return heard is not None and heard.data == data
 
 
-def tabulate(results: Results[Point, list[float]]) -> Iterator[Row]:
+def tabulate(results: Results[ModemPoint, list[float]]) -> Iterator[Row]:
     for point, (outcomes,) in results.items():
         if point.quantity == BER:
             yield from _error_rows(point, outcomes)
@@ -101,7 +95,7 @@ def tabulate(results: Results[Point, list[float]]) -> Iterator[Row]:
             yield Row(point.quantity, point.setting_db, case=point.lasers, ours=read)
 
 
-def _error_rows(point: Point, bers: list[float]) -> Iterator[Row]:
+def _error_rows(point: ModemPoint, bers: list[float]) -> Iterator[Row]:
     grid_db = np.linspace(20, -10, 601)
     log_theory = np.log([theory_ber(point.modulation, db) for db in grid_db])
 

@@ -8,7 +8,7 @@ import numpy as np
 from odn import OLT, Budget, OnuSpec, Optics, Plant, PlantSpec
 from phy.block import Block
 from phy.fibre import DELAY_PS_PER_KM
-from phy.node import Band, Label, Listen, Transmit
+from phy.node import Action, Band, Label, Listen, Transmit
 from phy.ofdma import PREAMBLE_RATE_HZ, RANGING_CENTRE_HZ, preamble_waveform
 from phy.ofdma.grid import GROUP_BANDWIDTH_HZ
 from phy.ofdma.preamble import EQUAL_DENSITY_DB
@@ -33,7 +33,7 @@ def preamble(code: int, start_ps: int, density_db: float) -> Block:
     return block.scaled(amplitude_of(density_db + EQUAL_DENSITY_DB))
 
 
-def overhear(
+def receive_upstream(
     blocks: Sequence[Block], bands: Sequence[Band], duration_ps: int, rng: np.random.Generator
 ) -> tuple[tuple[Block, ...], list[int]]:
     """What the OLT hears of one ONU for each block, and when each block truly arrived.
@@ -42,15 +42,13 @@ def overhear(
     aside. At unit power a group of data tones has an Es/N0 of `SNR_DB`.
     """
     plant = Plant(_PLANT, int(rng.integers(2**62)))
-    actions: dict[str, Transmit | Listen] = {
-        OLT: Listen("all", _ORIGIN_PS, duration_ps, tuple(bands))
-    }
+    actions: dict[str, list[Action]] = {OLT: [Listen("all", _ORIGIN_PS, duration_ps, tuple(bands))]}
     names = [f"onu-{index}" for index in range(len(blocks))]
     for name, block in zip(names, blocks, strict=True):
         plant.add_onu(name, OnuSpec(snr_db=SNR_DB, linewidth_hz=LINEWIDTH_HZ))
         origin_ps = plant.truth(name).epoch_ps + _ORIGIN_PS - round(FEEDER_KM * DELAY_PS_PER_KM)
         sent = replace(block, start_ps=origin_ps + block.start_ps)
-        actions[name] = Transmit((sent,), Label("bench"))
+        actions[name] = [Transmit((sent,), Label("bench"))]
 
     captured, arrivals = single_shot(plant, actions)
     arrivals_ps = {arrival.node: arrival.arrival_ps - _ORIGIN_PS for arrival in arrivals}

@@ -12,7 +12,7 @@ from phy.ofdma import PREAMBLE_RATE_HZ, RANGING_CENTRE_HZ, detect_preambles
 from phy.ofdma.preamble import CHIP_RATE_HZ, LEAD_PS, PREAMBLE_PS, SEQUENCE_CHIPS
 from phy.units import NS, SECOND, US, from_db
 from ponemu.experiments.studies import Quantity, Results, Row, Study, mean, proportion, rms
-from ponemu.experiments.studies.ofdma.bench import SNR_DB, overhear, preamble
+from ponemu.experiments.studies.ofdma.bench import SNR_DB, preamble, receive_upstream
 
 DENSITY_DB = -10.0
 CODES = 128
@@ -25,7 +25,7 @@ GHOSTS = Quantity("False detections in a window", against="ONUs at once")
 
 
 @dataclass(frozen=True)
-class Point:
+class RangingPoint:
     case: str
     onus: int
     windows: int
@@ -39,25 +39,28 @@ class Point:
 
 
 @dataclass
-class Tally:
+class DetectionTally:
     errors_ps: list[float] = field(default_factory=list)
     ghosts: list[int] = field(default_factory=list)
 
 
-def plan(quick: bool) -> list[Point]:
+def plan(quick: bool) -> list[RangingPoint]:
     if quick:
-        return [Point("within 1 µs", onus, windows=2) for onus in (4, 32)]
+        return [RangingPoint("within 1 µs", onus, windows=2) for onus in (4, 32)]
     curves = [
-        *(Point("within 1 µs", onus, windows=10) for onus in (4, 8, 16, 24, 32, 48)),
-        *(Point("15 dB near-far", onus, windows=10, near_far_db=15) for onus in (4, 16, 32)),
-        *(Point("within 200 µs", onus, windows=4, spread_ps=200 * US) for onus in (4, 32)),
+        *(RangingPoint("within 1 µs", onus, windows=10) for onus in (4, 8, 16, 24, 32, 48)),
+        *(RangingPoint("15 dB near-far", onus, windows=10, near_far_db=15) for onus in (4, 16, 32)),
+        *(RangingPoint("within 200 µs", onus, windows=4, spread_ps=200 * US) for onus in (4, 32)),
     ]
-    targets = [Point("within 1 µs", 32, 10), Point("15 dB near-far", 16, 10, near_far_db=15)]
+    targets = [
+        RangingPoint("within 1 µs", 32, 10),
+        RangingPoint("15 dB near-far", 16, 10, near_far_db=15),
+    ]
     return 2 * curves + 6 * targets
 
 
-def measure(point: Point, rng: np.random.Generator) -> dict[str, Tally]:
-    tallies: dict[str, Tally] = {method: Tally() for method in METHODS}
+def measure(point: RangingPoint, rng: np.random.Generator) -> dict[str, DetectionTally]:
+    tallies: dict[str, DetectionTally] = {method: DetectionTally() for method in METHODS}
     for _ in range(point.windows):
         codes = rng.permutation(CODES)[: point.onus].tolist()
         blocks = [
@@ -65,7 +68,9 @@ def measure(point: Point, rng: np.random.Generator) -> dict[str, Tally]:
             for code, density_db in zip(codes, point.densities_db(), strict=True)
         ]
         band = Band(RANGING_CENTRE_HZ, PREAMBLE_RATE_HZ)
-        (capture,), arrivals_ps = overhear(blocks, [band], point.spread_ps + PREAMBLE_PS + NS, rng)
+        (capture,), arrivals_ps = receive_upstream(
+            blocks, [band], point.spread_ps + PREAMBLE_PS + NS, rng
+        )
         true_ps = dict(zip(codes, arrivals_ps, strict=True))
         for method in METHODS:
             errors_ps = [
@@ -78,14 +83,14 @@ def measure(point: Point, rng: np.random.Generator) -> dict[str, Tally]:
     return tallies
 
 
-def timing_bound_ps(point: Point) -> float:
+def timing_bound_ps(point: RangingPoint) -> float:
     """Cramér-Rao, for the two signatures of an ONU that is alone, in both polarisations."""
     inverse_snr = float(np.mean([from_db(-SNR_DB - level) for level in point.densities_db()]))
     rms_bandwidth_hz = CHIP_RATE_HZ / math.sqrt(12)
     return SECOND * math.sqrt(inverse_snr / (8 * SEQUENCE_CHIPS)) / (math.tau * rms_bandwidth_hz)
 
 
-def tabulate(results: Results[Point, dict[str, Tally]]) -> Iterator[Row]:
+def tabulate(results: Results[RangingPoint, dict[str, DetectionTally]]) -> Iterator[Row]:
     for point, batches in results.items():
         sent = point.onus * point.windows * len(batches)
         errors = [[e for batch in batches for e in batch[method].errors_ps] for method in METHODS]

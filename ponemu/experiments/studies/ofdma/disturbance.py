@@ -15,7 +15,7 @@ from phy.ofdma import GROUP_CENTRES_HZ, RATE_HZ, burst_duration_ps, burst_wavefo
 from phy.ofdma.grid import SYMBOL_PS
 from phy.units import NS, amplitude_of
 from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, mean
-from ponemu.experiments.studies.ofdma.bench import FEEDER_KM, SNR_DB, overhear, preamble
+from ponemu.experiments.studies.ofdma.bench import FEEDER_KM, SNR_DB, preamble, receive_upstream
 
 SYMBOLS = 2496
 """A burst of these lasts as long as a preamble."""
@@ -30,24 +30,24 @@ MISTIMING = Quantity("EVM with one ONU mistimed (%)", against="Its timing error 
 
 
 @dataclass(frozen=True)
-class Point:
+class EvmPoint:
     bursts: int
     ranging_onus: int = 0
     late_ps: int | None = None
     """Set for the points that are about mistiming."""
 
 
-def plan(quick: bool) -> list[Point]:
+def plan(quick: bool) -> list[EvmPoint]:
     if quick:
-        return [Point(2), Point(2, ranging_onus=16), Point(2, late_ps=2000)]
+        return [EvmPoint(2), EvmPoint(2, ranging_onus=16), EvmPoint(2, late_ps=2000)]
     lates_ps = (-3000, -2000, -1200, -800, -400, 0, 400, 800, 1200, 2000, 3000)
     return [
-        *(Point(40, ranging_onus=onus) for onus in (0, 1, 4, 8, 16, 32)),
-        *(Point(10, late_ps=late_ps) for late_ps in lates_ps),
+        *(EvmPoint(40, ranging_onus=onus) for onus in (0, 1, 4, 8, 16, 32)),
+        *(EvmPoint(10, late_ps=late_ps) for late_ps in lates_ps),
     ]
 
 
-def measure(point: Point, rng: np.random.Generator) -> dict[tuple[int, bool], list[float]]:
+def measure(point: EvmPoint, rng: np.random.Generator) -> dict[tuple[int, bool], list[float]]:
     """Each burst's EVM, by group and by whether the receiver may notch the ranging tones."""
     groups = BESIDE_RANGING if point.late_ps is None else (LATE_GROUP, ITS_NEIGHBOUR)
     bands = [Band(GROUP_CENTRES_HZ[group], RATE_HZ) for group in groups]
@@ -62,7 +62,7 @@ def measure(point: Point, rng: np.random.Generator) -> dict[tuple[int, bool], li
             preamble(code, DUE_PS + int(rng.integers(-SYMBOL_PS, SYMBOL_PS)), density_db=0.0)
             for code in range(point.ranging_onus)
         ]
-        captures, _ = overhear(blocks, bands, burst_duration_ps(SYMBOLS) + 2 * DUE_PS, rng)
+        captures, _ = receive_upstream(blocks, bands, burst_duration_ps(SYMBOLS) + 2 * DUE_PS, rng)
         for group, notch in evms:
             reception = receive_burst(captures[groups.index(group)], group, DUE_PS, notch=notch)
             heard = 0 if reception is None else reception.symbols  # a lost burst counts as 100 %
@@ -70,15 +70,15 @@ def measure(point: Point, rng: np.random.Generator) -> dict[tuple[int, bool], li
     return evms
 
 
-def _burst(symbols: Samples, group: int, point: Point) -> Block:
+def _burst(symbols: Samples, group: int, point: EvmPoint) -> Block:
     centre_hz = GROUP_CENTRES_HZ[group]
     late_ps = (point.late_ps or 0) if group == LATE_GROUP else 0
     start_ps = DUE_PS + late_ps - round(walk_off_ps(FEEDER_KM, centre_hz))
     return Block(start_ps, RATE_HZ, centre_hz, burst_waveform(symbols, group))
 
 
-def tabulate(results: Results[Point, dict[tuple[int, bool], list[float]]]) -> Iterator[Row]:
-    def evm(point: Point, *groups: int, notch: bool = True) -> Estimate | None:
+def tabulate(results: Results[EvmPoint, dict[tuple[int, bool], list[float]]]) -> Iterator[Row]:
+    def evm(point: EvmPoint, *groups: int, notch: bool = True) -> Estimate | None:
         return mean([batch[group, notch] for batch in results[point] for group in groups])
 
     for point in results:

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from phy.dsp import Reals
 from phy.fibre import THERMAL_DELAY_PS_PER_KM_K
@@ -18,9 +19,6 @@ from ponemu.experiments.studies.ofdma.recorder import BurstRecorder, DataBurst
 from ponemu.scenario import load_scenario
 from ponemu.scenario.events import TemperatureEvent
 from ponemu.scripting.running import run_scenario
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 SCENARIO = "ofdma-thermal"
 HEATED = "heated"
@@ -43,16 +41,16 @@ Bursts: TypeAlias = dict[str, list[DataBurst]]
 
 
 @dataclass(frozen=True)
-class Point:
+class ThermalPoint:
     policy: str
     minutes: float
 
 
-def plan(quick: bool) -> list[Point]:
-    return [Point(policy, 0.3 if quick else 135.0) for policy in POLICIES]
+def plan(quick: bool) -> list[ThermalPoint]:
+    return [ThermalPoint(policy, 0.3 if quick else 135.0) for policy in POLICIES]
 
 
-def measure(point: Point, rng: np.random.Generator) -> Bursts:
+def measure(point: ThermalPoint, rng: np.random.Generator) -> Bursts:
     recorder = BurstRecorder()
     overrides = POLICIES[point.policy] | {"duration_ms": point.minutes * MINUTE_MS}
     run_scenario(SCENARIO, overrides, seed=int(rng.integers(2**31)), observers=[recorder])
@@ -105,7 +103,7 @@ def _stretch(bursts: Bursts, start: float, end: float) -> dict[Quantity, Estimat
     }
 
 
-def tabulate(results: Results[Point, Bursts]) -> Iterator[Row]:
+def tabulate(results: Results[ThermalPoint, Bursts]) -> Iterator[Row]:
     (point, (papers,)), (_, (ours,)) = results.items()
     for start, end in pairwise(
         [*range(0, math.ceil(point.minutes), STRETCH_MINUTES), point.minutes]
@@ -123,7 +121,7 @@ def tabulate(results: Results[Point, Bursts]) -> Iterator[Row]:
             )
 
 
-def illustrate(figure: "Figure", results: Results[Point, Bursts]) -> None:
+def illustrate(figure: Figure, results: Results[ThermalPoint, Bursts]) -> None:
     def recorded(field: str) -> Callable[[Bursts, str, Reals], Reals]:
         return lambda bursts, name, _: _column(bursts[name], field)
 

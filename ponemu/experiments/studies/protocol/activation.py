@@ -21,18 +21,18 @@ QUIET = Quantity("Time with all grants withheld (µs)", against="ONUs joining")
 
 
 @dataclass(frozen=True)
-class Point:
+class JoinPoint:
     joiners: int
 
 
-class Trial(NamedTuple):
+class JoinTrial(NamedTuple):
     worst_latency_us: float
     packets_lost: int
     join_ms: float
     quiet_us: float
 
 
-def join_beside_traffic(activation: str, joiners: int, seed: int) -> Trial:
+def join_beside_traffic(activation: str, joiners: int, seed: int) -> JoinTrial:
     """What a resident ONU with a packet every frame sees while others join."""
     resident = {
         "name": "resident",
@@ -56,7 +56,7 @@ def join_beside_traffic(activation: str, joiners: int, seed: int) -> Trial:
     }
     result = run_scenario(scenario, seed=seed)
     upstream = result["onus"].pop("resident")["upstream"]
-    return Trial(
+    return JoinTrial(
         upstream["latency_us"]["max"] or np.nan,
         upstream["packets_lost"],
         max((onu["activation_ms"] or np.inf for onu in result["onus"].values()), default=0.0),
@@ -64,11 +64,11 @@ def join_beside_traffic(activation: str, joiners: int, seed: int) -> Trial:
     )
 
 
-def plan(quick: bool) -> list[Point]:
-    return [Point(2)] if quick else [Point(joiners) for joiners in (1, 4, 16)] * 5
+def plan(quick: bool) -> list[JoinPoint]:
+    return [JoinPoint(2)] if quick else [JoinPoint(joiners) for joiners in (1, 4, 16)] * 5
 
 
-def measure(point: Point, rng: np.random.Generator) -> dict[str, Trial]:
+def measure(point: JoinPoint, rng: np.random.Generator) -> dict[str, JoinTrial]:
     seed = int(rng.integers(2**31))
     alone_us = join_beside_traffic("overlay", 0, seed).worst_latency_us
     ways = ("overlay", "quiet_window")
@@ -79,7 +79,7 @@ def measure(point: Point, rng: np.random.Generator) -> dict[str, Trial]:
     }
 
 
-def tabulate(results: Results[Point, dict[str, Trial]]) -> Iterator[Row]:
+def tabulate(results: Results[JoinPoint, dict[str, JoinTrial]]) -> Iterator[Row]:
     for point, trials in results.items():
         for way in trials[0]:
             columns = zip(*(trial[way] for trial in trials), strict=True)

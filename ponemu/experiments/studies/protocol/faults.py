@@ -27,7 +27,7 @@ HARMED = Quantity("Share with a collision or an ONU-ID held twice", against="Pro
 RECOVERY = Quantity("From the last fault's end to all in operation (ms)", against="Profile")
 
 
-class Fault(NamedTuple):
+class ScheduledFault(NamedTuple):
     kind: str
     onu: str
     start_ms: float
@@ -46,14 +46,14 @@ class Fault(NamedTuple):
                 yield {"at_ms": at_ms, "action": "drop_messages", **loss}
 
 
-class Outcome(NamedTuple):
+class FaultRecovery(NamedTuple):
     recovered: bool
     recovery_ms: float
     collisions: int
     shared_ids: int
 
 
-class IdWatch(Observer):
+class OnuIdMonitor(Observer):
     """Follows which ONU believes that it holds which ONU-ID."""
 
     def __init__(self) -> None:
@@ -69,7 +69,9 @@ class IdWatch(Observer):
             self.last_change_ps = record.time_ps
 
 
-def endure(faults: Sequence[Fault], seed: int, profile: str = "dscm-6x10") -> Outcome:
+def run_with_faults(
+    faults: Sequence[ScheduledFault], seed: int, profile: str = "dscm-6x10"
+) -> FaultRecovery:
     """Run three ONUs, one with traffic, from power-on through the faults."""
     events = [event for fault in faults for event in fault.events()]
     calm_ms = max(event["at_ms"] for event in events)
@@ -86,29 +88,29 @@ def endure(faults: Sequence[Fault], seed: int, profile: str = "dscm-6x10") -> Ou
         "onus": onus,
         "events": events,
     }
-    watch = IdWatch()
-    result = run_scenario(scenario, seed=seed, observers=[watch])
-    return Outcome(
+    monitor = OnuIdMonitor()
+    result = run_scenario(scenario, seed=seed, observers=[monitor])
+    return FaultRecovery(
         recovered=all(onu["state"] == "operation" for onu in result["onus"].values()),
-        recovery_ms=max(watch.last_change_ps / MS - calm_ms, 0.0),
+        recovery_ms=max(monitor.last_change_ps / MS - calm_ms, 0.0),
         collisions=result["collisions"],
-        shared_ids=watch.shared_ids,
+        shared_ids=monitor.shared_ids,
     )
 
 
 @dataclass(frozen=True)
-class Point:
+class FaultPoint:
     profile: str
 
 
-def plan(quick: bool) -> list[Point]:
-    others = [Point(profile) for profile in ("dscm-4x8", "ofdma-256", "cdm-8")]
-    return [Point("dscm-6x10")] * 2 if quick else [Point("dscm-6x10")] * 500 + others * 20
+def plan(quick: bool) -> list[FaultPoint]:
+    others = [FaultPoint(profile) for profile in ("dscm-4x8", "ofdma-256", "cdm-8")]
+    return [FaultPoint("dscm-6x10")] * 2 if quick else [FaultPoint("dscm-6x10")] * 500 + others * 20
 
 
-def measure(point: Point, rng: np.random.Generator) -> Outcome:
+def measure(point: FaultPoint, rng: np.random.Generator) -> FaultRecovery:
     faults = [
-        Fault(
+        ScheduledFault(
             str(rng.choice(KINDS)),
             str(rng.choice(ONUS)),
             start_ms=rng.uniform(0, LATEST_START_MS),
@@ -117,10 +119,10 @@ def measure(point: Point, rng: np.random.Generator) -> Outcome:
         )
         for _ in range(rng.integers(1, MOST_FAULTS + 1))
     ]
-    return endure(faults, int(rng.integers(2**31)), point.profile)
+    return run_with_faults(faults, int(rng.integers(2**31)), point.profile)
 
 
-def tabulate(results: Results[Point, Outcome]) -> Iterator[Row]:
+def tabulate(results: Results[FaultPoint, FaultRecovery]) -> Iterator[Row]:
     for point, outcomes in results.items():
         count, times_ms = len(outcomes), [outcome.recovery_ms for outcome in outcomes]
         recovered = sum(outcome.recovered for outcome in outcomes)

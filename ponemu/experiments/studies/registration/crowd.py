@@ -10,8 +10,8 @@ from phy.registration import detect
 from phy.registration.detection import Cancellation
 from phy.units import NS
 from ponemu.experiments.studies import Quantity, Results, Row, Study
-from ponemu.experiments.studies.registration import scenes
-from ponemu.experiments.studies.registration.scenes import MAX_OFFSET_HZ, PAPER_CODES, Score, Sender
+from ponemu.experiments.studies.registration import bench
+from ponemu.experiments.studies.registration.bench import PAPER_CODES, ScorePairs, Sender
 
 WINDOW_PS = 110 * NS
 _SPREAD_PS, _SPREAD_HZ = 10 * NS, 10e6
@@ -27,7 +27,7 @@ _EXTRA_SIC_TRIALS = {16: 94, 32: 18}
 
 
 @dataclass(frozen=True)
-class Point:
+class CrowdPoint:
     onus: int
     levels: str
     cancellation: Cancellation
@@ -38,7 +38,7 @@ def crowd_of(count: int, weakest_db: float, rng: np.random.Generator) -> tuple[l
     """Senders on distinct codes within 10 ns and 10 MHz, and the size of their code set."""
     codes = PAPER_CODES if count <= PAPER_CODES else 2 * count
     first_ps = rng.uniform(0, WINDOW_PS - _SPREAD_PS)
-    lowest_hz = rng.uniform(-MAX_OFFSET_HZ, MAX_OFFSET_HZ - _SPREAD_HZ)
+    lowest_hz = rng.uniform(-bench.MAX_OFFSET_HZ, bench.MAX_OFFSET_HZ - _SPREAD_HZ)
     senders = [
         Sender(
             code,
@@ -51,46 +51,39 @@ def crowd_of(count: int, weakest_db: float, rng: np.random.Generator) -> tuple[l
     return senders, codes
 
 
-def plan(quick: bool) -> list[Point]:
+def plan(quick: bool) -> list[CrowdPoint]:
     modes, spread = get_args(Cancellation), min(_WEAKEST_DB, key=_WEAKEST_DB.__getitem__)
     if quick:
-        return [Point(onus, spread, mode, trials=1) for mode in modes for onus in (3, 16)]
+        return [CrowdPoint(onus, spread, mode, trials=1) for mode in modes for onus in (3, 16)]
     points = [
-        Point(onus, levels, mode)
+        CrowdPoint(onus, levels, mode)
         for levels in _WEAKEST_DB
         for mode in modes
         for onus, trials in _TRIALS.items()
         for _ in range(trials // _BATCH)
     ]
     for onus, trials in _EXTRA_SIC_TRIALS.items():
-        points += [Point(onus, spread, "sic")] * (trials // _BATCH)
+        points += [CrowdPoint(onus, spread, "sic")] * (trials // _BATCH)
     return points
 
 
-def measure(point: Point, rng: np.random.Generator) -> list[tuple[Score, Score]]:
+def measure(point: CrowdPoint, rng: np.random.Generator) -> ScorePairs:
     """The paper's score and ours, on the same captures."""
     scores, mode = [], point.cancellation
     for _ in range(point.trials):
         senders, codes = crowd_of(point.onus, _WEAKEST_DB[point.levels], rng)
-        capture = scenes.capture_of(senders, WINDOW_PS, rng)
+        capture = bench.capture_of(senders, WINDOW_PS, rng)
         theirs = detect(capture, codes, method="differential", cancellation=mode)
         ours = detect(capture, codes, cancellation=mode)
-        scores.append((scenes.score(senders, theirs), scenes.score(senders, ours)))
+        scores.append((bench.score(senders, theirs), bench.score(senders, ours)))
     return scores
 
 
-def tabulate(results: Results[Point, list[tuple[Score, Score]]]) -> Iterator[Row]:
+def tabulate(results: Results[CrowdPoint, ScorePairs]) -> Iterator[Row]:
     for point, batches in results.items():
-        theirs, ours = zip(*(pair for batch in batches for pair in batch), strict=True)
         case = "no cancellation" if point.cancellation == "none" else point.cancellation.upper()
-        for quantity, estimate in ((FOUND, scenes.found_share), (GHOSTS, scenes.ghosts_per_trial)):
-            yield Row(
-                quantity[point.levels],
-                point.onus,
-                case=case,
-                paper_method=estimate(theirs),
-                ours=estimate(ours),
-            )
+        quantities = FOUND[point.levels], GHOSTS[point.levels]
+        yield from bench.comparison_rows(*quantities, point.onus, case, batches)
 
 
 STUDY = Study(

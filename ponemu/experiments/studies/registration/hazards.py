@@ -14,8 +14,8 @@ from phy.registration import RATE_HZ, detect
 from phy.registration.detection import Search
 from phy.units import NS, US, amplitude_of
 from ponemu.experiments.studies import Quantity, Results, Row, Study
-from ponemu.experiments.studies.registration import scenes
-from ponemu.experiments.studies.registration.scenes import PAPER_CODES, Score
+from ponemu.experiments.studies.registration import bench
+from ponemu.experiments.studies.registration.bench import PAPER_CODES, ScorePairs
 
 FOUND = Quantity("Share found", "Hazard")
 GHOSTS = Quantity("Ghosts a trial", "Hazard")
@@ -48,60 +48,52 @@ def _unbalance(samples: Samples, rng: np.random.Generator) -> None:
 @dataclass(frozen=True)
 class Hazard:
     levels_db: tuple[float, ...]
-    linewidth_hz: float = scenes.LASER_LINEWIDTH_HZ
-    spoil: Callable[[Samples, np.random.Generator], None] | None = None
+    linewidth_hz: float = bench.LASER_LINEWIDTH_HZ
+    impair: Callable[[Samples, np.random.Generator], None] | None = None
 
 
 HAZARDS = {
     "+10 dB": Hazard((10, -15)),
-    "spurs": Hazard((-24,), spoil=_add_spurs),
-    "bursts": Hazard((-24,), spoil=_add_data_bursts),
+    "spurs": Hazard((-24,), impair=_add_spurs),
+    "bursts": Hazard((-24,), impair=_add_data_bursts),
     "1 MHz": Hazard((-5, -20), linewidth_hz=1e6),
-    "IQ image": Hazard((5, -20), spoil=_unbalance),
+    "IQ image": Hazard((5, -20), impair=_unbalance),
 }
 
 
 @dataclass(frozen=True)
-class Point:
+class HazardPoint:
     hazard: str
     search: Search
     trials: int = _BATCH
 
 
-def plan(quick: bool) -> list[Point]:
-    points = [Point(hazard, search) for search in WINDOWS_PS for hazard in HAZARDS]
+def plan(quick: bool) -> list[HazardPoint]:
+    points = [HazardPoint(hazard, search) for search in WINDOWS_PS for hazard in HAZARDS]
     return [replace(point, trials=1) for point in points] if quick else points * _BATCHES
 
 
-def measure(point: Point, rng: np.random.Generator) -> list[tuple[Score, Score]]:
+def measure(point: HazardPoint, rng: np.random.Generator) -> ScorePairs:
     """The paper's score and ours, on the same captures."""
     hazard, window_ps, scores = HAZARDS[point.hazard], WINDOWS_PS[point.search], []
     for _ in range(point.trials):
         senders = [
             replace(sender, linewidth_hz=hazard.linewidth_hz)
             for level_db in hazard.levels_db
-            for sender in [scenes.random_sender(rng, PAPER_CODES, window_ps, level_db)]
+            for sender in [bench.random_sender(rng, PAPER_CODES, window_ps, level_db)]
         ]
-        capture = scenes.capture_of(senders, window_ps, rng)
-        if hazard.spoil:
-            hazard.spoil(capture.samples, rng)
+        capture = bench.capture_of(senders, window_ps, rng)
+        if hazard.impair:
+            hazard.impair(capture.samples, rng)
         theirs = detect(capture, PAPER_CODES, method="differential", search=point.search)
         ours = detect(capture, PAPER_CODES, search=point.search)
-        scores.append((scenes.score(senders, theirs), scenes.score(senders, ours)))
+        scores.append((bench.score(senders, theirs), bench.score(senders, ours)))
     return scores
 
 
-def tabulate(results: Results[Point, list[tuple[Score, Score]]]) -> Iterator[Row]:
+def tabulate(results: Results[HazardPoint, ScorePairs]) -> Iterator[Row]:
     for point, batches in results.items():
-        theirs, ours = zip(*(pair for batch in batches for pair in batch), strict=True)
-        for quantity, estimate in ((FOUND, scenes.found_share), (GHOSTS, scenes.ghosts_per_trial)):
-            yield Row(
-                quantity,
-                point.hazard,
-                case=point.search,
-                paper_method=estimate(theirs),
-                ours=estimate(ours),
-            )
+        yield from bench.comparison_rows(FOUND, GHOSTS, point.hazard, point.search, batches)
 
 
 STUDY = Study(

@@ -3,28 +3,21 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy.special import chndtr, ndtr
 
-from phy.registration import detect
-from phy.registration.bounds import (
-    FALSE_ALARMS_PER_WINDOW,
-    delay_bound_ps,
-    detection_threshold,
-    offset_bound_hz,
-)
+from phy.registration import bounds, detect
 from phy.registration.detection import Method
 from phy.registration.differential import DifferentialDetector, optimal_threshold
 from phy.registration.residual import MAX_OFFSET_HZ, Residual
 from phy.units import NS
+from ponemu.experiments.figures import COLOURS, panels
 from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, proportion, rms
-from ponemu.experiments.studies.registration import scenes
-from ponemu.experiments.studies.registration.scenes import PAPER_CODES, PAPER_WINDOW_PS, Score
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ponemu.experiments.studies.registration import bench
+from ponemu.experiments.studies.registration.bench import PAPER_CODES, PAPER_WINDOW_PS
 
 LEVEL = "Level (dB)"
 FOUND = Quantity("Share found", LEVEL)
@@ -45,7 +38,7 @@ _SMALLEST_RATE = 1e-30
 
 
 @dataclass(frozen=True)
-class Point:
+class LevelPoint:
     method: Method
     level_db: int | None
     """None for an empty window."""
@@ -53,48 +46,51 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Trial:
-    score: Score
+class LevelTrial:
+    score: bench.DetectionScore
     right_peaks: tuple[float, ...] = ()
     other_peaks: tuple[float, ...] = ()
 
 
-def plan(quick: bool) -> list[Point]:
+def plan(quick: bool) -> list[LevelPoint]:
     if quick:
         ours = [
-            Point("coherent", level, trials) for level, trials in ((-15, 8), (-25, 8), (-32, 2))
+            LevelPoint("coherent", level, trials)
+            for level, trials in ((-15, 8), (-25, 8), (-32, 2))
         ]
-        return ours + [Point("differential", level) for level in PAPER_LEVELS_DB]
+        return ours + [LevelPoint("differential", level) for level in PAPER_LEVELS_DB]
     points = []
     for level_db, trials in _OUR_TRIALS.items():
-        points += [Point("coherent", level_db)] * (trials // _BATCH)
-        points += [Point("differential", level_db)] * (_PAPER_TRIALS // _BATCH)
+        points += [LevelPoint("coherent", level_db)] * (trials // _BATCH)
+        points += [LevelPoint("differential", level_db)] * (_PAPER_TRIALS // _BATCH)
     return points
 
 
-def measure(point: Point, rng: np.random.Generator) -> list[Trial]:
+def measure(point: LevelPoint, rng: np.random.Generator) -> list[LevelTrial]:
     return [_trial(point, rng) for _ in range(point.trials)]
 
 
-def _trial(point: Point, rng: np.random.Generator) -> Trial:
+def _trial(point: LevelPoint, rng: np.random.Generator) -> LevelTrial:
     levels_db = [] if point.level_db is None else [point.level_db]
-    senders = [scenes.random_sender(rng, PAPER_CODES, PAPER_WINDOW_PS, db) for db in levels_db]
-    capture = scenes.capture_of(senders, PAPER_WINDOW_PS, rng)
+    senders = [bench.random_sender(rng, PAPER_CODES, PAPER_WINDOW_PS, db) for db in levels_db]
+    capture = bench.capture_of(senders, PAPER_WINDOW_PS, rng)
     found = detect(capture, PAPER_CODES, method=point.method, search=_search(point))
-    score = scenes.score(senders, found)
+    score = bench.score(senders, found)
     if point.method == "coherent" or point.level_db not in PAPER_LEVELS_DB:
-        return Trial(score)
+        return LevelTrial(score)
     peaks = [one.peak for one in DifferentialDetector(Residual(capture), PAPER_CODES).correlate()]
     right = peaks.pop(senders[0].code)
-    return Trial(score, (right,), tuple(peaks))
+    return LevelTrial(score, (right,), tuple(peaks))
 
 
-def _search(point: Point) -> Literal["quick", "exhaustive"]:
+def _search(point: LevelPoint) -> Literal["quick", "exhaustive"]:
     is_evident = point.level_db is not None and point.level_db >= _EVIDENT_DB
     return "quick" if is_evident and point.method == "coherent" else "exhaustive"
 
 
-def _trials(results: Results[Point, list[Trial]], method: Method, level_db: int) -> list[Trial]:
+def _trials(
+    results: Results[LevelPoint, list[LevelTrial]], method: Method, level_db: int
+) -> list[LevelTrial]:
     return [
         trial
         for point, batches in results.items()
@@ -104,7 +100,7 @@ def _trials(results: Results[Point, list[Trial]], method: Method, level_db: int)
     ]
 
 
-def tabulate(results: Results[Point, list[Trial]]) -> Iterator[Row]:
+def tabulate(results: Results[LevelPoint, list[LevelTrial]]) -> Iterator[Row]:
     for level_db in sorted({p.level_db for p in results if p.level_db is not None}, reverse=True):
         theirs = _trials(results, "differential", level_db)
         ours = _trials(results, "coherent", level_db)
@@ -112,41 +108,45 @@ def tabulate(results: Results[Point, list[Trial]]) -> Iterator[Row]:
         if theirs and level_db in PAPER_LEVELS_DB:
             yield from _error_rates(level_db, theirs)
     for name, is_empty in (("empty", True), ("with one ONU", False)):
-        scores: dict[Method, list[Score]] = {"differential": [], "coherent": []}
+        scores: dict[Method, list[bench.DetectionScore]] = {"differential": [], "coherent": []}
         for point, batches in results.items():
             if (point.level_db is None) == is_empty and _search(point) == "exhaustive":
                 scores[point.method] += [trial.score for batch in batches for trial in batch]
-        by_theirs, by_ours = map(scenes.ghosts_per_trial, scores.values())
-        yield Row(GHOSTS, name, paper_method=by_theirs, ours=by_ours, bound=FALSE_ALARMS_PER_WINDOW)
+        by_theirs, by_ours = map(bench.ghosts_per_trial, scores.values())
+        yield Row(
+            GHOSTS, name, paper_method=by_theirs, ours=by_ours, bound=bounds.FALSE_ALARMS_PER_WINDOW
+        )
 
 
-def _accuracy(level_db: int, theirs: Sequence[Score], ours: Sequence[Score]) -> Iterator[Row]:
-    snr = scenes.burst_snr(level_db)
-    threshold = detection_threshold(PAPER_CODES, PAPER_WINDOW_PS, 2 * MAX_OFFSET_HZ)
+def _accuracy(
+    level_db: int, theirs: Sequence[bench.DetectionScore], ours: Sequence[bench.DetectionScore]
+) -> Iterator[Row]:
+    snr = bench.burst_snr(level_db)
+    threshold = bounds.detection_threshold(PAPER_CODES, PAPER_WINDOW_PS, 2 * MAX_OFFSET_HZ)
     yield Row(
         FOUND,
         level_db,
-        paper_method=scenes.found_share(theirs),
-        ours=scenes.found_share(ours),
+        paper_method=bench.found_share(theirs),
+        ours=bench.found_share(ours),
         bound=1 - float(chndtr(2 * threshold, 4, 2 * snr)),
     )
-    bounds = delay_bound_ps(snr), offset_bound_hz(snr, 2 * scenes.LASER_LINEWIDTH_HZ)
+    limits = bounds.delay_bound_ps(snr), bounds.offset_bound_hz(snr, 2 * bench.LASER_LINEWIDTH_HZ)
     for axis, (quantity, unit) in enumerate(((DELAY, NS), (OFFSET, 1e6))):
         samples = ([e[axis] / unit for one in some for e in one.errors] for some in (theirs, ours))
         by_theirs, by_ours = (rms(one) if len(one) >= _FEWEST_ERRORS else None for one in samples)
         paper = "within ±1" if level_db in PAPER_LEVELS_DB else None
-        bound = bounds[axis] / unit
+        bound = limits[axis] / unit
         yield Row(
             quantity, level_db, paper=paper, paper_method=by_theirs, ours=by_ours, bound=bound
         )
 
 
-def _peaks(trials: Sequence[Trial]) -> tuple[list[float], list[float]]:
+def _peaks(trials: Sequence[LevelTrial]) -> tuple[list[float], list[float]]:
     right = [peak for trial in trials for peak in trial.right_peaks]
     return right, [peak for trial in trials for peak in trial.other_peaks]
 
 
-def _error_rates(level_db: int, trials: Sequence[Trial]) -> Iterator[Row]:
+def _error_rates(level_db: int, trials: Sequence[LevelTrial]) -> Iterator[Row]:
     right, others = _peaks(trials)
     right_fit, others_fit = NormalDist.from_samples(right), NormalDist.from_samples(others)
     threshold = optimal_threshold(right_fit, others_fit)
@@ -163,9 +163,7 @@ def _error_rates(level_db: int, trials: Sequence[Trial]) -> Iterator[Row]:
             yield Row(quantity, level_db, case="Gaussian fit", paper=paper, paper_method=fitted)
 
 
-def illustrate(figure: "Figure", results: Results[Point, list[Trial]]) -> None:
-    from ponemu.experiments.figures import COLOURS, panels
-
+def illustrate(figure: Figure, results: Results[LevelPoint, list[LevelTrial]]) -> None:
     for axes, level_db in zip(panels(figure, 4), PAPER_LEVELS_DB, strict=True):
         right, others = _peaks(_trials(results, "differential", level_db))
         bins = np.arange(2, 23, 0.2).tolist()

@@ -9,8 +9,8 @@ from phy.registration import detect
 from phy.registration.detection import Method, Search
 from phy.units import US
 from ponemu.experiments.studies import Quantity, Results, Row, Study
-from ponemu.experiments.studies.registration import scenes
-from ponemu.experiments.studies.registration.scenes import PAPER_CODES, Score
+from ponemu.experiments.studies.registration import bench
+from ponemu.experiments.studies.registration.bench import PAPER_CODES, DetectionScore
 
 FOUND = Quantity("Share found", "Level (dB)")
 GHOSTS = Quantity("False alarms a window", "Search", log=True)
@@ -24,37 +24,39 @@ _DETECTORS: tuple[tuple[Method, Search], ...] = (
     ("differential", "quick"),
 )
 
-Trial = dict[tuple[Method, Search], Score]
+ScoresByDetector = dict[tuple[Method, Search], DetectionScore]
 
 
 @dataclass(frozen=True)
-class Point:
+class WindowPoint:
     level_db: int
     trials: int = _BATCH
 
 
-def plan(quick: bool) -> list[Point]:
+def plan(quick: bool) -> list[WindowPoint]:
     if quick:
-        return [Point(-24, 1), Point(-29, 2)]
+        return [WindowPoint(-24, 1), WindowPoint(-29, 2)]
     return [
-        Point(level_db) for level_db, trials in _TRIALS.items() for _ in range(trials // _BATCH)
+        WindowPoint(level_db)
+        for level_db, trials in _TRIALS.items()
+        for _ in range(trials // _BATCH)
     ]
 
 
-def measure(point: Point, rng: np.random.Generator) -> list[Trial]:
+def measure(point: WindowPoint, rng: np.random.Generator) -> list[ScoresByDetector]:
     trials = []
     for _ in range(point.trials):
-        senders = [scenes.random_sender(rng, PAPER_CODES, WINDOW_PS, point.level_db)]
-        capture = scenes.capture_of(senders, WINDOW_PS, rng)
-        trial: Trial = {}
+        senders = [bench.random_sender(rng, PAPER_CODES, WINDOW_PS, point.level_db)]
+        capture = bench.capture_of(senders, WINDOW_PS, rng)
+        trial: ScoresByDetector = {}
         for method, search in _DETECTORS:
             found = detect(capture, PAPER_CODES, method=method, search=search)
-            trial[method, search] = scenes.score(senders, found)
+            trial[method, search] = bench.score(senders, found)
         trials.append(trial)
     return trials
 
 
-def tabulate(results: Results[Point, list[Trial]]) -> Iterator[Row]:
+def tabulate(results: Results[WindowPoint, list[ScoresByDetector]]) -> Iterator[Row]:
     by_level = {
         point.level_db: [trial for batch in batches for trial in batch]
         for point, batches in results.items()
@@ -63,13 +65,13 @@ def tabulate(results: Results[Point, list[Trial]]) -> Iterator[Row]:
     searches: tuple[Search, ...] = ("gated", "quick")
     for search in searches:
         for level_db, trials in by_level.items():
-            theirs, ours = map(scenes.found_share, _scores(trials, search))
+            theirs, ours = map(bench.found_share, _scores(trials, search))
             yield Row(FOUND, level_db, case=search, paper_method=theirs, ours=ours)
-        theirs, ours = map(scenes.ghosts_per_trial, _scores(every, search))
+        theirs, ours = map(bench.ghosts_per_trial, _scores(every, search))
         yield Row(GHOSTS, search, paper_method=theirs, ours=ours)
 
 
-def _scores(trials: list[Trial], search: Search) -> list[list[Score]]:
+def _scores(trials: list[ScoresByDetector], search: Search) -> list[list[DetectionScore]]:
     methods: tuple[Method, ...] = ("differential", "coherent")
     return [[t[method, search] for t in trials if (method, search) in t] for method in methods]
 

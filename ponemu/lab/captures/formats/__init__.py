@@ -1,1 +1,1 @@
-"""The file formats. Each reader turns a `Request` into a `Recording`."""
+"""The file formats. Each reader turns a `CaptureSource` into a `FileContents`."""

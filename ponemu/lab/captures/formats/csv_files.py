@@ -11,23 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ponemu.errors import InputError
-from ponemu.lab.captures.formats.csv_layout import (
-    Layout,
-    filled,
-    find_layout,
-    format_of,
-    number,
-    split,
-    table_cells,
-)
+from ponemu.lab.captures import stored
+from ponemu.lab.captures.formats import csv_layout
+from ponemu.lab.captures.formats.csv_layout import CsvLayout
 from ponemu.lab.captures.formats.encoding import encoding_of
-from ponemu.lab.captures.stored import (
-    MAX_CHANNELS,
-    Recording,
-    Request,
-    binary_traces,
-    orient,
-)
+from ponemu.lab.captures.stored import CaptureSource, FileContents
 
 _HEAD_LINES = 300
 _BATCH_CELLS = 50_000
@@ -38,36 +26,38 @@ _Lines: TypeAlias = Iterable[tuple[int, str]]
 """Each with its number."""
 
 
-def read_csv(request: Request) -> Recording:
-    file = request.open(request.path)
-    if request.path.suffix.lower() == ".gz":
-        file = request.unpacked(gzip.open(file))  # noqa: SIM115
+def read_csv(source: CaptureSource) -> FileContents:
+    file = source.open(source.path)
+    if source.path.suffix.lower() == ".gz":
+        file = source.unpacked(gzip.open(file))  # noqa: SIM115
     encoding = encoding_of(file.read(1 << 16))
     file.seek(0)
-    text = request.files.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
+    text = source.files.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
     head = list(islice(text, _HEAD_LINES))
-    scratch, rows = request.scratch_file(), 0
+    scratch, rows = source.scratch_file(), 0
     try:
-        layout = find_layout(head)
+        layout = csv_layout.find_layout(head)
         dtype = np.dtype(complex if layout.is_complex else float)
-        body = _whole_lines(request, layout, chain(head[layout.title_lines :], text))
+        body = _whole_lines(source, layout, chain(head[layout.title_lines :], text))
         lines = enumerate(body, layout.title_lines + 1)
         while batch := list(islice(lines, _BATCH_CELLS // layout.width + 1)):
             values = _plain_values(layout, batch, dtype)
             if values is None:
-                values = _values(request, list(_full_rows(request, layout, batch, lines)), dtype)
+                values = _values(source, list(_full_rows(source, layout, batch, lines)), dtype)
             values[np.isin(np.abs(values), _OUT_OF_RANGE)] = np.nan
             scratch.write(values.tobytes())
             rows += len(values)
     except csv.Error as error:
         raise InputError(f"it is not CSV text ({error})") from None
-    if layout.width > MAX_CHANNELS:  # a row for each channel
-        return Recording(binary_traces(scratch, 0, dtype, *orient((rows, layout.width))))
-    traces = binary_traces(scratch, 0, dtype, layout.width, rows, interleaved=True)
-    return Recording(traces, layout.names, layout.numbers)
+    if layout.width > stored.MAX_CHANNELS:  # a row for each channel
+        return FileContents(
+            stored.binary_traces(scratch, 0, dtype, *stored.orient((rows, layout.width)))
+        )
+    traces = stored.binary_traces(scratch, 0, dtype, layout.width, rows, interleaved=True)
+    return FileContents(traces, layout.names, layout.numbers)
 
 
-def _plain_values(layout: Layout, batch: _Lines, dtype: np.dtype[Any]) -> NDArray[Any] | None:
+def _plain_values(layout: CsvLayout, batch: _Lines, dtype: np.dtype[Any]) -> NDArray[Any] | None:
     """The quick way, for lines that hold a full row of numbers and nothing else."""
     comma = "," if layout.delimiter == "," else "."
     texts = [line.rstrip(f"{layout.delimiter}\n ").replace(",", comma) for _, line in batch]
@@ -80,16 +70,18 @@ def _plain_values(layout: Layout, batch: _Lines, dtype: np.dtype[Any]) -> NDArra
     return values if values.shape[1] == layout.width else None
 
 
-def _rows(layout: Layout, lines: _Lines) -> Iterator[tuple[int, list[str]]]:
+def _rows(layout: CsvLayout, lines: _Lines) -> Iterator[tuple[int, list[str]]]:
     """(line number, cells) of every row that is not blank."""
     for line, text in lines:
-        cells = table_cells(next(split([text], layout.delimiter), []), layout.columns)
+        cells = csv_layout.table_cells(
+            next(csv_layout.split([text], layout.delimiter), []), layout.columns
+        )
         if cells and cells != ["\x1a"]:
             yield line, cells
 
 
 def _full_rows(
-    request: Request, layout: Layout, batch: _Lines, later: _Lines
+    source: CaptureSource, layout: CsvLayout, batch: _Lines, later: _Lines
 ) -> Iterator[tuple[int, list[str]]]:
     rows = _rows(layout, batch)
     for line, cells in rows:
@@ -99,35 +91,37 @@ def _full_rows(
         shortfall = f"line {line} has {len(cells)} values where the others have {layout.width}"
         if any(chain(rows, _rows(layout, later))):
             raise InputError(f"{shortfall}; mend that line, with NaN for a missing value")
-        request.refuse_unless_salvaging(f"it is truncated: {shortfall}")
+        source.refuse_unless_salvaging(f"it is truncated: {shortfall}")
 
 
-def _whole_lines(request: Request, layout: Layout, lines: Iterator[str]) -> Iterator[str]:
+def _whole_lines(source: CaptureSource, layout: CsvLayout, lines: Iterator[str]) -> Iterator[str]:
     """Leaves out a last line that stops inside a number: 1.25e-03 must not be read as 1.25."""
     for line in lines:
-        if not line.endswith("\n") and (cells := filled(next(split([line], layout.delimiter)))):
-            written = format_of(cells[-1])
+        if not line.endswith("\n") and (
+            cells := csv_layout.filled(next(csv_layout.split([line], layout.delimiter)))
+        ):
+            written = csv_layout.format_of(cells[-1])
             if written != layout.last_format and layout.last_format.startswith(written):
-                request.refuse_unless_salvaging(f"it is truncated inside the value {cells[-1]!r}")
+                source.refuse_unless_salvaging(f"it is truncated inside the value {cells[-1]!r}")
                 return
         yield line
 
 
 def _values(
-    request: Request, batch: list[tuple[int, list[str]]], dtype: np.dtype[Any]
+    source: CaptureSource, batch: list[tuple[int, list[str]]], dtype: np.dtype[Any]
 ) -> NDArray[Any]:
     try:
         return np.array([cells for _, cells in batch], dtype)
     except ValueError:
-        rows = [[_value(request, line, cell, dtype) for cell in cells] for line, cells in batch]
+        rows = [[_value(source, line, cell, dtype) for cell in cells] for line, cells in batch]
         return np.array(rows, dtype)
 
 
-def _value(request: Request, line: int, cell: str, dtype: np.dtype[Any]) -> float | complex:
-    value = number(cell)
+def _value(source: CaptureSource, line: int, cell: str, dtype: np.dtype[Any]) -> float | complex:
+    value = csv_layout.number(cell)
     if isinstance(value, float) or (value is not None and dtype.kind == "c"):
         return value
-    if request.salvage:
+    if source.salvage:
         return np.nan
     raise InputError(
         f"line {line}: {cell[:40]!r} is not a number; mend it, or add --salvage to read it as zero"

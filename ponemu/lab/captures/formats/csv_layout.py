@@ -23,7 +23,7 @@ _SETTING = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
+class CsvLayout:
     delimiter: str
     title_lines: int
     """How many lines come before the first row of numbers."""
@@ -77,7 +77,7 @@ def number(cell: str) -> float | complex | None:
     return None
 
 
-def find_layout(head: Sequence[str]) -> Layout:
+def find_layout(head: Sequence[str]) -> CsvLayout:
     """The delimiter is the one that gives the most rows of several numbers, all of one width."""
     tables = {mark: [next(split([line], mark), []) for line in head] for mark in _DELIMITERS}
     widths = {mark: _commonest_width(rows) for mark, rows in tables.items()}
@@ -95,7 +95,7 @@ def find_layout(head: Sequence[str]) -> Layout:
     start = next(index for index, cells in enumerate(table) if _starts_table(cells, width))
     values = (number(cell) for cells in table[start:] for cell in cells)
     formats = {format_of(cells[-1]) for cells in table[start:-1] if cells}
-    return Layout(
+    return CsvLayout(
         delimiter,
         title_lines=start,
         columns=columns,

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from ponemu.errors import InputError
 from ponemu.lab.captures.formats import csv_files, matlab, numpy_files, sigmf_files
-from ponemu.lab.captures.stored import Recording, Request
+from ponemu.lab.captures.stored import CaptureSource, FileContents
 
-_READERS: dict[tuple[str, ...], Callable[[Request], Recording]] = {
+_READERS: dict[tuple[str, ...], Callable[[CaptureSource], FileContents]] = {
     (sigmf_files.META, sigmf_files.DATA): sigmf_files.read_pair,
     (".sigmf", ".sigmf.gz", ".sigmf.xz"): sigmf_files.read_tar,
     (".sigmf.zip",): sigmf_files.read_zip,
@@ -17,16 +17,16 @@ _READERS: dict[tuple[str, ...], Callable[[Request], Recording]] = {
 }
 
 
-def read_recording(request: Request) -> Recording:
-    path = request.path
+def read_contents(source: CaptureSource) -> FileContents:
+    path = source.path
     if not path.is_file():
         if path.name and path.with_name(path.name + sigmf_files.META).is_file():
-            return sigmf_files.read_pair(request)
+            return sigmf_files.read_pair(source)
         raise InputError("it is a folder, not a capture" if path.is_dir() else "no such file")
     if path.stat().st_size == 0:
         raise InputError("the file is empty")
     for endings, read in _READERS.items():
         if path.name.lower().endswith(endings):
-            return read(request)
+            return read(source)
     known = ", ".join(ending for endings in _READERS for ending in endings)
     raise InputError(f"its format is unknown; a capture's name ends in {known}")

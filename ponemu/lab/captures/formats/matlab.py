@@ -15,17 +15,9 @@ import numpy as np
 import scipy.io
 
 from ponemu.errors import InputError
+from ponemu.lab.captures import stored
 from ponemu.lab.captures.formats.variables import Variable, choose_variables
-from ponemu.lab.captures.stored import (
-    Recording,
-    Request,
-    Traces,
-    binary_traces,
-    complex_of,
-    orient,
-    size_of,
-    sliced_traces,
-)
+from ponemu.lab.captures.stored import CaptureSource, FileContents, Traces
 
 _HEADER_BYTES = 128
 _INFLATE_BYTES = 1 << 14  # deflate expands at most a thousandfold
@@ -35,18 +27,18 @@ _NUMBER_TYPES |= {12: "i8", 13: "u8"}
 _STRUCT_CLASS, _NUMERIC_CLASSES, _UNSIGNED_CLASSES = 2, range(6, 16), (9, 11, 13, 15)
 
 
-def read_mat(request: Request) -> Recording:
-    file = request.open(request.path)
+def read_mat(source: CaptureSource) -> FileContents:
+    file = source.open(source.path)
     header = file.read(_HEADER_BYTES)
-    if h5py.is_hdf5(request.path):
-        variables = _hdf5_variables(request.files.enter_context(h5py.File(request.path, "r")))
+    if h5py.is_hdf5(source.path):
+        variables = _hdf5_variables(source.files.enter_context(h5py.File(source.path, "r")))
     elif header[-2:] in (b"IM", b"MI") and not header.startswith(b"MATLAB 7.3"):
         byte_order = "<" if header[-2:] == b"IM" else ">"
-        body = _Element(file, byte_order, 0, _HEADER_BYTES, size_of(file) - _HEADER_BYTES)
-        variables = dict(_v5_variables(request, body))
+        body = _Element(file, byte_order, 0, _HEADER_BYTES, stored.size_of(file) - _HEADER_BYTES)
+        variables = dict(_v5_variables(source, body))
     else:
         variables = _v4_variables(file)
-    return choose_variables(variables, request.variable)
+    return choose_variables(variables, source.variable)
 
 
 def _hdf5_variables(root: Any) -> dict[str, Variable]:
@@ -59,7 +51,7 @@ def _hdf5_variables(root: Any) -> dict[str, Variable]:
         is_text = node.attrs.get("MATLAB_class") in (b"char", b"logical", "char", "logical")
         if is_numeric and not is_text and "MATLAB_empty" not in node.attrs:
             name = path.replace("/", ".")
-            variables[name] = Variable(node.shape[::-1], partial(sliced_traces, node))
+            variables[name] = Variable(node.shape[::-1], partial(stored.sliced_traces, node))
 
     root.visititems(visit)
     return variables
@@ -72,7 +64,7 @@ def _v4_variables(file: Any) -> dict[str, Variable]:
     except Exception:  # v4 has no signature, so any other file makes SciPy fail in any way
         raise InputError("it is not a MATLAB file, or is truncated") from None
     return {
-        name: Variable(array.shape, partial(sliced_traces, array))
+        name: Variable(array.shape, partial(stored.sliced_traces, array))
         for name, array in arrays.items()
         if isinstance(array, np.ndarray) and array.dtype.kind in "iufc"
     }
@@ -117,7 +109,7 @@ class _Element:
 
     def inflated(self, scratch: IO[bytes]) -> "_Element":
         """Appends the decompressed content to `scratch`."""
-        inflater, start = zlib.decompressobj(), size_of(scratch)
+        inflater, start = zlib.decompressobj(), stored.size_of(scratch)
         self.file.seek(self.offset)
         for done in range(0, self.size, _INFLATE_BYTES):
             packed = self.file.read(min(_INFLATE_BYTES, self.size - done))
@@ -125,8 +117,8 @@ class _Element:
         return replace(self, file=scratch, offset=start, size=scratch.tell() - start)
 
 
-def _v5_variables(request: Request, body: _Element) -> Iterator[tuple[str, Variable]]:
-    scratch = request.scratch_file()
+def _v5_variables(source: CaptureSource, body: _Element) -> Iterator[tuple[str, Variable]]:
+    scratch = source.scratch_file()
     for element in body.children():
         inner = element.inflated(scratch).children() if element.type == _COMPRESSED else [element]
         for matrix in inner:
@@ -153,14 +145,16 @@ def _matrix_variables(matrix: _Element, name: str = "") -> Iterator[tuple[str, V
 
 def _v5_traces(parts: list[_Element], shape: tuple[int, ...], is_unsigned: bool) -> Traces:
     """The real part and any imaginary part, each column by column in a type of its own."""
-    layout = orient(shape[::-1])
-    real, *imaginary = (binary_traces(p.file, p.offset, p.dtype, *layout) for p in parts)
+    layout = stored.orient(shape[::-1])
+    real, *imaginary = (stored.binary_traces(p.file, p.offset, p.dtype, *layout) for p in parts)
     if not imaginary:
         return replace(real, is_unsigned=is_unsigned)
     return Traces(
         real.channels,
         real.count,
-        lambda start, stop: complex_of(real.read(start, stop), imaginary[0].read(start, stop)),
+        lambda start, stop: stored.complex_of(
+            real.read(start, stop), imaginary[0].read(start, stop)
+        ),
         is_complex=True,
         is_unsigned=is_unsigned,
     )

@@ -10,15 +10,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ponemu.errors import InputError
+from ponemu.lab.captures import stored
 from ponemu.lab.captures.formats.variables import Variable, choose_variables
-from ponemu.lab.captures.stored import (
-    Recording,
-    Request,
-    Traces,
-    binary_traces,
-    orient,
-    size_of,
-)
+from ponemu.lab.captures.stored import CaptureSource, FileContents, Traces
 
 _PICKLED = "pickled Python objects, which are never loaded; save a plain numeric array"
 
@@ -34,15 +28,15 @@ class _Header:
         return self.dtype.kind in "iufc"
 
 
-def read_npy(request: Request) -> Recording:
-    return Recording(_traces(request, request.open(request.path)))
+def read_npy(source: CaptureSource) -> FileContents:
+    return FileContents(_traces(source, source.open(source.path)))
 
 
-def read_npz(request: Request) -> Recording:
-    archive = request.files.enter_context(zipfile.ZipFile(request.path))
+def read_npz(source: CaptureSource) -> FileContents:
+    archive = source.files.enter_context(zipfile.ZipFile(source.path))
 
     def open_member(member: str) -> Traces:
-        return _traces(request, request.unpacked(archive.open(member)))
+        return _traces(source, source.unpacked(archive.open(member)))
 
     variables, pickled = {}, []
     for member in archive.namelist():
@@ -54,9 +48,9 @@ def read_npz(request: Request) -> Recording:
                 variables[name] = Variable(header.shape, partial(open_member, member))
             elif header.dtype.hasobject:
                 pickled.append(name)
-    if pickled and (request.variable in pickled or all(v.size == 1 for v in variables.values())):
+    if pickled and (source.variable in pickled or all(v.size == 1 for v in variables.values())):
         raise InputError(f"{', '.join(pickled)} holds {_PICKLED}")
-    return choose_variables(variables, request.variable)
+    return choose_variables(variables, source.variable)
 
 
 def _header(file: IO[bytes]) -> _Header:
@@ -68,7 +62,7 @@ def _header(file: IO[bytes]) -> _Header:
         raise InputError("it is not a NumPy array, or is truncated in its header") from None
 
 
-def _traces(request: Request, file: IO[bytes]) -> Traces:
+def _traces(source: CaptureSource, file: IO[bytes]) -> Traces:
     header = _header(file)
     if header.dtype.hasobject:
         raise InputError(f"it holds {_PICKLED}")
@@ -76,12 +70,12 @@ def _traces(request: Request, file: IO[bytes]) -> Traces:
         raise InputError(f"it holds {header.dtype}, not real or complex numbers")
     offset = file.tell()
     shape = header.shape[::-1] if header.fortran_order else header.shape
-    channels, count, interleaved = orient(shape)
-    stored = (size_of(file) - offset) // header.dtype.itemsize
-    whole = stored // channels if interleaved else stored - (channels - 1) * count
+    channels, count, interleaved = stored.orient(shape)
+    present = (stored.size_of(file) - offset) // header.dtype.itemsize
+    whole = present // channels if interleaved else present - (channels - 1) * count
     if whole <= 0:
         raise InputError("it is truncated, and no sample is left in every channel; copy it again")
     if whole < count:
-        request.refuse_unless_salvaging(f"it is truncated after {whole} of {count} samples")
-    traces = binary_traces(file, offset, header.dtype, channels, count, interleaved)
+        source.refuse_unless_salvaging(f"it is truncated after {whole} of {count} samples")
+    traces = stored.binary_traces(file, offset, header.dtype, channels, count, interleaved)
     return replace(traces, count=min(whole, count))

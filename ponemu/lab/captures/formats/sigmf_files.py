@@ -14,16 +14,9 @@ from numpy.typing import NDArray
 from pydantic import AliasGenerator, BaseModel, ConfigDict, Field, ValidationError
 
 from ponemu.errors import InputError
+from ponemu.lab.captures import stored
 from ponemu.lab.captures.formats.encoding import decode
-from ponemu.lab.captures.stored import (
-    MAX_CHANNELS,
-    Recording,
-    Request,
-    Traces,
-    binary_traces,
-    complex_of,
-    size_of,
-)
+from ponemu.lab.captures.stored import CaptureSource, FileContents, Traces
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 
@@ -38,7 +31,7 @@ class _Core(BaseModel):
 class _Global(_Core, extra="allow"):
     datatype: str
     sample_rate: float | None = None
-    num_channels: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
+    num_channels: Annotated[int, Field(ge=1, le=stored.MAX_CHANNELS)] = 1
     sha512: str | None = None
     dataset: str | None = None
     offset: _Count = 0
@@ -59,29 +52,29 @@ class _Metadata(BaseModel):
     annotations: list[_Segment] = []
 
 
-def read_pair(request: Request) -> Recording:
+def read_pair(source: CaptureSource) -> FileContents:
     """From the name of either file, or the name that they share."""
-    path = request.path
+    path = source.path
     base = path.stem if path.suffix.lower() in (META, DATA) else path.name
-    return _read(request, base, lambda name: request.open(_sibling(path, name)))
+    return _read(source, base, lambda name: source.open(_sibling(path, name)))
 
 
-def read_tar(request: Request) -> Recording:
-    archive = request.files.enter_context(tarfile.open(request.path))  # noqa: SIM115
+def read_tar(source: CaptureSource) -> FileContents:
+    archive = source.files.enter_context(tarfile.open(source.path))  # noqa: SIM115
     members = [member.name for member in archive if member.isfile()]
-    is_plain = request.path.suffix.lower() == ".sigmf"
+    is_plain = source.path.suffix.lower() == ".sigmf"
 
     def open_member(member: str) -> IO[bytes]:
         file: Any = archive.extractfile(member)
-        return request.files.enter_context(file) if is_plain else request.unpacked(file)
+        return source.files.enter_context(file) if is_plain else source.unpacked(file)
 
-    return _read_archive(request, members, open_member)
+    return _read_archive(source, members, open_member)
 
 
-def read_zip(request: Request) -> Recording:
-    archive = request.files.enter_context(zipfile.ZipFile(request.path))
+def read_zip(source: CaptureSource) -> FileContents:
+    archive = source.files.enter_context(zipfile.ZipFile(source.path))
     return _read_archive(
-        request, archive.namelist(), lambda member: request.unpacked(archive.open(member))
+        source, archive.namelist(), lambda member: source.unpacked(archive.open(member))
     )
 
 
@@ -96,14 +89,14 @@ def _sibling(path: Path, name: str) -> Path:
 
 
 def _read_archive(
-    request: Request, members: Collection[str], open_member: Callable[[str], IO[bytes]]
-) -> Recording:
+    source: CaptureSource, members: Collection[str], open_member: Callable[[str], IO[bytes]]
+) -> FileContents:
     by_name = {PurePosixPath(member).name: member for member in members}
     # macOS adds a "._" companion of every file to its archives.
     bases = [n.removesuffix(META) for n in by_name if n.endswith(META) and not n.startswith("._")]
     if not bases:
         raise InputError(f"the archive holds no {META} file, or is truncated")
-    if len(bases) > 1 and request.variable not in bases:
+    if len(bases) > 1 and source.variable not in bases:
         raise InputError(f"it holds several recordings: {', '.join(bases)}. Choose with --variable")
 
     def open_by_name(name: str) -> IO[bytes]:
@@ -111,24 +104,26 @@ def _read_archive(
             raise InputError(f"the archive lacks {name}, or is truncated")
         return open_member(by_name[name])
 
-    return _read(request, request.variable if request.variable in bases else bases[0], open_by_name)
+    return _read(source, source.variable if source.variable in bases else bases[0], open_by_name)
 
 
-def _read(request: Request, base: str, open_by_name: Callable[[str], IO[bytes]]) -> Recording:
+def _read(
+    source: CaptureSource, base: str, open_by_name: Callable[[str], IO[bytes]]
+) -> FileContents:
     metadata = _parse(open_by_name(base + META).read())
     overall = metadata.overall
     file = open_by_name(PurePosixPath(overall.dataset or "").name or base + DATA)
-    traces = _traces(request, metadata, file)
+    traces = _traces(source, metadata, file)
     segments = (*metadata.captures, *metadata.annotations)
     described = max((part.sample_start + part.sample_count for part in segments), default=0)
     if described - overall.offset > traces.count:
-        request.refuse_unless_salvaging(
+        source.refuse_unless_salvaging(
             f"it is truncated: the metadata describes {described} samples, but {traces.count} exist"
         )
     if overall.sha512 and _sha512(file) != overall.sha512.lower():
-        request.refuse_unless_salvaging("it is truncated or altered: core:sha512 does not match")
+        source.refuse_unless_salvaging("it is truncated or altered: core:sha512 does not match")
     rate = {} if overall.sample_rate is None else {"sample_rate": overall.sample_rate}
-    return Recording(traces, numbers=rate, fields=overall.model_dump(by_alias=True))
+    return FileContents(traces, numbers=rate, fields=overall.model_dump(by_alias=True))
 
 
 def _parse(content: bytes) -> _Metadata:
@@ -140,7 +135,7 @@ def _parse(content: bytes) -> _Metadata:
         raise InputError(f"its SigMF metadata cannot be used: {where}{first['msg']}") from None
 
 
-def _traces(request: Request, metadata: _Metadata, file: IO[bytes]) -> Traces:
+def _traces(source: CaptureSource, metadata: _Metadata, file: IO[bytes]) -> Traces:
     overall = metadata.overall
     datatype = _DATATYPE.fullmatch(overall.datatype.strip().lower())
     if datatype is None:
@@ -151,20 +146,20 @@ def _traces(request: Request, metadata: _Metadata, file: IO[bytes]) -> Traces:
     part = np.dtype(f"{'>' if byte_order == '_be' else '<'}{number[0]}{int(number[1:]) // 8}")
     columns = overall.num_channels * (2 if kind == "c" else 1)
     offset = metadata.captures[0].header_bytes if metadata.captures else 0
-    payload = max(size_of(file) - offset - overall.trailing_bytes, 0)
+    payload = max(stored.size_of(file) - offset - overall.trailing_bytes, 0)
     count, spare = divmod(payload, columns * part.itemsize)
     if spare:
-        request.refuse_unless_salvaging(
+        source.refuse_unless_salvaging(
             f"it is truncated: {payload} bytes are no whole number of samples "
             f"of {overall.num_channels} × {overall.datatype}"
         )
-    parts = binary_traces(file, offset, part, columns, count, interleaved=True)
+    parts = stored.binary_traces(file, offset, part, columns, count, interleaved=True)
     if kind == "r":
         return parts
 
     def read(start: int, stop: int) -> NDArray[Any]:
         values = parts.read(start, stop)
-        return complex_of(values[0::2], values[1::2])
+        return stored.complex_of(values[0::2], values[1::2])
 
     return replace(parts, channels=overall.num_channels, read=read, is_complex=True)
 

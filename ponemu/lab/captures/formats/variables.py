@@ -8,7 +8,7 @@ import numpy as np
 
 from ponemu.errors import InputError
 from ponemu.lab.captures.channels import TIME, is_complete, role_of
-from ponemu.lab.captures.stored import Recording, Traces, is_table
+from ponemu.lab.captures.stored import FileContents, Traces, is_table
 
 _MIN_SAMPLES = 32
 """Shorter arrays are taken for settings, unless --variable names them."""
@@ -30,16 +30,16 @@ class Variable:
         return max(self.shape, default=1)
 
 
-def choose_variables(variables: Mapping[str, Variable], wanted: str | None) -> Recording:
+def choose_variables(variables: Mapping[str, Variable], wanted: str | None) -> FileContents:
     """The variables that `wanted` names; or the only array; or arrays named like XI, XQ, YI, YQ."""
     arrays = {
         name: variable
         for name, variable in variables.items()
         if variable.length >= _MIN_SAMPLES and variable.size and is_table(variable.shape)
     }
-    clocks = [n for n, v in arrays.items() if role_of(_leaf(n)) == TIME and v.size == v.length]
+    clocks = [n for n, v in arrays.items() if role_of(_base_name(n)) == TIME and v.size == v.length]
     if wanted is None:
-        names = _evident_choice({n: v for n, v in arrays.items() if n not in clocks})
+        names = _default_choice({n: v for n, v in arrays.items() if n not in clocks})
     else:
         names = [_find(name.strip(), variables) for name in wanted.split(",")]
     parts = [variables[name].open() for name in names]
@@ -50,23 +50,23 @@ def choose_variables(variables: Mapping[str, Variable], wanted: str | None) -> R
         )
     traces = _side_by_side(parts)
     clock = next((name for name in clocks if arrays[name].length == traces.count), "")
-    return Recording(
+    return FileContents(
         traces,
-        names=[_leaf(name) for name in names] if 1 < len(names) == traces.channels else None,
+        names=[_base_name(name) for name in names] if 1 < len(names) == traces.channels else None,
         numbers={
             name: float(variable.open().read(0, 1)[0, 0].real)
             for name, variable in variables.items()
-            if variable.size == 1 and _is_near(name, names)
+            if variable.size == 1 and _belongs_to(name, names)
         },
         times=arrays[clock].open() if clock else None,
-        times_name=_leaf(clock),
+        times_name=_base_name(clock),
     )
 
 
-def _evident_choice(arrays: Mapping[str, Variable]) -> list[str]:
+def _default_choice(arrays: Mapping[str, Variable]) -> list[str]:
     if not arrays:
         raise InputError("it holds no numeric array that could be channels × samples")
-    roles = [role_of(_leaf(name)) for name in arrays]
+    roles = [role_of(_base_name(name)) for name in arrays]
     all_vectors = all(variable.size == variable.length for variable in arrays.values())
     if len(arrays) == 1 or (all_vectors and is_complete(roles)):
         return list(arrays)
@@ -97,14 +97,14 @@ def _side_by_side(parts: Sequence[Traces]) -> Traces:
     )
 
 
-def _is_near(number: str, chosen: Sequence[str]) -> bool:
+def _belongs_to(number: str, chosen: Sequence[str]) -> bool:
     """False for a field of another structure like the chosen one: it describes other samples."""
     structure = number.rpartition(".")[0]
     chosen_structures = {name.rpartition(".")[0] for name in chosen}
     return not structure or structure in chosen_structures or chosen_structures == {""}
 
 
-def _leaf(name: str) -> str:
+def _base_name(name: str) -> str:
     return name.rpartition(".")[2]
 
 

@@ -9,7 +9,7 @@ from odn import Truth
 from phy.block import Block
 from phy.iq.model import DualIq, IqImpairment
 from phy.node import Transmit
-from ponemu.observers.sightings import Light, Search
+from ponemu.observers.signals import UpstreamSignal, WindowSearch
 from ponemu.results.trace import Record
 from ponemu.run.scoring.events import IqEstimate
 from ponemu.scenario import Scenario
@@ -20,22 +20,22 @@ Entry = TypeVar("Entry")
 
 
 @dataclass(frozen=True)
-class Setting:
+class RunContext:
     scenario: Scenario
     profile: LineProfile
     truth: Callable[[str], Truth]
 
 
 @dataclass(frozen=True, slots=True)
-class Heard:
+class ObservedCapture:
     """A capture, with the burst that was granted in it or the OLT's search of it, if any."""
 
     node: str
     time_ps: int
     kind: str
     bands: tuple[Block, ...]
-    light: Light | None
-    search: Search | None
+    signal: UpstreamSignal | None
+    search: WindowSearch | None
 
     @property
     def size(self) -> int:
@@ -43,28 +43,28 @@ class Heard:
 
 
 class Collector:
-    """While the run goes it only keeps references. The signal processing waits for `exhibit`."""
+    """While the run goes it only keeps references. The signal processing waits for `plot_data`."""
 
-    def __init__(self, setting: Setting) -> None:
-        self._setting, self._profile = setting, setting.profile
+    def __init__(self, context: RunContext) -> None:
+        self._context, self._profile = context, context.profile
 
-    def on_light(self, light: Light) -> None:
+    def on_upstream(self, signal: UpstreamSignal) -> None:
         """An ONU transmits."""
 
     def on_broadcast(self, sent: Transmit) -> None:
         """The OLT transmits."""
 
-    def on_capture(self, heard: Heard) -> None:
+    def on_capture(self, observed: ObservedCapture) -> None:
         """After the events of the same step."""
 
     def on_event(self, record: Record) -> None:
         pass
 
-    def exhibit(self) -> Any:
+    def plot_data(self) -> Any:
         raise NotImplementedError
 
 
-class Shortlist(Generic[Entry]):
+class TopOnus(Generic[Entry]):
     """Entries for the few ONUs that score highest. Of equals, the earlier stays."""
 
     def __init__(self, places: int) -> None:

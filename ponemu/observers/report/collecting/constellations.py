@@ -15,15 +15,9 @@ from phy.dsp import power
 from phy.iq import compensate_receiver
 from phy.iq.model import image_ratio
 from phy.modem import Modulation
-from ponemu.observers.report.collecting.base import (
-    LONGEST_KEPT_SAMPLES,
-    Collector,
-    Heard,
-    Setting,
-    Shortlist,
-    impairments,
-)
-from ponemu.observers.report.exhibits import Comparison, Constellation
+from ponemu.observers.report.collecting import base
+from ponemu.observers.report.collecting.base import Collector, ObservedCapture, RunContext, TopOnus
+from ponemu.observers.report.data import Comparison, Constellation
 from ponemu.results.trace import Record
 from ponemu.scenario.names import OLT
 
@@ -32,45 +26,48 @@ SHOWN_SYMBOLS = 2048
 
 
 def _constellation(
-    stage: str, heard: Heard, symbols: Samples | None, modulation: Modulation = Modulation.QPSK
+    stage: str,
+    observed: ObservedCapture,
+    symbols: Samples | None,
+    modulation: Modulation = Modulation.QPSK,
 ) -> Constellation:
     evm_pct, shown = None, np.empty(0, np.complex64)
     if symbols is not None and symbols.size:
         evm_pct = 100 * math.sqrt(power(symbols - modulation.nearest(symbols)).mean())
         shown = symbols.ravel()[:: -(-symbols.size // SHOWN_SYMBOLS)]
-    image_db = heard.light.arrival.image_db if heard.light else None
+    image_db = observed.signal.arrival.image_db if observed.signal else None
     return Constellation(
-        stage=stage, time_ps=heard.time_ps, symbols=shown, evm_pct=evm_pct, image_db=image_db
+        stage=stage, time_ps=observed.time_ps, symbols=shown, evm_pct=evm_pct, image_db=image_db
     )
 
 
 def _corrected(bands: tuple[Block, ...], rx_iq: Any) -> Block:
-    iq = impairments(rx_iq)
+    iq = base.impairments(rx_iq)
     return bands[0] if iq is None else compensate_receiver(bands, iq)[0]
 
 
 @dataclass(frozen=True, slots=True)
-class _Burst:
-    heard: Heard
+class _KeptBurst:
+    observed: ObservedCapture
     olt_rx_iq: Any
 
 
-class UpstreamSymbols(Collector):
+class UpstreamConstellations(Collector):
     """The first and the last burst of the ONU whose first had the strongest image."""
 
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting)
-        self._onus: Shortlist[list[_Burst]] = Shortlist(CANDIDATES)
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
+        self._onus: TopOnus[list[_KeptBurst]] = TopOnus(CANDIDATES)
         self._olt_rx_iq: Any = None
 
     def on_event(self, record: Record) -> None:
         if record.event == "olt_calibrated" and record.node == OLT:
             self._olt_rx_iq = record.fields.get("rx_iq")
 
-    def on_capture(self, heard: Heard) -> None:
-        if heard.light is None or heard.size > LONGEST_KEPT_SAMPLES:
+    def on_capture(self, observed: ObservedCapture) -> None:
+        if observed.signal is None or observed.size > base.LONGEST_KEPT_SAMPLES:
             return
-        arrival, burst = heard.light.arrival, _Burst(heard, self._olt_rx_iq)
+        arrival, burst = observed.signal.arrival, _KeptBurst(observed, self._olt_rx_iq)
         if not arrival.delivered or arrival.label.subcarrier is None:
             return
         if (bursts := self._onus.entries.get(arrival.node)) and arrival.label.kind == "data":
@@ -78,16 +75,16 @@ class UpstreamSymbols(Collector):
         has_image = self._profile.upstream.has_iq_images and arrival.image_db is not None
         self._onus.offer(arrival.node, (arrival.image_db or 0.0) if has_image else -300.0, [burst])
 
-    def exhibit(self) -> list[Comparison]:
+    def plot_data(self) -> list[Comparison]:
         if not self._onus.entries:
             return []
         name, bursts = max(self._onus.entries.items(), key=lambda entry: len(entry[1]))
         calibrates = (
-            self._profile.upstream.has_iq_images and self._setting.scenario.olt.iq_calibration
+            self._profile.upstream.has_iq_images and self._context.scenario.olt.iq_calibration
         )
         stages = ("Before calibration", "After calibration")
         shown = [
-            _constellation(stage, burst.heard, self._symbols(name, burst))
+            _constellation(stage, burst.observed, self._symbols(name, burst))
             for stage, burst in zip(
                 stages if calibrates else ("First burst", "Last burst"), bursts, strict=False
             )
@@ -97,96 +94,98 @@ class UpstreamSymbols(Collector):
         what = "its first and its last burst" if len(shown) > 1 else "its first burst"
         return [Comparison(onu=name, direction="upstream", what=what, constellations=shown)]
 
-    def _symbols(self, name: str, burst: _Burst) -> Samples | None:
-        bands, light = burst.heard.bands, burst.heard.light
-        if light is None or light.arrival.label.subcarrier is None:
+    def _symbols(self, name: str, burst: _KeptBurst) -> Samples | None:
+        bands, signal = burst.observed.bands, burst.observed.signal
+        if signal is None or signal.arrival.label.subcarrier is None:
             return None
         capture = _corrected(bands, burst.olt_rx_iq if len(bands) == 2 else None)
         reception = self._profile.upstream_modem.demodulate(
             capture,
-            light.arrival.label.subcarrier,
+            signal.arrival.label.subcarrier,
             due_ps=capture.start_ps + CAPTURE_MARGIN_PS,
-            length_km=self._setting.truth(name).length_km,
+            length_km=self._context.truth(name).length_km,
         )
         return reception.symbols if reception else None
 
 
 @dataclass(frozen=True, slots=True)
-class _Frame:
-    heard: Heard
+class _KeptFrame:
+    observed: ObservedCapture
     code: int | None
     weights: Any
 
 
 @dataclass(slots=True)
-class _Leaf:
+class _OnuCaptures:
     rx_iq: Any = None
     code: int | None = None
     weights: Any = None
-    header: _Frame | None = None
-    first_payload: _Frame | None = None
-    last_payload: _Frame | None = None
+    header: _KeptFrame | None = None
+    first_payload: _KeptFrame | None = None
+    last_payload: _KeptFrame | None = None
 
 
-class DownstreamSymbols(Collector):
+class DownstreamConstellations(Collector):
     """What the leaf with the worst receiver heard last, without and with its own correction."""
 
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting)
-        self._leaves: Shortlist[_Leaf] = Shortlist(CANDIDATES)
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
+        self._onus: TopOnus[_OnuCaptures] = TopOnus(CANDIDATES)
 
     def on_event(self, record: Record) -> None:
         name, fields = record.node, record.fields
         if record.event == "state" and name != OLT:
             at_hz = self._profile.downstream.baud_hz / 4
-            iq = self._setting.truth(name).rx_iq
-            self._leaves.offer(name, max(image_ratio(one, at_hz) for one in iq), _Leaf())
-        elif leaf := self._leaves.entries.get(name):
+            iq = self._context.truth(name).rx_iq
+            self._onus.offer(name, max(image_ratio(one, at_hz) for one in iq), _OnuCaptures())
+        elif onu := self._onus.entries.get(name):
             if record.event == "receiver_calibrated":
-                leaf.rx_iq = fields["rx_iq"]
+                onu.rx_iq = fields["rx_iq"]
             elif record.event == "code_received":
-                leaf.code = fields["code"]
+                onu.code = fields["code"]
             elif record.event == "ploam_received" and fields.get("message") == CodeWeights.title:
-                leaf.weights = fields
+                onu.weights = fields
 
-    def on_capture(self, heard: Heard) -> None:
-        leaf = self._leaves.entries.get(heard.node)
-        if leaf is None or heard.size > LONGEST_KEPT_SAMPLES:
+    def on_capture(self, observed: ObservedCapture) -> None:
+        onu = self._onus.entries.get(observed.node)
+        if onu is None or observed.size > base.LONGEST_KEPT_SAMPLES:
             return
-        frame = _Frame(heard, leaf.code, leaf.weights)
-        if heard.kind == "payload" and self._setting.scenario.downstream:
-            leaf.first_payload, leaf.last_payload = leaf.first_payload or frame, frame
-        elif heard.kind == "header" and (not leaf.header or heard.size >= leaf.header.heard.size):
-            leaf.header = frame
+        frame = _KeptFrame(observed, onu.code, onu.weights)
+        if observed.kind == "payload" and self._context.scenario.downstream:
+            onu.first_payload, onu.last_payload = onu.first_payload or frame, frame
+        elif observed.kind == "header" and (
+            not onu.header or observed.size >= onu.header.observed.size
+        ):
+            onu.header = frame
 
-    def exhibit(self) -> list[Comparison]:
-        leaves = {name: leaf for name, leaf in self._leaves.entries.items() if leaf.header}
-        if not leaves:
+    def plot_data(self) -> list[Comparison]:
+        onus = {name: onu for name, onu in self._onus.entries.items() if onu.header}
+        if not onus:
             return []
-        name, leaf = max(leaves.items(), key=lambda e: (bool(e[1].last_payload), bool(e[1].rx_iq)))
-        frame = leaf.last_payload or leaf.header
+        name, onu = max(onus.items(), key=lambda e: (bool(e[1].last_payload), bool(e[1].rx_iq)))
+        frame = onu.last_payload or onu.header
         assert frame
-        what = "its last payload" if leaf.last_payload else "its longest header"
-        if leaf.rx_iq:
-            stages = [("Before calibration", frame, None), ("After calibration", frame, leaf.rx_iq)]
+        what = "its last payload" if onu.last_payload else "its longest header"
+        if onu.rx_iq:
+            stages = [("Before calibration", frame, None), ("After calibration", frame, onu.rx_iq)]
             what += ", without and with its receiver's correction"
-        elif leaf.first_payload and leaf.first_payload is not frame:
-            stages = [("First payload", leaf.first_payload, None), ("Last payload", frame, None)]
+        elif onu.first_payload and onu.first_payload is not frame:
+            stages = [("First payload", onu.first_payload, None), ("Last payload", frame, None)]
             what = "its first and its last payload"
         else:
             stages = [("As received", frame, None)]
-        if frame.code is not None and leaf.last_payload:
+        if frame.code is not None and onu.last_payload:
             what += f", despread with code {frame.code}"
         shown = [self._demodulated(*stage) for stage in stages]
         return [Comparison(onu=name, direction="downstream", what=what, constellations=shown)]
 
-    def _demodulated(self, stage: str, frame: _Frame, rx_iq: Any) -> Constellation:
-        heard, settings = frame.heard, self._setting.scenario.downstream
-        capture = _corrected(heard.bands[:1], rx_iq)
-        length_km = self._setting.truth(heard.node).length_km
-        if heard.kind == "header" or settings is None:
+    def _demodulated(self, stage: str, frame: _KeptFrame, rx_iq: Any) -> Constellation:
+        observed, settings = frame.observed, self._context.scenario.downstream
+        capture = _corrected(observed.bands[:1], rx_iq)
+        length_km = self._context.truth(observed.node).length_km
+        if observed.kind == "header" or settings is None:
             reception = self._profile.downstream_modem.demodulate(capture, length_km=length_km)
-            return _constellation(stage, heard, reception.symbols if reception else None)
+            return _constellation(stage, observed, reception.symbols if reception else None)
         modulation = Modulation(settings.modulation)
         multiplex = Multiplex(modulation)
         if fields := frame.weights:
@@ -202,4 +201,4 @@ class DownstreamSymbols(Collector):
             offset_hz=None,
         )
         symbols = self._profile.payload.demodulate(capture, expected)
-        return _constellation(stage, heard, symbols, modulation)
+        return _constellation(stage, observed, symbols, modulation)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from phy.units import NS
-from ponemu.observers.report.collecting.base import Collector, Setting
-from ponemu.observers.report.exhibits import Course, Drift
+from ponemu.observers.report.collecting.base import Collector, RunContext
+from ponemu.observers.report.data import DriftData, OnuDrift
 from ponemu.observers.report.series import Series
-from ponemu.observers.sightings import Light
+from ponemu.observers.signals import UpstreamSignal
 from ponemu.results.trace import Record
 from ponemu.scenario.names import OLT
 
@@ -18,7 +18,7 @@ MOST_OPEN_GRANTS = 8192
 
 
 @dataclass
-class _Course:
+class _DriftSeries:
     round_trip_ns: Series = field(default_factory=Series)
     laser_offset_mhz: Series = field(default_factory=Series)
     timing_ns: Series = field(default_factory=Series)
@@ -26,10 +26,10 @@ class _Course:
 
 
 class DriftCollector(Collector):
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting)
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
         self._intended_ps: dict[int | None, int] = {}
-        self._courses: defaultdict[str, _Course] = defaultdict(_Course)
+        self._courses: defaultdict[str, _DriftSeries] = defaultdict(_DriftSeries)
         self._timing_ns, self._frequency_mhz = Series(), Series()
 
     def on_event(self, record: Record) -> None:
@@ -38,12 +38,12 @@ class DriftCollector(Collector):
             if len(self._intended_ps) > MOST_OPEN_GRANTS:
                 del self._intended_ps[next(iter(self._intended_ps))]
 
-    def on_light(self, light: Light) -> None:
-        arrival = light.arrival
+    def on_upstream(self, signal: UpstreamSignal) -> None:
+        arrival = signal.arrival
         intended_ps = self._intended_ps.pop(arrival.label.grant, None)
         if arrival.label.kind != "data":
             return
-        course, truth = self._courses[arrival.node], self._setting.truth(arrival.node)
+        course, truth = self._courses[arrival.node], self._context.truth(arrival.node)
         time_ps = arrival.arrival_ps
         course.round_trip_ns.add(time_ps, truth.round_trip_ps / NS)
         course.laser_offset_mhz.add(time_ps, truth.laser_offset_hz / 1e6)
@@ -53,11 +53,11 @@ class DriftCollector(Collector):
             for series in (course.timing_ns, self._timing_ns):
                 series.add(time_ps, (time_ps - intended_ps) / NS)
 
-    def exhibit(self) -> Drift:
+    def plot_data(self) -> DriftData:
         timing_ns = self._profile.timing_tolerance_ps / NS
         frequency_mhz = self._profile.frequency_tolerance_hz / 1e6
         courses = [
-            Course(
+            OnuDrift(
                 onu=name,
                 round_trip_ns=course.round_trip_ns.table(),
                 laser_offset_mhz=course.laser_offset_mhz.table(),
@@ -67,7 +67,7 @@ class DriftCollector(Collector):
             for name, course in self._courses.items()
         ]
 
-        def unrest(course: Course) -> float:
+        def severity(course: OnuDrift) -> float:
             """How far it drifted and how far it was off, each in tolerances."""
             moved_ns = np.ptp(course["round_trip_ns"][:, 1:])
             moved_mhz = np.ptp(course["laser_offset_mhz"][:, 1:])
@@ -75,8 +75,8 @@ class DriftCollector(Collector):
             off_mhz = np.abs(course["frequency_mhz"][:, 1:]).max(initial=0.0)
             return float((moved_ns + off_ns) / timing_ns + (moved_mhz + off_mhz) / frequency_mhz)
 
-        return Drift(
-            courses=sorted(courses, key=unrest, reverse=True)[:SHOWN_ONUS],
+        return DriftData(
+            courses=sorted(courses, key=severity, reverse=True)[:SHOWN_ONUS],
             timing_ns=self._timing_ns.table(),
             frequency_mhz=self._frequency_mhz.table(),
             timing_tolerance_ns=timing_ns,

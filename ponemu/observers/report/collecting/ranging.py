@@ -8,16 +8,8 @@ from scipy import fft
 
 from phy.block import Block, Samples
 from phy.dsp import Reals, power, tone
-from phy.ofdma.preamble import (
-    LEAD_SAMPLES,
-    PREAMBLE_RATE_HZ,
-    PREAMBLE_SAMPLES,
-    SAMPLES_PER_CHIP,
-    SEQUENCE_CHIPS,
-    SEQUENCE_SAMPLES,
-    pulse,
-    signature,
-)
+from phy.ofdma import preamble
+from phy.ofdma.preamble import LEAD_SAMPLES, PREAMBLE_RATE_HZ, PREAMBLE_SAMPLES, SEQUENCE_SAMPLES
 from phy.ofdma.replica import Replica
 from phy.registration import Detection
 from phy.registration.surface import Surfaces
@@ -64,15 +56,19 @@ def ranging_surfaces(
 
 def _matched(samples: Samples, start: int, count: int) -> Samples:
     span = np.pad(samples[:, max(start, 0) : start + count], ((0, 0), (max(-start, 0), 0)))
-    spectrum = fft.fft(span, count) * pulse(fft.fftfreq(count, 1 / PREAMBLE_RATE_HZ))
+    spectrum = fft.fft(span, count) * preamble.pulse(fft.fftfreq(count, 1 / PREAMBLE_RATE_HZ))
     return np.asarray(fft.ifft(spectrum), np.complex64)
 
 
 def _surface(filtered: Samples, code: int) -> Reals:
-    chips = sliding_window_view(filtered, SEQUENCE_SAMPLES, axis=1)[..., ::SAMPLES_PER_CHIP]
+    chips = sliding_window_view(filtered, SEQUENCE_SAMPLES, axis=1)[
+        ..., :: preamble.SAMPLES_PER_CHIP
+    ]
     lags = _REACH_SAMPLES + _STEPS
-    heard = chips[:, np.stack([lags, lags + 2 * SEQUENCE_SAMPLES])]
-    chip_rate_hz = PREAMBLE_RATE_HZ / SAMPLES_PER_CHIP
-    tones = np.array([tone(-hz, chip_rate_hz, SEQUENCE_CHIPS) for hz in _OFFSETS_HZ])
-    surface: Reals = power(heard @ (tones * signature(code).conj()).T).sum(axis=(0, 1)).T
+    received = chips[:, np.stack([lags, lags + 2 * SEQUENCE_SAMPLES])]
+    chip_rate_hz = PREAMBLE_RATE_HZ / preamble.SAMPLES_PER_CHIP
+    tones = np.array([tone(-hz, chip_rate_hz, preamble.SEQUENCE_CHIPS) for hz in _OFFSETS_HZ])
+    surface: Reals = (
+        power(received @ (tones * preamble.signature(code).conj()).T).sum(axis=(0, 1)).T
+    )
     return surface

@@ -6,8 +6,9 @@ from scipy import fft
 from phy.block import FLAT_FRACTION, Block, Samples
 from phy.dsp import Reals, power
 from phy.node import Transmit
-from ponemu.observers.report.collecting.base import LONGEST_KEPT_SAMPLES, Collector, Heard, Setting
-from ponemu.observers.report.exhibits import Spectra, Spectrum
+from ponemu.observers.report.collecting import base
+from ponemu.observers.report.collecting.base import Collector, ObservedCapture, RunContext
+from ponemu.observers.report.data import Spectra, Spectrum
 
 BINS = 128
 SHOWN_BAUDS = 0.62
@@ -44,7 +45,7 @@ class _Longest:
             return
         rank = (kind in ("data", "payload"), size)
         known = self._kept.get(subcarrier)
-        if BINS <= size <= LONGEST_KEPT_SAMPLES and (known is None or rank >= known[0]):
+        if BINS <= size <= base.LONGEST_KEPT_SAMPLES and (known is None or rank >= known[0]):
             self._kept[subcarrier] = rank, kind, block
 
     def spectra(self) -> list[Spectrum]:
@@ -52,21 +53,21 @@ class _Longest:
 
 
 class SpectrumCollector(Collector):
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting)
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
         self._upstream, self._downstream = (
             _Longest(plan.baud_hz, plan.subcarriers)
             for plan in (self._profile.upstream, self._profile.downstream)
         )
 
-    def on_capture(self, heard: Heard) -> None:
-        if heard.light and heard.light.arrival.delivered:
-            label = heard.light.arrival.label
-            self._upstream.offer(label.subcarrier, label.kind, heard.bands[0])
+    def on_capture(self, observed: ObservedCapture) -> None:
+        if observed.signal and observed.signal.arrival.delivered:
+            label = observed.signal.arrival.label
+            self._upstream.offer(label.subcarrier, label.kind, observed.bands[0])
 
     def on_broadcast(self, sent: Transmit) -> None:
         if sent.label.kind in ("header", "payload"):
             self._downstream.offer(sent.label.subcarrier, sent.label.kind, sent.blocks[0])
 
-    def exhibit(self) -> Spectra:
+    def plot_data(self) -> Spectra:
         return Spectra(upstream=self._upstream.spectra(), downstream=self._downstream.spectra())

@@ -14,31 +14,31 @@ from phy.registration import Detection
 from phy.registration.surface import detection_surfaces
 from phy.registration.waveform import CHIP_RATE_HZ
 from phy.units import NS, SECOND, from_db
-from ponemu.observers.report.collecting.base import Collector, Heard, Setting
+from ponemu.observers.report.collecting.base import Collector, ObservedCapture, RunContext
 from ponemu.observers.report.collecting.ranging import ranging_surfaces
 from ponemu.observers.report.collecting.spectra import periodograms, spectrum_of
-from ponemu.observers.report.exhibits import Finding, Window
-from ponemu.observers.sightings import Found, Search
+from ponemu.observers.report.data import DetectionFields, WindowData
+from ponemu.observers.signals import ReportedDetection, WindowSearch
 
 BINS = 64
 MOST_COLUMNS = 500
 
 
 class WindowCollector(Collector):
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting)
-        self._kept: tuple[Block, Search] | None = None
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
+        self._kept: tuple[Block, WindowSearch] | None = None
         self._best = (False, 0)
 
-    def on_capture(self, heard: Heard) -> None:
-        if heard.search is None:
+    def on_capture(self, observed: ObservedCapture) -> None:
+        if observed.search is None:
             return
-        found = heard.search.detections
+        found = observed.search.detections
         score = (any(self._overlap(*pair) for pair in combinations(found, 2)), len(found))
         if score > self._best:
-            self._best, self._kept = score, (heard.bands[0], heard.search)
+            self._best, self._kept = score, (observed.bands[0], observed.search)
 
-    def exhibit(self) -> Window | None:
+    def plot_data(self) -> WindowData | None:
         if self._kept is None:
             return None
         capture, search = self._kept
@@ -48,38 +48,38 @@ class WindowCollector(Collector):
         surfaces = draw(capture, [_detection(one) for one in found], _detection(focus))
         stages = surfaces.before_db, surfaces.others_cancelled_db, surfaces.all_cancelled_db
         frequencies_hz, spectrogram_db = _spectrogram(capture)
-        return Window(
+        return WindowData(
             number=search.window,
             start_ps=capture.start_ps,
             duration_ps=capture.duration_ps,
-            detections=[cast(Finding, one.model_dump()) for one in found],
+            detections=[cast(DetectionFields, one.model_dump()) for one in found],
             spectrum=spectrum_of(self._span(capture, focus), "registration", capture.rate_hz, 32),
             frequencies_hz=frequencies_hz,
             spectrogram_db=spectrogram_db.astype(np.float16),
-            focus=cast(Finding, focus.model_dump()),
+            focus=cast(DetectionFields, focus.model_dump()),
             overlapping=sum(self._overlap(focus, other) > 0 for other in found),
             delays_ns=surfaces.delays_ps / NS,
             offsets_mhz=surfaces.offsets_hz / 1e6,
             surfaces_db=np.array(stages, np.float16),
         )
 
-    def _overlap(self, one: Found, other: Found) -> float:
+    def _overlap(self, one: ReportedDetection, other: ReportedDetection) -> float:
         """The share of time and of band that two signals have in common."""
         detuned = abs(one.offset_mhz - other.offset_mhz) * 1e6 / CHIP_RATE_HZ
         apart = abs(one.delay_ns - other.delay_ns) * NS / self._profile.registration.duration_ps
         return 0.0 if one is other else max(1 - apart, 0.0) * max(1 - detuned, 0.0)
 
-    def _interference(self, one: Found, found: list[Found]) -> float:
+    def _interference(self, one: ReportedDetection, found: list[ReportedDetection]) -> float:
         return sum(self._overlap(one, other) * from_db(other.snr_db) for other in found)
 
-    def _span(self, capture: Block, found: Found) -> Block:
+    def _span(self, capture: Block, found: ReportedDetection) -> Block:
         scheme, per_ps = self._profile.registration, capture.rate_hz / SECOND
         start = max(round((found.delay_ns * NS - scheme.lead_ps) * per_ps), 0)
         count = round(scheme.duration_ps * per_ps)
         return replace(capture, samples=capture.samples[:, start : start + count])
 
 
-def _detection(found: Found) -> Detection:
+def _detection(found: ReportedDetection) -> Detection:
     """The event holds no power. The SNR stands in for it, since only the order matters."""
     delay_ps, offset_hz = found.delay_ns * NS, found.offset_mhz * 1e6
     return Detection(found.code, delay_ps, offset_hz, found.snr_db, from_db(found.snr_db))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ponemu.observers.report.drawing.plot import THIRD, Axis, Figure, Plot
-from ponemu.observers.report.wording import number
+from ponemu.observers.report.formatting import number
 from ponemu.results.model import Result
 from ponemu.scenario.names import OLT
 
@@ -16,7 +16,7 @@ FAINTEST_IMAGE_DB = -80
 SIDES = {"tx_iq": ("blue", "transmitter"), "rx_iq": ("ranging", "receiver")}
 
 
-class Quantity(NamedTuple):
+class EstimatedQuantity(NamedTuple):
     key: str
     title: str
     true_unit: str
@@ -25,7 +25,7 @@ class Quantity(NamedTuple):
     error_scale: float
 
 
-class Point(NamedTuple):
+class EstimatePair(NamedTuple):
     who: str
     side: str
     truth: float
@@ -33,11 +33,11 @@ class Point(NamedTuple):
 
 
 QUANTITIES = (
-    Quantity("round_trip_ns", "Round trip", "µs", 1e-3, "ps", 1e3),
-    Quantity("laser_offset_mhz", "Laser offset", "MHz", 1, "kHz", 1e3),
-    Quantity("skew_ps", "IQ skew", "ps", 1, "ps", 1),
-    Quantity("imbalance_db", "IQ imbalance", "dB", 1, "dB", 1),
-    Quantity("phase_deg", "Quadrature error", "°", 1, "°", 1),
+    EstimatedQuantity("round_trip_ns", "Round trip", "µs", 1e-3, "ps", 1e3),
+    EstimatedQuantity("laser_offset_mhz", "Laser offset", "MHz", 1, "kHz", 1e3),
+    EstimatedQuantity("skew_ps", "IQ skew", "ps", 1, "ps", 1),
+    EstimatedQuantity("imbalance_db", "IQ imbalance", "dB", 1, "dB", 1),
+    EstimatedQuantity("phase_deg", "Quadrature error", "°", 1, "°", 1),
 )
 
 
@@ -47,19 +47,19 @@ def accuracy(result: Result, first_images_db: Mapping[str, float]) -> list[Figur
     return errors + _images(result, first_images_db)
 
 
-def _points(result: Result, key: str) -> Iterator[Point]:
+def _points(result: Result, key: str) -> Iterator[EstimatePair]:
     nodes: dict[str, Any] = {OLT: result["olt"], **result["onus"]}
     for name, node in nodes.items():
         truth, estimate = node["truth"], node["estimate"]
         if estimate.get(key) is not None:
-            yield Point(name, "tx_iq", truth[key], estimate[key])
+            yield EstimatePair(name, "tx_iq", truth[key], estimate[key])
         for side in SIDES:
             if key in (estimate[side] or ()):
                 for which, *pair in zip("XY", truth[side][key], estimate[side][key], strict=True):
-                    yield Point(f"{name} {which}", side, *pair)
+                    yield EstimatePair(f"{name} {which}", side, *pair)
 
 
-def _figure(quantity: Quantity, points: list[Point]) -> Figure:
+def _figure(quantity: EstimatedQuantity, points: list[EstimatePair]) -> Figure:
     truths = np.array([one.truth for one in points]) * quantity.true_scale
     errors = np.array([one.estimate - one.truth for one in points]) * quantity.error_scale
     worst = float(np.abs(errors).max())

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from ponemu.observers.report.data import Comparison, Constellation
 from ponemu.observers.report.drawing.plot import QUARTER, Axis, Figure, Plot
-from ponemu.observers.report.exhibits import Comparison, Constellation
-from ponemu.observers.report.wording import moment, number
+from ponemu.observers.report.formatting import number, time_text
 
 REACH = 1.5
 NO_IMAGE_DB = -100
@@ -21,7 +21,7 @@ def constellations(comparisons: Sequence[Comparison]) -> list[Figure]:
 def _figure(comparison: Comparison, shown: Constellation, style: str) -> Figure:
     plot = Plot(QUARTER, 242, Axis(-REACH, REACH, "I"), Axis(-REACH, REACH, "Q"), left=44)
     plot.dots(shown["symbols"].real, shown["symbols"].imag, f"fine {style}")
-    facts = [moment(shown["time_ps"])]
+    facts = [time_text(shown["time_ps"])]
     if shown["evm_pct"] is None:
         facts.append("no burst was found")
     else:

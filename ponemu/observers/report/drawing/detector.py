@@ -6,17 +6,17 @@ import numpy as np
 
 from phy.dsp import Reals
 from phy.units import NS, US
+from ponemu.observers.report.data import WindowData
 from ponemu.observers.report.drawing.heat import heat_image
 from ponemu.observers.report.drawing.plot import HALF, THIRD, WIDE, Axis, Figure, Plot
-from ponemu.observers.report.exhibits import Window
-from ponemu.observers.report.wording import counted, moment, number
+from ponemu.observers.report.formatting import counted, number, time_text
 
 MOST_LABELS = 16
 LABEL_ROWS = 4
 LABEL_SHARE = 0.06
 
 
-def spectrogram(window: Window | None) -> list[Figure]:
+def spectrogram(window: WindowData | None) -> list[Figure]:
     if not window:
         return []
     found, levels_db = window["detections"], window["spectrogram_db"]
@@ -38,12 +38,12 @@ def spectrogram(window: Window | None) -> list[Figure]:
             free_from_ps[row] = start_ps + width_ps
             height = plot.y.high - (plot.y.high - plot.y.low) * 0.08 * (1 + row)
             plot.label(start_ps + width_ps, height, f"code {one['code']}", "light end", nudge=-5)
-    title = f"Window {window['number']}, at {moment(window['start_ps'])}"
+    title = f"Window {window['number']}, at {time_text(window['start_ps'])}"
     caption = f"The OLT's capture. Dots mark the {counted(len(found), 'signal')} that it found."
     return [plot.figure(title, caption, [("heat", f"0 to {top_db} dB over the noise")])]
 
 
-def surfaces(window: Window | None) -> list[Figure]:
+def surfaces(window: WindowData | None) -> list[Figure]:
     if not window:
         return []
     focus, others = window["focus"], window["overlapping"]

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ponemu.observers.report.data import MapBurst, Spectra, Spectrum, UpstreamMap, WindowData
 from ponemu.observers.report.drawing.plot import HALF, WIDE, Axis, Figure, Plot
-from ponemu.observers.report.exhibits import Burst, Spectra, Spectrum, UpstreamMap, Window
-from ponemu.observers.report.history import History
-from ponemu.observers.report.wording import counted
+from ponemu.observers.report.events import EventSummary
+from ponemu.observers.report.formatting import counted
 
 KINDS = {
     "data": ("operation", "data"),
@@ -27,13 +27,13 @@ MOST_HALOS = 25
 SHOWN_RANGE_DB = 45
 
 
-def upstream_map(stretch: UpstreamMap | None, history: History) -> list[Figure]:
+def upstream_map(stretch: UpstreamMap | None, events: EventSummary) -> list[Figure]:
     """Light that was still on its way when the run ended is left out."""
-    if not stretch or stretch["start_ps"] >= history.end_ps:
+    if not stretch or stretch["start_ps"] >= events.end_ps:
         return []
-    start_ps, end_ps = stretch["start_ps"], min(stretch["end_ps"], history.end_ps)
+    start_ps, end_ps = stretch["start_ps"], min(stretch["end_ps"], events.end_ps)
     bursts = [burst for burst in stretch["bursts"] if burst["start_ps"] < end_ps]
-    quiet_ps = history.quiet_windows_ps
+    quiet_ps = events.quiet_windows_ps
     margin_ps, half_ghz = max(end_ps - start_ps, 10**6) / 60, stretch["baud_hz"] / 2e9
     time = Axis.of_time(max(start_ps - margin_ps, 0), end_ps + margin_ps, "Arrival at the OLT")
     centres_ghz = np.array(stretch["centres_hz"]) / 1e9
@@ -42,7 +42,7 @@ def upstream_map(stretch: UpstreamMap | None, history: History) -> list[Figure]:
     plot.boxes(((time.low, time.high, c - half_ghz, c + half_ghz) for c in centres_ghz), "lane")
     plot.boxes(((*span, frequency.low, frequency.high) for span in quiet_ps), "quiet", QUIET[1])
 
-    groups: defaultdict[tuple[str, str], list[Burst]] = defaultdict(list)
+    groups: defaultdict[tuple[str, str], list[MapBurst]] = defaultdict(list)
     for burst in bursts:
         groups[KINDS.get(burst["kind"], OTHER)].append(burst)
     legend = [look for look in dict.fromkeys([*KINDS.values(), OTHER]) if look in groups]
@@ -67,13 +67,13 @@ def upstream_map(stretch: UpstreamMap | None, history: History) -> list[Figure]:
     return [plot.figure("Time × frequency", caption, legend + [QUIET] * bool(quiet_ps))]
 
 
-def _box(burst: Burst) -> tuple[float, float, float, float]:
+def _box(burst: MapBurst) -> tuple[float, float, float, float]:
     centre_ghz, half_ghz = burst["centre_hz"] / 1e9, burst["width_hz"] / 2e9
     start_ps = burst["start_ps"]
     return start_ps, start_ps + burst["duration_ps"], centre_ghz - half_ghz, centre_ghz + half_ghz
 
 
-def spectra(kept: Spectra | None, window: Window | None) -> list[Figure]:
+def spectra(kept: Spectra | None, window: WindowData | None) -> list[Figure]:
     if not kept:
         return []
     upstream = kept["upstream"] + ([window["spectrum"]] if window else [])

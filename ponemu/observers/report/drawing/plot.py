@@ -9,7 +9,7 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
-from ponemu.observers.report.wording import number, time_unit
+from ponemu.observers.report.formatting import number, time_unit
 
 WIDE, HALF, THIRD, QUARTER = 1080, 528, 344, 252
 """Widths of a picture on a page of full width."""

@@ -6,8 +6,8 @@ from itertools import pairwise
 from typing import get_args
 
 from ponemu.observers.report.drawing.plot import WIDE, Axis, Figure, Plot
-from ponemu.observers.report.history import History
-from ponemu.observers.report.wording import moment, shortened
+from ponemu.observers.report.events import EventSummary
+from ponemu.observers.report.formatting import shortened, time_text
 from ponemu.results.model import State
 
 STATES = get_args(State)
@@ -16,27 +16,27 @@ LONGEST_LABEL = 22
 MOST_MARKS = 40
 
 
-def timelines(history: History) -> list[Figure]:
+def timelines(events: EventSummary) -> list[Figure]:
     """The whole run, after a closer look if the first activations would be lost in it."""
-    if not any(history.states.values()):
+    if not any(events.states.values()):
         return []
     joined = (
         next((time_ps for time_ps, state in changes if state == "operation"), 0)
-        for changes in history.states.values()
+        for changes in events.states.values()
     )
-    early_ps = max((time_ps for time_ps in joined if time_ps < history.end_ps / 8), default=0)
+    early_ps = max((time_ps for time_ps in joined if time_ps < events.end_ps / 8), default=0)
     if not early_ps:
-        return [_timeline("The whole run", history, history.end_ps)]
+        return [_timeline("The whole run", events, events.end_ps)]
     return [
-        _timeline("The first activations", history, round(1.2 * early_ps)),
-        _timeline("The whole run", history, history.end_ps),
+        _timeline("The first activations", events, round(1.2 * early_ps)),
+        _timeline("The whole run", events, events.end_ps),
     ]
 
 
-def _timeline(title: str, history: History, end_ps: int) -> Figure:
-    count = len(history.states)
+def _timeline(title: str, events: EventSummary, end_ps: int) -> Figure:
+    count = len(events.states)
     is_crowd = count * LABEL_HEIGHT > MOST_HEIGHT
-    rows = dict(sorted(history.states.items(), key=_progress)) if is_crowd else history.states
+    rows = dict(sorted(events.states.items(), key=_progress)) if is_crowd else events.states
     row_height = max(min(ROW_HEIGHT, MOST_HEIGHT / count), 1)
     labels = [shortened(name, LONGEST_LABEL) for name in rows]
     plot = Plot(
@@ -59,10 +59,10 @@ def _timeline(title: str, history: History, end_ps: int) -> Figure:
     for state in sorted(STATES, key=lambda state: state not in ("off", "operation")):
         plot.boxes(boxes[state], state, state)
     for row, (name, changes) in enumerate(rows.items()):
-        story = (f"{state} at {moment(time_ps)}" for time_ps, state in changes[:8])
+        story = (f"{state} at {time_text(time_ps)}" for time_ps, state in changes[:8])
         tip = name if is_crowd else "\n".join([name, *story])
         plot.boxes([(0, end_ps, count - row - 1, count - row)], "unseen", tip)
-    has_marks = _mark_incidents(plot, history, list(rows), end_ps)
+    has_marks = _mark_incidents(plot, events, list(rows), end_ps)
     legend = [(state, state.replace("_", " ")) for state in STATES if boxes[state]]
     caption = "A row for each ONU, in the order in which they joined." if is_crowd else ""
     return plot.figure(title, caption, legend + [("ink", "event or alarm")] * has_marks)
@@ -73,11 +73,11 @@ def _progress(row: tuple[str, list[tuple[int, str]]]) -> list[float]:
     return [first_ps.get(state, math.inf) for state in ("operation", "calibration", "ranging")]
 
 
-def _mark_incidents(plot: Plot, history: History, names: list[str], end_ps: int) -> bool:
+def _mark_incidents(plot: Plot, events: EventSummary, names: list[str], end_ps: int) -> bool:
     rows = {name: row for row, name in enumerate(reversed(names))}
-    shown = [one for one in history.incidents if one.time_ps <= end_ps][:MOST_MARKS]
+    shown = [one for one in events.incidents if one.time_ps <= end_ps][:MOST_MARKS]
     for one in shown:
         low, high = (rows[one.onu], rows[one.onu] + 1) if one.onu in rows else (0, len(rows))
-        tip = f"{one.title} at {moment(one.time_ps)}"
+        tip = f"{one.title} at {time_text(one.time_ps)}"
         plot.boxes([(one.time_ps, one.time_ps, low, high)], "ink", tip)
     return bool(shown)

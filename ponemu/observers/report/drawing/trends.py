@@ -5,22 +5,22 @@ from typing import Literal
 import numpy as np
 
 from phy.dsp import Reals
+from ponemu.observers.report.data import DriftData
 from ponemu.observers.report.drawing.plot import HALF, Axis, Figure, Legend, Plot
-from ponemu.observers.report.exhibits import Drift
-from ponemu.observers.report.history import History
-from ponemu.observers.report.wording import counted, shortened
+from ponemu.observers.report.events import EventSummary
+from ponemu.observers.report.formatting import counted, shortened
 
 COLOURS = ("blue", "ranging", "operation", "calibration", "registration", "lost_sync")
 HEIGHT = 240
 SPARSE_ROWS = 40
 
 
-def latency(history: History) -> list[Figure]:
-    if not (counts := history.latency_counts()):
+def latency(events: EventSummary) -> list[Figure]:
+    if not (counts := events.latency_counts()):
         return []
-    table = history.latency_us.table()
+    table = events.latency_us.table()
     scale = Axis(0, 1.08 * table[:, 3].max() + 1e-3, "Latency (µs)")
-    course = Plot(HALF, HEIGHT, Axis.of_time(0, history.end_ps, "Delivered at"), scale)
+    course = Plot(HALF, HEIGHT, Axis.of_time(0, events.end_ps, "Delivered at"), scale)
     course.band(table[:, 0], table[:, 1], table[:, 3], "blue")
     _trace(course, table[:, 0], table[:, 2], "blue")
 
@@ -35,30 +35,33 @@ def latency(history: History) -> list[Figure]:
     ]
 
 
-def drift(kept: Drift | None, history: History) -> list[Figure]:
+def drift(kept: DriftData | None, events: EventSummary) -> list[Figure]:
     if not kept or not kept["courses"]:
         return []
     names = [shortened(course["onu"], 22) for course in kept["courses"]]
     legend = list(zip(COLOURS, names, strict=False))
     return [
-        _movement(kept, history, "round_trip_ns", legend),
-        _error(kept, history, "timing_ns", kept["timing_tolerance_ns"], legend),
-        _movement(kept, history, "laser_offset_mhz", legend),
-        _error(kept, history, "frequency_mhz", kept["frequency_tolerance_mhz"], legend),
+        _movement(kept, events, "round_trip_ns", legend),
+        _error(kept, events, "timing_ns", kept["timing_tolerance_ns"], legend),
+        _movement(kept, events, "laser_offset_mhz", legend),
+        _error(kept, events, "frequency_mhz", kept["frequency_tolerance_mhz"], legend),
     ]
 
 
 def _movement(
-    kept: Drift, history: History, key: Literal["round_trip_ns", "laser_offset_mhz"], legend: Legend
+    kept: DriftData,
+    events: EventSummary,
+    key: Literal["round_trip_ns", "laser_offset_mhz"],
+    legend: Legend,
 ) -> Figure:
     title, unit = ("Round trip", "ns") if key == "round_trip_ns" else ("Laser offset", "MHz")
     truths, estimates = [], []
     for course in kept["courses"]:
         origin = [0, course[key][0, 2]]
         truths.append(course[key][:, [0, 2]] - origin)
-        estimates.append(history.estimates[course["onu"]][key].table()[:, [0, 2]] - origin)
+        estimates.append(events.estimates[course["onu"]][key].table()[:, [0, 2]] - origin)
     change = Axis.around(np.concatenate(truths + estimates)[:, 1], f"Change ({unit})", 0.1)
-    plot = Plot(HALF, HEIGHT, Axis.of_time(0, history.end_ps), change)
+    plot = Plot(HALF, HEIGHT, Axis.of_time(0, events.end_ps), change)
     for truth, estimate, (style, _) in reversed(list(zip(truths, estimates, legend, strict=True))):
         plot.line(truth[:, 0], truth[:, 1], style)
         sparse = estimate[:: len(estimate) // SPARSE_ROWS + 1]
@@ -67,14 +70,14 @@ def _movement(
 
 
 def _error(
-    kept: Drift,
-    history: History,
+    kept: DriftData,
+    events: EventSummary,
     key: Literal["timing_ns", "frequency_mhz"],
     tolerance: float,
     legend: Legend,
 ) -> Figure:
     title, unit = ("Timing error", "ns") if key == "timing_ns" else ("Frequency error", "MHz")
-    everyone, time = kept[key], Axis.of_time(0, history.end_ps)
+    everyone, time = kept[key], Axis.of_time(0, events.end_ps)
     worst = float(np.abs(everyone[:, 1:]).max(initial=0.0))
     reach = max(worst, tolerance)
     plot = Plot(HALF, HEIGHT, time, Axis.around([-reach, reach], f"Error ({unit})"))

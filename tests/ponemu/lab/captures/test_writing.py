@@ -6,11 +6,11 @@ import scipy.io
 import sigmf
 
 from ponemu.errors import InputError
-from ponemu.lab.captures import Annotation, Take, open_capture, write_capture
+from ponemu.lab.captures import Annotation, CaptureData, open_capture, write_capture
 from tests.ponemu.lab.captures.saving import read
 
 SAMPLES = np.random.default_rng(0).standard_normal((2, 1000), np.float32).view(np.complex64)
-TAKE = Take(
+TAKE = CaptureData(
     SAMPLES,
     63.9e9,
     description="Süd",
@@ -69,7 +69,7 @@ def test_numpy_and_scipy_read_the_other_formats(tmp_path):
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     (tmp_path / "a.sigmf").write_text("earlier")
     with pytest.raises(ValueError, match="JSON"):
-        write_capture(tmp_path / "a.sigmf", Take(SAMPLES, float("nan")))
+        write_capture(tmp_path / "a.sigmf", CaptureData(SAMPLES, float("nan")))
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 

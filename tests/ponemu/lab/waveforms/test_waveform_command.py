@@ -14,7 +14,7 @@ from phy.block import Block
 from phy.iq import Tfit, measure_tfit
 from phy.modem import BurstModem, Modulation
 from ponemu.cli.app import build_app
-from ponemu.lab.waveforms.kinds import KINDS, settle_options
+from ponemu.lab.waveforms.kinds import KINDS, resolve_options
 from tests.ponemu.lab.captures.saving import read
 
 
@@ -132,7 +132,7 @@ def test_the_help_lists_each_kinds_options():
     for kind in KINDS:
         line = re.search(rf"^ +(\w+, )?{kind}[ ,].*", text, re.MULTILINE)[0]
         listed = [flag.replace("-", "_") for flag in re.findall(r"--([\w-]+)", line)]
-        assert listed == list(settle_options(kind, {}))
+        assert listed == list(resolve_options(kind, {}))
 
 
 @pytest.mark.parametrize(

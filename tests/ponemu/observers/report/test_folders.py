@@ -11,7 +11,7 @@ from phy.units import SECOND
 from ponemu import open_network, run_scenario
 from ponemu.errors import RunAbortedError
 from ponemu.observers.report.collecting.drift import DriftCollector
-from ponemu.observers.report.history import History
+from ponemu.observers.report.events import EventSummary
 from ponemu.observers.report.series import MOST_BINS, Series
 from tests.ponemu.observers.report.pages import Page, ponemu
 from tests.ponemu.run.stand_ins import TICKERS, Failing, Ticker
@@ -112,7 +112,7 @@ def test_states_of_a_long_run_take_bounded_memory_and_end_right(folder):
         for n in range(50_000)
     )
     (folder / "events.jsonl").write_text("".join(f"{json.dumps(one)}\n" for one in events))
-    history = History(result)
+    history = EventSummary(result)
     history.read(folder / "events.jsonl")
     assert len(history.states["a"]) < 4100
     assert history.states["a"][-1] == (49_999 * 10**6, "operation")

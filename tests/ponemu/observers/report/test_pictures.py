@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from ponemu import run_scenario
-from ponemu.observers.report.exhibits import load_exhibits
+from ponemu.observers.report.data import load_report_data
 from tests.ponemu.observers.report.pages import Page, ponemu
 
 MARKUP = "<img src=x>&\"'{{7*7}}"
@@ -59,7 +59,7 @@ def folder(run):
 
 @pytest.fixture
 def exhibits(folder):
-    return load_exhibits(folder / "samples.npz")
+    return load_report_data(folder / "samples.npz")
 
 
 def result_in(folder):
@@ -79,7 +79,7 @@ def test_every_profile_has_every_picture(run, profile):
 
 @pytest.mark.parametrize("profile", ["dscm-6x10", "ofdma-256"])
 def test_cancelling_clears_the_surface_around_a_peak_and_then_the_peak(run, profile):
-    window = load_exhibits(run(profile) / "samples.npz")["window"]
+    window = load_report_data(run(profile) / "samples.npz")["window"]
     before, alone, after = window["surfaces_db"].astype(float)
     row, column = np.unravel_index(alone.argmax(), alone.shape)
     assert window["overlapping"] == 1
@@ -91,7 +91,7 @@ def test_cancelling_clears_the_surface_around_a_peak_and_then_the_peak(run, prof
 
 @pytest.mark.parametrize("profile", ["dscm-4x8", "cdm-8"])
 def test_a_payloads_constellation_has_the_evm_that_the_leaf_measured(run, profile):
-    (comparison,) = load_exhibits(run(profile) / "samples.npz")["downstream_constellations"]
+    (comparison,) = load_report_data(run(profile) / "samples.npz")["downstream_constellations"]
     measured = result_in(run(profile))["onus"][comparison["onu"]]["downstream"]
     assert comparison["constellations"][-1]["evm_pct"] == pytest.approx(
         measured["evm_pct"], rel=0.1

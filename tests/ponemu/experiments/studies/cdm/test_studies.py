@@ -40,7 +40,7 @@ def test_sensitivity():
 
 @pytest.mark.slow
 def test_the_fitted_receiver_has_the_papers_sensitivities():
-    points = [sensitivity.Point(lo_dbm, (-18.5, -17.0), 32768) for lo_dbm in (0.0, 2.0)]
+    points = [sensitivity.LoPowerPoint(lo_dbm, (-18.5, -17.0), 32768) for lo_dbm in (0.0, 2.0)]
     rows = sensitivity.tabulate(sensitivity.STUDY.run(points))
     misses_db = [row.paper_method.value - row.paper for row in rows if row.paper is not None]
     assert misses_db == pytest.approx([0, 0], abs=0.25)

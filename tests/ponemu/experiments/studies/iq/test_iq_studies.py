@@ -20,13 +20,15 @@ def test_the_reference_point_and_its_bounds_are_the_known_ones():
 
 
 def test_the_bench_delivers_the_snr_and_the_offset_that_it_is_asked_for():
-    (found,) = bench.Link(offset_hz=-140e6).survey(np.random.default_rng(0), 3, ["least_squares"])
+    (found,) = bench.IqLink(offset_hz=-140e6).measure_tfit(
+        np.random.default_rng(0), 3, ["least_squares"]
+    )
     assert found.snr_db == pytest.approx(12.9, abs=0.4)
     assert found.offset_hz == pytest.approx(-140e6, abs=1e6)
 
 
 def test_presets_are_recovered_among_the_other_impairments():
-    points = [presets.Point(one, one.settings(3)[0], True, 3) for one in presets.IMPAIRMENTS]
+    points = [presets.PresetPoint(one, one.settings(3)[0], True, 3) for one in presets.IMPAIRMENTS]
     results, rows = rows_of(presets, points)
     assert len(rows) == 4
     assert all(row.ours.value < 2.5 * row.bound for row in rows.values())
@@ -37,14 +39,14 @@ def test_presets_are_recovered_among_the_other_impairments():
 
 
 def test_accuracy_lies_near_the_bound():
-    _, rows = rows_of(accuracy, [accuracy.Point(3, 12)])
+    _, rows = rows_of(accuracy, [accuracy.AccuracyPoint(3, 12)])
     for quantity in (accuracy.SKEW, accuracy.IMBALANCE):
         row = rows[quantity.name, "transmitter", 3]
         assert 0.55 < row.ours.value / row.bound < 1.5
 
 
 def test_only_degenerate_offsets_are_warned_of():
-    _, rows = rows_of(offsets, [offsets.Point(mhz, 2) for mhz in (0, 180, 400)])
+    _, rows = rows_of(offsets, [offsets.OffsetPoint(mhz, 2) for mhz in (0, 180, 400)])
     shares = [rows["Share of captures with a warning", "", mhz] for mhz in ("0", "180", "400")]
     assert [row.ours.value for row in shares] == [1, 0, 1]
     assert rows["Rx skew error, rms (ps)", "", "0"].ours is None
@@ -67,7 +69,7 @@ def test_without_compensation_three_decibels_leave_the_formulas_image():
 
 
 def test_skew_hurts_the_outer_subcarrier_most_until_it_is_compensated():
-    _, rows = rows_of(ber, [ber.Point(TX_SKEW, 5.0, name, 1, 4000) for name in ber.SUBCARRIERS])
+    _, rows = rows_of(ber, [ber.BerPoint(TX_SKEW, 5.0, name, 1, 4000) for name in ber.SUBCARRIERS])
     bers = {case: row.ours.value for (_, case, _), row in rows.items()}
     assert bers["outer, uncompensated"] > 5 * bers["inner, uncompensated"]
     assert bers["outer, compensated"] < 1e-3 < bers["outer, uncompensated"]

@@ -23,14 +23,14 @@ def test_the_papers_receiver_is_a_fair_opponent(seed):
     rng = np.random.default_rng(seed)
     sent = Modulation.QPSK.map(random_bits(rng, Modulation.QPSK, 2**15))
     link = Uplink(snr_db=7.33, offset_hz=rng.uniform(-2e8, 2e8))
-    capture = link.carry([block_of(MODEM.modulate(sent))], Band(0.0, MODEM.rate_hz), seed)
+    capture = link.propagate([block_of(MODEM.modulate(sent))], Band(0.0, MODEM.rate_hz), seed)
     ber = cma.ber(cma.receive(capture, MODEM.baud_hz, link.length_km), sent)
     assert qpsk_ber(7.45) < ber < qpsk_ber(7.0)
 
 
 @pytest.mark.parametrize("duty", [0.25, 1.0])
 def test_the_intruder_has_its_level_and_duty_cycle(duty):
-    block = overlap.Intruder(0.0, -15.0, duty).block(8_000_000, np.random.default_rng(1))
+    block = overlap.Interferer(0.0, -15.0, duty).block(8_000_000, np.random.default_rng(1))
     power_mw = (abs(block.samples) ** 2).sum(axis=0)
     lit = round(duty * power_mw.size)
     assert power_mw[:lit].mean() == pytest.approx(10**-1.5, rel=0.02)

@@ -26,7 +26,7 @@ def time_unit(span_ps: float) -> tuple[int, str]:
     return next(((ps, name) for least, ps, name in _TIME_UNITS if span_ps >= least), (US, "µs"))
 
 
-def moment(time_ps: float) -> str:
+def time_text(time_ps: float) -> str:
     unit_ps, unit = time_unit(max(time_ps, MS))
     return f"{time_ps / unit_ps:.4g} {unit}"
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from phy.units import MS
-from ponemu.observers.report.sequence import ENVELOPE, SEQUENCE_EVENTS, Activation
+from ponemu.observers.report.formatting import fields_text
+from ponemu.observers.report.sequence import ENVELOPE, SEQUENCE_EVENTS, ActivationSequence
 from ponemu.observers.report.series import Series
-from ponemu.observers.report.wording import fields_text
 from ponemu.results.model import OnuResult, Result
 from ponemu.scenario.names import OLT, PLANT
 
@@ -37,7 +37,7 @@ class Incident:
     details: str
 
 
-class History:
+class EventSummary:
     def __init__(
         self, result: Result, followed: Iterable[str] = (), mapped_ps: tuple[int, int] = (0, 0)
     ) -> None:
@@ -45,7 +45,9 @@ class History:
         onus = result["onus"]
         self.end_ps = max(round(float(result["emulated_ms"]) * MS), 1)
         self.states: dict[str, list[tuple[int, str]]] = {name: [] for name in onus}
-        self.activations = [Activation(name, onus[name]["serial"]) for name in _featured(onus)]
+        self.activations = [
+            ActivationSequence(name, onus[name]["serial"]) for name in _shown_onus(onus)
+        ]
         self.incidents: list[Incident] = []
         self.quiet_windows_ps: list[tuple[int, int]] = []
         self._mapped_ps = mapped_ps
@@ -127,7 +129,7 @@ def _lines(path: Path) -> Iterator[str]:
         yield from text
 
 
-def _featured(onus: Mapping[str, OnuResult]) -> list[str]:
+def _shown_onus(onus: Mapping[str, OnuResult]) -> list[str]:
     """The most impaired ONU that joined, then those that had the most trouble."""
 
     def impairment(name: str) -> float:

@@ -15,7 +15,7 @@ from ponemu.outputs import replaced_file
 SAMPLES_FORMAT = 1
 
 
-class Burst(TypedDict):
+class MapBurst(TypedDict):
     onu: str
     kind: str
     start_ps: int
@@ -29,7 +29,7 @@ class UpstreamMap(TypedDict):
     end_ps: int
     centres_hz: list[float]
     baud_hz: float
-    bursts: list[Burst]
+    bursts: list[MapBurst]
 
 
 class Spectrum(TypedDict):
@@ -43,23 +43,23 @@ class Spectra(TypedDict):
     downstream: list[Spectrum]
 
 
-class Finding(TypedDict):
+class DetectionFields(TypedDict):
     code: int
     delay_ns: float
     offset_mhz: float
     snr_db: float
 
 
-class Window(TypedDict):
+class WindowData(TypedDict):
     number: int
     start_ps: int
     duration_ps: int
-    detections: list[Finding]
+    detections: list[DetectionFields]
     spectrum: Spectrum
     frequencies_hz: Reals
     spectrogram_db: Reals
     """By [frequency, time], over the median."""
-    focus: Finding
+    focus: DetectionFields
     overlapping: int
     """How many other signals share time and band with the one in focus."""
     delays_ns: Reals
@@ -84,7 +84,7 @@ class Comparison(TypedDict):
     constellations: list[Constellation]
 
 
-class Course(TypedDict):
+class OnuDrift(TypedDict):
     """Tables of `Series`, over an ONU's bursts in operation."""
 
     onu: str
@@ -94,27 +94,27 @@ class Course(TypedDict):
     frequency_mhz: Reals
 
 
-class Drift(TypedDict):
-    courses: list[Course]
+class DriftData(TypedDict):
+    courses: list[OnuDrift]
     timing_ns: Reals
     frequency_mhz: Reals
     timing_tolerance_ns: float
     frequency_tolerance_mhz: float
 
 
-class Exhibits(TypedDict, total=False):
+class ReportData(TypedDict, total=False):
     description: str
     problems: list[str]
     upstream_map: UpstreamMap | None
     spectra: Spectra
-    window: Window | None
+    window: WindowData | None
     upstream_constellations: list[Comparison]
     downstream_constellations: list[Comparison]
     first_images_db: list[tuple[str, float]]
-    drift: Drift
+    drift: DriftData
 
 
-def save_exhibits(path: Path, exhibits: Exhibits) -> None:
+def save_report_data(path: Path, data: ReportData) -> None:
     """The array `index` is JSON text, in which {"array": NAME} stands for each other array."""
     arrays: dict[str, Any] = {}
 
@@ -125,13 +125,13 @@ def save_exhibits(path: Path, exhibits: Exhibits) -> None:
         arrays[name] = value
         return {"array": name}
 
-    index = json.dumps({"format": SAMPLES_FORMAT, **exhibits}, default=set_aside)
+    index = json.dumps({"format": SAMPLES_FORMAT, **data}, default=set_aside)
     arrays["index"] = np.frombuffer(index.encode(), np.uint8)
     with replaced_file(path) as file:
         np.savez_compressed(file, **arrays)
 
 
-def load_exhibits(path: Path) -> Exhibits:
+def load_report_data(path: Path) -> ReportData:
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
             index = json.loads(
@@ -146,5 +146,5 @@ def load_exhibits(path: Path) -> Exhibits:
         ) from None
     if version != SAMPLES_FORMAT:
         raise InputError(f"{path} has format {version}, but this ponemu reads {SAMPLES_FORMAT}")
-    exhibits: Exhibits = index
-    return exhibits
+    data: ReportData = index
+    return data

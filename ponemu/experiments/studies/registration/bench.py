@@ -1,7 +1,7 @@
 """Captures of the centre guard band with known contents, and the scoring of what is found there."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -15,7 +15,7 @@ from phy.randomness import complex_noise, phase_walk, random_rotation
 from phy.registration import LEAD_PS, RATE_HZ, Detection, registration_waveform
 from phy.registration.waveform import BURST_PS
 from phy.units import NS, SECOND, from_db
-from ponemu.experiments.studies import Estimate, proportion
+from ponemu.experiments.studies import Estimate, Quantity, Row, proportion
 
 DATA_ES_N0_DB = 7.33
 LASER_LINEWIDTH_HZ = 100e3
@@ -44,11 +44,15 @@ class Sender:
 
 
 @dataclass(frozen=True)
-class Score:
+class DetectionScore:
     senders: int
     ghosts: int
     errors: tuple[tuple[float, float], ...]
     """Of the delay in picoseconds and the offset in hertz, for each sender that was found."""
+
+
+ScorePairs = list[tuple[DetectionScore, DetectionScore]]
+"""The paper's score and ours, for each capture of a batch."""
 
 
 def burst_snr(level_db: float) -> float:
@@ -90,7 +94,7 @@ def add_signal(samples: Samples, sender: Sender, rng: np.random.Generator) -> No
     samples[:, places[inside]] += (random_rotation(rng) @ signal)[:, inside]
 
 
-def score(senders: Sequence[Sender], detections: Sequence[Detection]) -> Score:
+def score(senders: Sequence[Sender], detections: Sequence[Detection]) -> DetectionScore:
     """Each detection counts for one sender at most; the rest are ghosts."""
     unclaimed, errors = list(detections), []
     for sender in senders:
@@ -101,14 +105,14 @@ def score(senders: Sequence[Sender], detections: Sequence[Detection]) -> Score:
                 unclaimed.remove(found)
                 errors.append((late_ps, high_hz))
                 break
-    return Score(len(senders), len(unclaimed), tuple(errors))
+    return DetectionScore(len(senders), len(unclaimed), tuple(errors))
 
 
-def found_share(scores: Sequence[Score]) -> Estimate | None:
+def found_share(scores: Sequence[DetectionScore]) -> Estimate | None:
     return proportion(sum(len(one.errors) for one in scores), sum(one.senders for one in scores))
 
 
-def ghosts_per_trial(scores: Sequence[Score]) -> Estimate | None:
+def ghosts_per_trial(scores: Sequence[DetectionScore]) -> Estimate | None:
     """The mean count, with the exact interval of a Poisson count, which holds at zero too."""
     if not scores:
         return None
@@ -116,3 +120,12 @@ def ghosts_per_trial(scores: Sequence[Score]) -> Estimate | None:
     low = float(gammaincinv(count, 0.025)) if count else 0.0
     high = float(gammaincinv(count + 1, 0.975))
     return Estimate(count / trials, trials, (low / trials, high / trials))
+
+
+def comparison_rows(
+    found: Quantity, ghosts: Quantity, setting: int | str, case: str, batches: Sequence[ScorePairs]
+) -> Iterator[Row]:
+    """Yield the share found and the ghosts in a trial, for the paper's detector and for ours."""
+    theirs, ours = zip(*(pair for batch in batches for pair in batch), strict=True)
+    for quantity, estimate in ((found, found_share), (ghosts, ghosts_per_trial)):
+        yield Row(quantity, setting, case=case, paper_method=estimate(theirs), ours=estimate(ours))

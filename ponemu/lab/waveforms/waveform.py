@@ -11,14 +11,14 @@ from phy.block import Block, Samples
 from phy.dsp import excerpt, tone
 from phy.units import SECOND
 from ponemu.errors import InputError
-from ponemu.lab.captures import Annotation, Take, resample
+from ponemu.lab.captures import Annotation, CaptureData, resample
 from ponemu.lab.captures.resampling import PASSBAND, resampled_count
 
 MAX_SAMPLES = 1 << 24
 
 
 @dataclass(frozen=True)
-class Design:
+class Waveform:
     description: str
     duration_ps: int
     own_rate_hz: float
@@ -29,7 +29,7 @@ class Design:
     render: Callable[[float], Samples]
 
     @classmethod
-    def of_blocks(cls, description: str, blocks: Sequence[Block], width_hz: float) -> "Design":
+    def of_blocks(cls, description: str, blocks: Sequence[Block], width_hz: float) -> "Waveform":
         """The sum of blocks of one length and rate, each moved to its centre."""
 
         def render(rate_hz: float) -> Samples:
@@ -45,9 +45,9 @@ class Design:
             description, blocks[0].duration_ps, blocks[0].rate_hz, centres_hz, width_hz, render
         )
 
-    def take(
+    def to_capture(
         self, rate_hz: float | None, pad_ns: float, multiple: int, fields: Mapping[str, Any]
-    ) -> Take:
+    ) -> CaptureData:
         """At full scale, with darkness at both ends, and more at the last up to a `multiple`."""
         rate_hz = self._checked(rate_hz)
         if not (self.duration_ps / SECOND + 2e-9 * pad_ns) * rate_hz + multiple <= MAX_SAMPLES:
@@ -65,7 +65,9 @@ class Design:
             )
             for hz in self.centres_hz
         ]
-        return Take(samples, rate_hz, self.description, annotations=annotations, fields=fields)
+        return CaptureData(
+            samples, rate_hz, self.description, annotations=annotations, fields=fields
+        )
 
     def _checked(self, rate_hz: float | None) -> float:
         highest_hz = max(map(abs, self.centres_hz)) + self.width_hz / 2

@@ -17,7 +17,7 @@ from ponemu.run.scoring.events import ScoredEvent
 
 
 @dataclass(frozen=True, slots=True)
-class Light:
+class UpstreamSignal:
     """One upstream transmission as it reaches the OLT, by the plant's truth."""
 
     arrival: Arrival
@@ -26,27 +26,29 @@ class Light:
     width_hz: float
 
 
-class Spotter:
+class SignalLocator:
     def __init__(self, upstream: SpectrumPlan) -> None:
         self._baud_hz = upstream.baud_hz
         self._weak_widths_hz: dict[bool, float] = {}
 
-    def lights(self, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> list[Light]:
+    def signals(
+        self, actions: Sequence[Action], arrivals: Sequence[Arrival]
+    ) -> list[UpstreamSignal]:
         if not arrivals:
             return []
         sent = (action for action in actions if isinstance(action, Transmit))
-        return [self._light(*pair) for pair in zip(sent, arrivals, strict=True)]
+        return [self._locate(*pair) for pair in zip(sent, arrivals, strict=True)]
 
-    def _light(self, sent: Transmit, arrival: Arrival) -> Light:
+    def _locate(self, sent: Transmit, arrival: Arrival) -> UpstreamSignal:
         block, label = sent.blocks[0], sent.label
         sides = (1, -1) if label.kind == "tfit" else (1,)
         centres_hz = tuple(side * block.centre_hz + arrival.frequency_error_hz for side in sides)
         if label.subcarrier is not None:
-            return Light(arrival, centres_hz, self._baud_hz)
+            return UpstreamSignal(arrival, centres_hz, self._baud_hz)
         is_code = label.kind == "registration"
         if is_code not in self._weak_widths_hz:
             self._weak_widths_hz[is_code] = _width_hz(block)
-        return Light(arrival, centres_hz, self._weak_widths_hz[is_code])
+        return UpstreamSignal(arrival, centres_hz, self._weak_widths_hz[is_code])
 
 
 def _width_hz(block: Block) -> float:
@@ -56,26 +58,26 @@ def _width_hz(block: Block) -> float:
     return math.sqrt(12 * np.dot(spectrum, frequencies_hz**2) / (float(spectrum.sum()) or 1.0))
 
 
-class Found(ScoredEvent):
+class ReportedDetection(ScoredEvent):
     code: int
     delay_ns: float
     offset_mhz: float
     snr_db: float
 
 
-class Search(ScoredEvent):
+class WindowSearch(ScoredEvent):
     """The event `window_searched`."""
 
     window: int
     codes: int
-    detections: list[Found]
+    detections: list[ReportedDetection]
 
 
 def kind_of(capture: Capture) -> str:
     return capture.tag.partition(":")[0]
 
 
-def search_of(capture: Capture, actions: Sequence[Action]) -> Search | None:
+def search_of(capture: Capture, actions: Sequence[Action]) -> WindowSearch | None:
     """None unless the OLT says, as ours does, what it found in this capture."""
     for action in actions:
         if (
@@ -84,7 +86,7 @@ def search_of(capture: Capture, actions: Sequence[Action]) -> Search | None:
             and capture.tag == f"window:{action.fields.get('window')}"
         ):
             try:
-                return Search.model_validate(dict(action.fields))
+                return WindowSearch.model_validate(dict(action.fields))
             except ValidationError:
                 return None
     return None
