@@ -1,7 +1,8 @@
-"""The upstream burst: a preface, PLOAM messages and packets, a codeword each, then filler."""
+"""The upstream burst: a codeword each for its header, PLOAM messages and packets, then filler."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from phy.modem.coding import codeword_symbols, decode_codeword, encode_codeword
 
 @dataclass(frozen=True)
 class BurstHeader:
-    """Who sends, with which revision of its settings, what follows, and what still waits."""
+    """The start of a burst: who sends, with which settings, what follows, and what still waits."""
 
     onu_id: U16
     revision: U8
@@ -34,8 +35,8 @@ MAX_BURST_SYMBOLS = 2**20
 
 
 @dataclass(frozen=True)
-class Burst:
-    """A burst as received. Errors are raw: before correction, against the known patterns."""
+class DecodedBurst:
+    """A burst as received. Its errors are raw: before correction, against the known patterns."""
 
     header: BurstHeader
     ploams: list[bytes]
@@ -45,56 +46,60 @@ class Burst:
     symbols: int
     error_energy: float
 
+    def event_fields(self) -> dict[str, Any]:
+        """Return what scoring reads of the burst."""
+        return {key: value for key, value in vars(self).items() if key not in ("header", "ploams")}
+
 
 def burst_symbols(
-    preface: BurstHeader, ploams: Sequence[bytes], packets: Sequence[bytes], symbol_count: int
+    header: BurstHeader, ploams: Sequence[bytes], packets: Sequence[bytes], symbol_count: int
 ) -> Samples:
-    """The QPSK symbols of a burst that fills a grant of `symbol_count`."""
-    parts = [encode_codeword(data) for data in (fields.pack(preface), *ploams, *packets)]
+    """Encode a burst as the QPSK symbols that fill a grant of `symbol_count`."""
+    parts = [encode_codeword(data) for data in (fields.pack(header), *ploams, *packets)]
     parts.append(filler_symbols(symbol_count - sum(part.shape[1] for part in parts)))
     return np.concatenate(parts, axis=1)
 
 
-def read_burst(symbols: Samples, noise_variance: float) -> Burst | None:
-    """None unless the preface is intact. A damaged message or packet costs only itself."""
+def read_burst(symbols: Samples, noise_variance: float) -> DecodedBurst | None:
+    """Decode a burst, unless its header is damaged. Other damaged codewords cost only themselves."""
     if symbols.shape[1] < BURST_HEADER_SYMBOLS:
         return None
     data = decode_codeword(symbols[:, :BURST_HEADER_SYMBOLS], noise_variance).data
     if data is None:
         return None
-    preface = fields.unpack(BurstHeader, data)
-    packet_symbols = codeword_symbols(preface.packet_bytes) if preface.packet_bytes else 0
-    packets_at = BURST_HEADER_SYMBOLS + preface.ploam_count * PLOAM_SYMBOLS
-    filler_at = packets_at + preface.packet_count * packet_symbols
-    if filler_at > symbols.shape[1] or (preface.packet_count and not packet_symbols):
+    header = fields.unpack(BurstHeader, data)
+    packet_symbols = codeword_symbols(header.packet_bytes) if header.packet_bytes else 0
+    packets_at = BURST_HEADER_SYMBOLS + header.ploam_count * PLOAM_SYMBOLS
+    filler_at = packets_at + header.packet_count * packet_symbols
+    if filler_at > symbols.shape[1] or (header.packet_count and not packet_symbols):
         return None
 
     ploams = [
         decode_codeword(piece, noise_variance).data
-        for piece in _pieces(symbols, BURST_HEADER_SYMBOLS, PLOAM_SYMBOLS, preface.ploam_count)
+        for piece in _codewords(symbols, BURST_HEADER_SYMBOLS, PLOAM_SYMBOLS, header.ploam_count)
     ]
     delivered, bit_errors, known = [], 0, []
-    packets = _pieces(symbols, packets_at, packet_symbols, preface.packet_count)
-    for sequence, piece in enumerate(packets, preface.first_sequence):
+    packets = _codewords(symbols, packets_at, packet_symbols, header.packet_count)
+    for sequence, piece in enumerate(packets, header.first_sequence):
         decoded = decode_codeword(piece, noise_variance)
         if decoded.data is not None:
             delivered.append(sequence)
-        pattern = packet_pattern(sequence, preface.packet_bytes)
+        pattern = packet_pattern(sequence, header.packet_bytes)
         bit_errors += (int.from_bytes(decoded.raw) ^ int.from_bytes(pattern)).bit_count()
         known.append(encode_codeword(pattern))
     known.append(filler_symbols(symbols.shape[1] - filler_at))
     errors = symbols[:, packets_at:] - np.concatenate(known, axis=1)
-    return Burst(
-        preface,
+    return DecodedBurst(
+        header,
         ploams=[ploam for ploam in ploams if ploam is not None],
         delivered=delivered,
-        bits=8 * preface.packet_bytes * preface.packet_count,
+        bits=8 * header.packet_bytes * header.packet_count,
         bit_errors=bit_errors,
         symbols=errors.size,
         error_energy=float(power(errors).sum()),
     )
 
 
-def _pieces(symbols: Samples, start: int, length: int, count: int) -> Iterator[Samples]:
+def _codewords(symbols: Samples, start: int, length: int, count: int) -> Iterator[Samples]:
     for index in range(count):
         yield symbols[:, start + index * length : start + (index + 1) * length]

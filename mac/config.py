@@ -1,4 +1,4 @@
-"""The settings that an operator gives to both ends of the line."""
+"""The configuration that an operator gives to both ends of the line."""
 
 from dataclasses import dataclass
 from typing import Literal, TypeAlias

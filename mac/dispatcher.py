@@ -1,4 +1,4 @@
-"""A node's actions for this step, and what it will do when each capture or timer comes back."""
+"""A node's actions in one step, and the handlers that wait for its captures and timers."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +10,8 @@ CaptureHandler = Callable[[tuple[Block, ...]], None]
 
 
 class Dispatcher:
+    """Collects a node's actions, and calls the right handler for each capture and timer."""
+
     def __init__(self) -> None:
         self.now_ps = 0
         self._actions: list[Action] = []
@@ -17,21 +19,25 @@ class Dispatcher:
         self._on_wake: dict[str, Callable[[], None]] = {}
 
     def emit(self, action: Action) -> None:
+        """Add an action that needs no handler."""
         self._actions.append(action)
 
     def log(self, name: str, /, **fields: Any) -> None:
+        """Add an event to the trace."""
         self._actions.append(Event(name, fields))
 
     def listen(self, listen: Listen, handler: CaptureHandler) -> None:
+        """Ask for a capture, which `handler` is to get."""
         self._actions.append(listen)
         self._on_capture[listen.tag] = handler
 
     def set_timer(self, tag: str, time_ps: int, handler: Callable[[], None]) -> None:
+        """Have `handler` called at a time. It replaces a pending timer of the same tag."""
         self._actions.append(WakeAt(tag, max(time_ps, self.now_ps)))
         self._on_wake[tag] = handler
 
     def dispatch(self, due: Capture | Wake) -> None:
-        """Run the handler that waits for this, unless it has been forgotten."""
+        """Run the handler that waits for this input, unless it has been cancelled."""
         if isinstance(due, Capture):
             if on_capture := self._on_capture.pop(due.tag, None):
                 on_capture(due.blocks)
@@ -39,10 +45,11 @@ class Dispatcher:
             on_wake()
 
     def cancel_all(self) -> None:
-        """Stop waiting for anything."""
+        """Stop waiting for any capture or timer."""
         self._on_capture.clear()
         self._on_wake.clear()
 
     def take_actions(self) -> list[Action]:
+        """Return the actions collected since the last call."""
         actions, self._actions = self._actions, []
         return actions

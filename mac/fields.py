@@ -8,23 +8,32 @@ from typing import Annotated, Any, Protocol, TypeAlias, TypeVar, cast, get_origi
 Record = TypeVar("Record")
 
 
-class Field(Protocol):
+class WireField(Protocol):
+    """How one value is laid out on the wire."""
+
     @property
-    def octets(self) -> int: ...
+    def octets(self) -> int:
+        """Its length."""
 
-    def pack(self, value: Any) -> bytes: ...
+    def pack(self, value: Any) -> bytes:
+        """Encode a value."""
 
-    def unpack(self, data: bytes) -> Any: ...
+    def unpack(self, data: bytes) -> Any:
+        """Decode a value."""
 
 
 @dataclass(frozen=True)
 class Unsigned:
+    """An unsigned integer."""
+
     octets: int
 
     def pack(self, value: int) -> bytes:
+        """Encode an integer."""
         return value.to_bytes(self.octets)
 
     def unpack(self, data: bytes) -> int:
+        """Decode an integer."""
         return int.from_bytes(data)
 
     def __str__(self) -> str:
@@ -33,16 +42,18 @@ class Unsigned:
 
 @dataclass(frozen=True)
 class Fixed:
-    """A two's-complement count of steps, which saturates."""
+    """A fixed-point number: a two's-complement count of steps."""
 
     octets: int
     step: float
 
     def pack(self, value: float) -> bytes:
+        """Encode a number, saturating at the field's limits."""
         limit = 2 ** (8 * self.octets - 1) - 1
         return max(-limit, min(limit, round(value / self.step))).to_bytes(self.octets, signed=True)
 
     def unpack(self, data: bytes) -> float:
+        """Decode a number."""
         return int.from_bytes(data, signed=True) * self.step
 
     def __str__(self) -> str:
@@ -51,12 +62,16 @@ class Fixed:
 
 @dataclass(frozen=True)
 class Opaque:
+    """Bytes that the message layer does not interpret."""
+
     octets: int
 
     def pack(self, value: bytes) -> bytes:
+        """Pad the bytes with zeros."""
         return value.ljust(self.octets, b"\0")
 
     def unpack(self, data: bytes) -> bytes:
+        """Return the bytes, with their padding."""
         return data
 
     def __str__(self) -> str:
@@ -64,16 +79,18 @@ class Opaque:
 
 
 class SerialNumber:
-    """Four vendor letters, then four bytes that are written as eight hexadecimal digits."""
+    """A serial number: four vendor letters, then four bytes written in hexadecimal."""
 
     octets = 8
 
     def pack(self, value: str) -> bytes:
+        """Encode a serial number, or raise ValueError."""
         if not re.fullmatch(r"[A-Za-z]{4}[0-9A-Fa-f]{8}", value):
             raise ValueError(f"serial number {value!r} is not 4 letters and 8 hexadecimal digits")
         return value[:4].encode() + bytes.fromhex(value[4:])
 
     def unpack(self, data: bytes) -> str:
+        """Decode a serial number, or raise ValueError."""
         if not data[:4].isalpha():
             raise ValueError("a serial number begins with four letters")
         return data[:4].decode() + data[4:].hex().upper()
@@ -90,8 +107,8 @@ Serial: TypeAlias = Annotated[str, SerialNumber()]
 
 
 @cache
-def layout(record_type: type) -> dict[str, Field]:
-    """The fields that travel, by name."""
+def layout(record_type: type) -> dict[str, WireField]:
+    """Return a record type's fields on the wire, by name."""
     hints = get_type_hints(record_type, include_extras=True)
     return {
         name: hint.__metadata__[0] for name, hint in hints.items() if get_origin(hint) is Annotated
@@ -99,10 +116,12 @@ def layout(record_type: type) -> dict[str, Field]:
 
 
 def packed_size(record_type: type) -> int:
+    """Return a record type's length in octets."""
     return sum(field.octets for field in layout(record_type).values())
 
 
 def pack(record: object) -> bytes:
+    """Encode a record."""
     record_type: type = type(record)
     fields = layout(record_type)
     return b"".join(field.pack(getattr(record, name)) for name, field in fields.items())

@@ -21,6 +21,8 @@ GRANT_BYTES = _GRANT.size
 
 
 class GrantKind(IntEnum):
+    """What a grant is for. docs/protocol.md describes each kind."""
+
     REGISTRATION = 1
     QUIET_WINDOW = 2
     SERIAL_NUMBER = 3
@@ -33,11 +35,12 @@ class GrantKind(IntEnum):
 
     @property
     def label(self) -> str:
+        """Its name in events and labels."""
         return self.name.lower()
 
 
 class Grant(NamedTuple):
-    """A stretch of time on one subcarrier.
+    """An entry of the bandwidth map: a stretch of time on one subcarrier, for one Alloc-ID.
 
     Upstream, `start_ns` counts from the start of the upstream frame; for a survey or payload, from
     the start of the downstream frame. `size` is in symbols, or in blocks for a TFIT or survey.
@@ -53,13 +56,16 @@ class Grant(NamedTuple):
 
 
 def grant_number(frame: int, index: int) -> int:
-    """The number by which both ends' logs know the grant at `index` in a header."""
+    """Return the number by which both ends' logs know the grant at `index` in a header."""
     return frame * GRANTS_PER_FRAME + index
 
 
 @dataclass(frozen=True)
 class FrameParameters:
-    """What every header tells every ONU. Timers count announced frames, so a skip expires none."""
+    """What every header tells every ONU.
+
+    Timers count headers, not time, so they do not run out while an idle OLT skips frames.
+    """
 
     profile_id: U8
     frame: U32
@@ -79,17 +85,21 @@ FIXED_BYTES = len(PSYNC) + fields.packed_size(FrameParameters) + _COUNTS.size
 
 @dataclass(frozen=True)
 class FrameHeader:
+    """The header that begins each downstream frame. Its PLOAM messages are still packed."""
+
     parameters: FrameParameters
     grants: tuple[Grant, ...] = ()
     ploams: tuple[bytes, ...] = ()
 
     def pack(self) -> bytes:
+        """Encode the header."""
         counts = _COUNTS.pack(len(self.grants), len(self.ploams))
         grants = (_GRANT.pack(*grant) for grant in self.grants)
         return b"".join([PSYNC, fields.pack(self.parameters), counts, *grants, *self.ploams])
 
     @staticmethod
     def unpack(data: bytes) -> "FrameHeader | None":
+        """Decode a header, or return None if the bytes are not one."""
         if len(data) < FIXED_BYTES or not data.startswith(PSYNC):
             return None
         grant_count, ploam_count = _COUNTS.unpack_from(data, FIXED_BYTES - _COUNTS.size)

@@ -27,7 +27,7 @@ SETTING_MESSAGES = (
 
 @dataclass(frozen=True, kw_only=True)
 class LinkSettings:
-    """Every setting is absolute, so a message that is repeated changes nothing."""
+    """What the OLT has set in one ONU. Each setting is absolute, so a repeat changes nothing."""
 
     downstream_subcarrier: int
     downstream_code: int | None = None
@@ -46,6 +46,7 @@ class LinkSettings:
 
     @cached_property
     def messages(self) -> tuple[Message, ...]:
+        """The messages that bring any ONU to these settings."""
         x, y = self.flat_iq
         ranged = self.equalisation_ps
         return (
@@ -60,6 +61,7 @@ class LinkSettings:
         )
 
     def updated(self, message: Message) -> "LinkSettings":
+        """Return the settings as they are after this message."""
         match message:
             case RangingTime(flags=flags):
                 base_ps = 0 if flags & RangingTime.ABSOLUTE else self.equalisation_ps or 0

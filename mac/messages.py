@@ -15,27 +15,29 @@ Fine: TypeAlias = Annotated[float, Fixed(4, 1e-4)]
 Packed: TypeAlias = Annotated[bytes, Opaque(30)]
 
 
-class Direction(IntEnum):
+class PloamDirection(IntEnum):
+    """The way that a message travels. Its value enters the message integrity check."""
+
     DOWNSTREAM = 1
     UPSTREAM = 2
 
 
-MESSAGE_TYPES: dict[tuple[Direction, int], type["Message"]] = {}
+MESSAGE_TYPES: dict[tuple[PloamDirection, int], type["Message"]] = {}
 
 
 class Message:
     """A message's 36 octets of content. Each subclass names its direction, type and title."""
 
-    direction: ClassVar[Direction]
+    direction: ClassVar[PloamDirection]
     type_code: ClassVar[int]
     title: ClassVar[str]
 
-    def __init_subclass__(cls, *, direction: Direction, type_code: int, title: str) -> None:
+    def __init_subclass__(cls, *, direction: PloamDirection, type_code: int, title: str) -> None:
         cls.direction, cls.type_code, cls.title = direction, type_code, title
         MESSAGE_TYPES[direction, type_code] = cls
 
 
-DOWN, UP = Direction.DOWNSTREAM, Direction.UPSTREAM
+DOWN, UP = PloamDirection.DOWNSTREAM, PloamDirection.UPSTREAM
 
 
 @dataclass(frozen=True)
@@ -61,23 +63,25 @@ class RangingTime(Message, direction=DOWN, type_code=0x04, title="Ranging_Time")
 
     @classmethod
     def absolute(cls, delay_ps: int) -> Self:
+        """Build the message that sets this delay."""
         flags = cls.ABSOLUTE | (cls.NEGATIVE if delay_ps < 0 else 0)
         return cls(flags, *divmod(abs(delay_ps), cls.COARSE_PS))
 
     @property
     def delay_ps(self) -> int:
+        """The delay, or its change, with its sign."""
         magnitude_ps = self.coarse * self.COARSE_PS + self.fine_ps
         return -magnitude_ps if self.flags & self.NEGATIVE else magnitude_ps
 
 
 @dataclass(frozen=True)
 class DeactivateOnuId(Message, direction=DOWN, type_code=0x05, title="Deactivate_ONU-ID"):
-    """The ONU acknowledges in this header's control grant, and gives up its ONU-ID."""
+    """Takes back the ONU-ID. The ONU acknowledges in this header's control grant."""
 
 
 @dataclass(frozen=True)
 class DisableSerialNumber(Message, direction=DOWN, type_code=0x06, title="Disable_Serial_Number"):
-    """`disable` 0xFF stops the ONU, and 0x00 lets it start again."""
+    """Stops the ONU of this serial number if `disable` is 0xFF, and lets it start if it is 0x00."""
 
     disable: U8
     serial: Serial
@@ -107,6 +111,8 @@ class RangingRequest(Message, direction=DOWN, type_code=0x81, title="Ranging_Req
 
 
 class RefusalReason(IntEnum):
+    """Why a Refuse message was sent."""
+
     NOT_HEARD = 1
     MISALIGNED = 2
     DUPLICATE_SERIAL = 3
@@ -116,7 +122,10 @@ class RefusalReason(IntEnum):
 
 @dataclass(frozen=True)
 class Refuse(Message, direction=DOWN, type_code=0x82, title="Refuse"):
-    """No ONU-ID. 1: not heard, 2: misaligned, 3: duplicate serial, 4: no free ID, 5: disabled."""
+    """The OLT will give no ONU-ID to the ONU that it answered under `alloc_id`.
+
+    Reason 1 is not heard, 2 misaligned, 3 duplicate serial, 4 no free ID and 5 disabled.
+    """
 
     alloc_id: U16
     reason: U8
@@ -173,9 +182,9 @@ class AssignCode(Message, direction=DOWN, type_code=0x90, title="Assign_Code"):
 
 @dataclass(frozen=True)
 class CodeWeights(Message, direction=DOWN, type_code=0x91, title="Code_Weights"):
-    """For this header's payload. Family 0: Gold, 1: Walsh. Codes 1–7 on X, then Y: 2 octets each.
+    """The amplitudes of the codes in this header's payload. Family 0 is Gold, and 1 is Walsh.
 
-    An amplitude counts in 16,384ths of the pilots'.
+    Codes 1–7 on X come first, then on Y, in 2 octets each and in 16,384ths of the pilots'.
     """
 
     round: U8
@@ -190,15 +199,18 @@ class CodeWeights(Message, direction=DOWN, type_code=0x91, title="Code_Weights")
 
     @classmethod
     def of(cls, round_number: int, family: CodeFamily, weights: Weights) -> Self:
+        """Build the message that announces these weights."""
         amplitudes = np.rint(weights * cls.UNIT).astype(">u2").tobytes()
         return cls(round_number, list(CodeFamily).index(family), amplitudes)
 
     @property
     def weights(self) -> Weights:
+        """The amplitudes relative to the pilots', by polarisation and code."""
         weights: Weights = np.frombuffer(self.amplitudes, ">u2").reshape(2, -1) / self.UNIT
         return weights
 
     def multiplex(self, modulation: Modulation) -> Multiplex:
+        """Return the multiplex that these weights describe."""
         return Multiplex(modulation, list(CodeFamily)[self.family], self.weights)
 
 
@@ -226,7 +238,7 @@ class ServiceReport(Message, direction=UP, type_code=0x80, title="Service_Report
 
 @dataclass(frozen=True)
 class HubIqReport(Message, direction=UP, type_code=0x81, title="Hub_IQ_Report"):
-    """What is left of the hub transmitter's impairments in the survey of `frame`."""
+    """What is left of the OLT transmitter's impairments in the survey of `frame`."""
 
     frame: U32
     rippled: U8
@@ -235,7 +247,7 @@ class HubIqReport(Message, direction=UP, type_code=0x81, title="Hub_IQ_Report"):
 
 @dataclass(frozen=True)
 class HubRippleReport(Message, direction=UP, type_code=0x82, title="Hub_Ripple_Report"):
-    """What is left of the hub transmitter's ripple in the comb survey of `frame`."""
+    """What is left of the OLT transmitter's ripple in the comb survey of `frame`."""
 
     frame: U32
     polarisation: U8

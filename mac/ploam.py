@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.ciphers.algorithms import AES
 from cryptography.hazmat.primitives.cmac import CMAC
 
 from mac import fields
-from mac.messages import MESSAGE_TYPES, Direction, Message
+from mac.messages import MESSAGE_TYPES, Message, PloamDirection
 
 PLOAM_BYTES = 48
 CONTENT_BYTES = 36
@@ -17,37 +17,41 @@ BROADCAST_ID = 0x3FF
 ONU_IDS = range(1021)
 
 
-def message_integrity_check(key: bytes, direction: Direction, body: bytes) -> bytes:
-    """The first 8 bytes of AES-CMAC(key, direction ‖ octets 1–40)."""
+def message_integrity_check(key: bytes, direction: PloamDirection, body: bytes) -> bytes:
+    """Compute the MIC: the first 8 bytes of AES-CMAC(key, direction ‖ octets 1–40)."""
     cmac = CMAC(AES(key))
     cmac.update(bytes([direction]) + body)
     return cmac.finalize()[:MIC_BYTES]
 
 
-def is_authentic(data: bytes, key: bytes, direction: Direction) -> bool:
+def is_authentic(data: bytes, key: bytes, direction: PloamDirection) -> bool:
+    """Say whether a packed message has the right length and MIC."""
     expected = message_integrity_check(key, direction, data[:-MIC_BYTES])
     return len(data) == PLOAM_BYTES and hmac.compare_digest(data[-MIC_BYTES:], expected)
 
 
 def addressee(data: bytes) -> int:
-    """The ONU-ID of a packed message, which is cheaper to read than its MIC is to check."""
+    """Read a packed message's ONU-ID, which is cheaper than checking its MIC."""
     return int.from_bytes(data[:2])
 
 
 @dataclass(frozen=True)
 class Ploam:
+    """A PLOAM message in its envelope."""
+
     message: Message
     onu_id: int = BROADCAST_ID
     sequence: int = 0
 
     def pack(self, key: bytes) -> bytes:
+        """Encode the message, with its MIC."""
         body = self.onu_id.to_bytes(2) + bytes([self.message.type_code, self.sequence])
         body += fields.pack(self.message).ljust(CONTENT_BYTES, b"\0")
         return body + message_integrity_check(key, self.message.direction, body)
 
     @staticmethod
-    def unpack(data: bytes, key: bytes, direction: Direction) -> "Ploam | None":
-        """None for a wrong MIC, an unknown type or contents that make no sense."""
+    def unpack(data: bytes, key: bytes, direction: PloamDirection) -> "Ploam | None":
+        """Decode a message. It is None for a wrong MIC, an unknown type or senseless contents."""
         if not is_authentic(data, key, direction):
             return None
         try:
@@ -57,6 +61,7 @@ class Ploam:
         return Ploam(message, addressee(data), data[3])
 
     def event_fields(self) -> dict[str, Any]:
+        """Return the message as the fields of an event."""
         contents = {
             name: value.hex() if isinstance(value, bytes) else value
             for name, value in vars(self.message).items()

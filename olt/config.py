@@ -1,4 +1,4 @@
-"""The OLT's policy."""
+"""The OLT's configuration: its policy, and nothing of the plant's truth."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -18,7 +18,7 @@ class DownstreamConfig:
 
 @dataclass(frozen=True, kw_only=True)
 class OltConfig(NodeConfig):
-    """The fields mirror the scenario's `olt` keys, which docs/scenarios.md explains."""
+    """The OLT's settings. They mirror the scenario's `olt` keys; see docs/scenarios.md."""
 
     activation: Literal["overlay", "quiet_window"] = "overlay"
     detector: Detector = "coherent"

@@ -4,60 +4,56 @@ from collections.abc import Sequence
 
 from mac.header import FrameHeader, FrameParameters
 from mac.timing import FRAME_PS
+from olt.activation.manager import ActivationManager
+from olt.activation.overlay import OverlayDiscovery
+from olt.activation.quiet_window import QuietWindowDiscovery
+from olt.activation.tfit import TfitReceiver
 from olt.config import OltConfig
-from olt.converters import Converters
-from olt.discovery.base import Discovery
-from olt.discovery.crowd import Crowd
-from olt.discovery.overlay import OverlayDiscovery
-from olt.discovery.quiet import QuietDiscovery
-from olt.line import Line, WindowDetector
-from olt.members.codes import CodeBook
-from olt.members.roster import Roster
-from olt.scheduling.bursts import Bursts
-from olt.scheduling.calendar import Calendar
-from olt.scheduling.exchanges import Exchanges
-from olt.scheduling.frame import Frame
-from olt.scheduling.pacing import Pacer
-from olt.scheduling.payloads import Payloads
-from olt.scheduling.surveys import Surveys
-from olt.scheduling.traffic import Traffic
-from olt.watch import RogueWatch
+from olt.context import OltContext, WindowDetector
+from olt.downstream.calibration import DownstreamCalibration
+from olt.downstream.codes import CodeAllocator
+from olt.downstream.payloads import PayloadSender
+from olt.frame.builder import FrameBuilder
+from olt.frame.idle import IdleScheduler
+from olt.frame.slots import SlotAllocator
+from olt.onus.table import OnuTable
+from olt.transceiver import Transceiver
+from olt.upstream.bursts import Bursts
+from olt.upstream.dba import Dba
+from olt.upstream.rogue import RogueDetector
 from phy.block import Block
 from phy.modem.coding import encode_codeword
 from phy.node import PROCESSING_LATENCY_PS, Action, Command, Input, Label, Packet
 from phy.units import MS, NS
 
-DISCOVERIES: dict[str, type[Discovery]] = {
-    "overlay": OverlayDiscovery,
-    "quiet_window": QuietDiscovery,
-}
-
 
 class Olt:
-    """A `detector` takes the place of the one that `config` names."""
+    """The optical line terminal. A `detector` takes the place of the one that `config` names."""
 
     def __init__(self, config: OltConfig, *, detector: WindowDetector | None = None) -> None:
         self.config = config
-        self._line = line = Line(config, detector)
-        self._converters = converters = Converters(line)
-        self._crowd = crowd = Crowd(min(config.codes, line.profile.registration.max_codes))
-        self._roster = roster = Roster(line, crowd)
-        self._discovery = DISCOVERIES[config.activation](line, converters, roster, crowd)
-        self._surveys = Surveys(line, converters, roster)
-        bursts = Bursts(line, converters, roster, self._surveys)
-        self._exchanges = Exchanges(line, converters, roster, bursts)
-        self._traffic = Traffic(line, roster, bursts)
-        self._codes = CodeBook(line, roster)
-        self._payloads = Payloads(line, converters, roster, self._surveys, self._codes)
-        self._watch = RogueWatch(line, converters, roster)
-        self._pacer = Pacer(line.reach.exchange_frames)
-        self._longest_gap_frames = min(
-            max(round(config.idle_poll_ms * MS) // FRAME_PS, 1), 2**32 - 1
-        )
+        self._context = context = OltContext(config, detector)
+        self._transceiver = transceiver = Transceiver(context)
+        self._onus = onus = OnuTable(context)
+        discovery = OverlayDiscovery if config.activation == "overlay" else QuietWindowDiscovery
+        self._discovery = discovery(context, transceiver, onus)
+        self._surveys = DownstreamCalibration(context, transceiver, onus)
+        bursts = Bursts(context, transceiver, onus, self._surveys)
+        tfits = TfitReceiver(context, transceiver)
+        self._activation = ActivationManager(context, onus, bursts, tfits)
+        self._dba = Dba(context, onus, bursts)
+        self._codes = CodeAllocator(context, onus)
+        self._payloads = PayloadSender(context, transceiver, self._surveys, self._codes)
+        self._rogues = RogueDetector(context, transceiver, onus)
+        self._idle = IdleScheduler(context.reach.exchange_frames)
+        self._slots = SlotAllocator()
+        poll_frames = round(config.idle_poll_ms * MS) // FRAME_PS
+        self._longest_gap_frames = min(max(poll_frames, 1), 2**32 - 1)
         self._frame_number = 0
 
     def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
-        dispatcher = self._line.dispatcher
+        """Handle the inputs that are due, and return what the OLT does about them."""
+        dispatcher = self._context.dispatcher
         dispatcher.now_ps = now_ps
         for item in inputs:
             if isinstance(item, Command):
@@ -67,25 +63,21 @@ class Olt:
         return dispatcher.take_actions()
 
     def _obey_operator(self, command: Command) -> None:
-        roster = self._roster
-        orders = {
-            "deactivate": roster.deactivate,
-            "disable": roster.disable,
-            "enable": roster.enable,
-        }
+        onus, now_ps = self._onus, self._context.dispatcher.now_ps
+        orders = {"deactivate": onus.deactivate, "disable": onus.disable, "enable": onus.enable}
         if command.name in orders:
             serial = str(command.arguments["serial"])
             orders[command.name](serial[:4] + serial[4:].upper())
         elif command.name == "power_on" and self._frame_number == 0:
-            self._send_frame(-(-(self._line.dispatcher.now_ps + PROCESSING_LATENCY_PS) // NS) * NS)
+            self._send_frame(-(-(now_ps + PROCESSING_LATENCY_PS) // NS) * NS)
 
     def _send_frame(self, start_ps: int) -> None:
-        self._line.upstream_calendar.forget_before(start_ps)
-        self._exchanges.promote()
-        self._surveys.place_leaves()
+        self._slots.forget_before(start_ps)
+        self._activation.promote()
+        self._surveys.assign_subcarriers()
         self._codes.update()
-        pace = self._pacer.next(self._allowed_gap_frames())
-        frame = Frame(self._line, self._frame_number, start_ps, pace.polling)
+        pace = self._idle.next_pace(self._allowed_gap_frames())
+        frame = FrameBuilder(self._context, self._slots, self._frame_number, start_ps, pace.polling)
         if pace.granting:
             self._fill(frame)
         self._send_header(frame, pace.gap_frames)
@@ -93,27 +85,26 @@ class Olt:
         self._frame_number += 1
         next_ps = start_ps + pace.gap_frames * FRAME_PS
         due_ps = next_ps - PROCESSING_LATENCY_PS
-        self._line.dispatcher.set_timer("frame", due_ps, lambda: self._send_frame(next_ps))
+        self._context.dispatcher.set_timer("frame", due_ps, lambda: self._send_frame(next_ps))
 
     def _allowed_gap_frames(self) -> int:
-        if self._crowd.is_expected or self._discovery.is_busy or self._roster.is_busy:
+        if self._discovery.is_busy or self._onus.is_busy:
             return 1
-        return int(min(self._longest_gap_frames, self._traffic.longest_rest_ps() / FRAME_PS))
+        return int(min(self._longest_gap_frames, self._dba.longest_rest_ps() / FRAME_PS))
 
-    def _fill(self, frame: Frame) -> None:
-        """In order of precedence: traffic comes before joining, unless a quiet window is due."""
-        self._roster.plan(frame)
+    def _fill(self, frame: FrameBuilder) -> None:
+        """Fill it in order of precedence: traffic before joining, unless a quiet window is due."""
+        self._onus.plan(frame)
         self._discovery.plan(frame)
-        self._traffic.plan(frame)
-        self._exchanges.plan(frame)
-        self._traffic.plan_backlogs(frame)
-        self._watch.plan(frame)
-        downstream = Calendar()
-        self._surveys.plan(frame, downstream)
-        self._payloads.plan(frame, downstream)
+        self._dba.plan(frame)
+        self._activation.plan(frame)
+        self._dba.plan_backlogs(frame)
+        self._rogues.plan(frame)
+        self._surveys.plan(frame)
+        self._payloads.plan(frame)
 
-    def _send_header(self, frame: Frame, gap_frames: int) -> None:
-        profile, reach = self._line.profile, self._line.reach
+    def _send_header(self, frame: FrameBuilder, gap_frames: int) -> None:
+        profile, reach = self._context.profile, self._context.reach
         parameters = FrameParameters(
             profile_id=profile.wire_id,
             frame=frame.number,
@@ -123,15 +114,15 @@ class Olt:
             to1_frames=reach.to1_frames,
             to2_frames=reach.to2_frames,
             lease_frames=min(reach.lease_frames, 2**16 - 1),
-            codes=self._crowd.codes,
-            back_off_windows=self._crowd.back_off_windows,
+            codes=self._onus.contention.codes,
+            back_off_windows=self._onus.contention.back_off_windows,
             answered_window=self._discovery.answered_window,
         )
         header = FrameHeader(parameters, tuple(frame.grants), tuple(frame.ploams))
         plan, modem = profile.downstream, profile.downstream_modem
         samples = modem.modulate(encode_codeword(header.pack()))
-        lit = {plan.home}.union(*(member.link.downstream_subcarriers for member in self._roster))
+        lit = {plan.home}.union(*(onu.settings.downstream_subcarriers for onu in self._onus))
         for subcarrier in sorted(lit):
             start_ps = frame.start_ps + plan.header_delay_ps(subcarrier)
             block = Block(start_ps, modem.rate_hz, plan.centres_hz[subcarrier], samples)
-            self._converters.send([block], Label("header", subcarrier))
+            self._transceiver.send([block], Label("header", subcarrier))

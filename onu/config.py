@@ -16,10 +16,10 @@ class Service:
 
 @dataclass(frozen=True, kw_only=True)
 class OnuConfig(NodeConfig):
-    """`serial` is four vendor letters and eight hexadecimal digits."""
+    """An ONU's settings. `serial` is four vendor letters and eight hexadecimal digits."""
 
     serial: str
     service: Service | None = None
     phase_recovery: PhaseRecovery = "iterative"
     registration_level_db: float = -21.0
-    """Power of its first registration signal, relative to a data subcarrier."""
+    """The power of its first registration signal, relative to a data subcarrier."""

@@ -9,39 +9,43 @@ from mac.messages import RefusalReason
 from mac.timing import LONGEST_BACK_OFF_WINDOWS
 
 RAMP_STEP_DB = 3.0
+"""Each unanswered registration signal is followed by one this much louder."""
 
 
 class RegistrationAttempt(NamedTuple):
-    """All that tells one nameless ONU from another."""
+    """A window and a code, which alone tell two ONUs apart until their serial numbers come."""
 
     window: int
     code: int
 
 
 class Contention:
+    """An ONU's side of slotted ALOHA: a random code, a random back-off and a power ramp."""
+
     def __init__(self, rng: np.random.Generator, first_level_db: float, loudest_db: float) -> None:
         self._rng, self._loudest_db = rng, loudest_db
         self._windows_to_skip = self._failures = 0
         self._awaiting_answer = False
         self.level_db = first_level_db
-        self.ticket: RegistrationAttempt | None = None
+        self.attempt: RegistrationAttempt | None = None
 
     def try_window(
         self, parameters: FrameParameters, code_count: int
     ) -> RegistrationAttempt | None:
-        """The ticket for the window in this header, unless the ONU is waiting or backing off."""
-        if self._awaiting_answer and self.ticket is not None:
-            if not self.ticket.window <= parameters.answered_window < NO_WINDOW:
+        """Begin an attempt in this header's window, unless the ONU is waiting or backing off."""
+        if self._awaiting_answer and self.attempt is not None:
+            if not self.attempt.window <= parameters.answered_window < NO_WINDOW:
                 return None
             self.back_off(parameters)
         if self._windows_to_skip:
             self._windows_to_skip -= 1
             return None
         self._awaiting_answer = True
-        self.ticket = RegistrationAttempt(parameters.frame, int(self._rng.integers(code_count)))
-        return self.ticket
+        self.attempt = RegistrationAttempt(parameters.frame, int(self._rng.integers(code_count)))
+        return self.attempt
 
     def back_off(self, parameters: FrameParameters, reason: int = RefusalReason.NOT_HEARD) -> None:
+        """End a failed attempt, and choose how many windows to skip."""
         self._awaiting_answer = False
         if reason in (RefusalReason.NOT_HEARD, RefusalReason.MISALIGNED):
             # A crowd too dense to resolve looks like none, so the OLT may not ask it to thin out.

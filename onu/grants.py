@@ -17,7 +17,7 @@ from onu.payloads import PayloadReader
 from onu.receiver import Receiver
 from onu.states import State
 from onu.sync import HeardFrame
-from onu.transmitter import Slot, Transmitter
+from onu.transmitter import HeardGrant, Transmitter
 from phy.node import PROCESSING_LATENCY_PS, Label
 from phy.units import NS, US
 
@@ -39,11 +39,12 @@ ALLOWED_IN = {
     GrantKind.SURVEY: _GRANTED,
     GrantKind.PAYLOAD: _GRANTED,
 }
+"""The states in which the ONU takes each kind of grant."""
 WINDOWS = (GrantKind.REGISTRATION, GrantKind.QUIET_WINDOW)
 
 
 class GrantHandler:
-    """Lives for one attempt at activation: from `initial` until the ONU is back there."""
+    """Acts on the grants of one activation. It lives until the ONU is back in `initial`."""
 
     def __init__(
         self,
@@ -66,24 +67,25 @@ class GrantHandler:
         self.granted_frame = 0
         self.replies: list[Message] = []
 
-    def take_all(self, frame: HeardFrame, state: State) -> None:
+    def handle_all(self, frame: HeardFrame, state: State) -> None:
+        """Act on each grant of a header that is for this ONU, and that its state allows."""
         number = frame.header.parameters.frame
         for index, grant in enumerate(frame.header.grants):
             if grant.alloc_id not in (self.alloc_id, BROADCAST_ALLOC_ID):
                 continue
-            if state in ALLOWED_IN.get(grant.kind, ()) and self._makes_sense(grant):  # type: ignore[call-overload]
+            if state in ALLOWED_IN.get(grant.kind, ()) and self._is_valid(grant):  # type: ignore[call-overload]
                 self.granted_frame = number
-                self._take(Slot(frame, grant, grant_number(number, index)))
+                self._handle(HeardGrant(frame, grant, grant_number(number, index)))
 
-    def misbehave(self, frame: HeardFrame) -> None:
+    def send_rogue_bursts(self, frame: HeardFrame) -> None:
         """Emulate a rogue ONU: bursts that nobody asked for, at random times and subcarriers."""
         for _ in range(ROGUE_BURSTS_PER_FRAME):
             subcarrier = int(self._rng.choice(self._profile.upstream.usable_uncalibrated()))
             start_ns = int(self._rng.integers(FRAME_PS // NS))
             grant = Grant(0, GrantKind.CONTROL, subcarrier, 0, start_ns, 64 * BURST_HEADER_SYMBOLS)
-            self._transmitter.send_burst(Slot(frame, grant, None), [])
+            self._transmitter.send_burst(HeardGrant(frame, grant, None), [])
 
-    def _makes_sense(self, grant: Grant) -> bool:
+    def _is_valid(self, grant: Grant) -> bool:
         if (grant.alloc_id == BROADCAST_ALLOC_ID) != (grant.kind in WINDOWS):
             return False
         if (
@@ -95,66 +97,68 @@ class GrantHandler:
         plan = self._profile.downstream if downstream else self._profile.upstream
         return grant.subcarrier in plan.subcarriers and grant.size <= MAX_BURST_SYMBOLS
 
-    def _take(self, slot: Slot) -> None:
-        transmitter, ticket = self._transmitter, self.contention.ticket
-        match slot.grant.kind:
+    def _handle(self, heard: HeardGrant) -> None:
+        transmitter, attempt = self._transmitter, self.contention.attempt
+        match heard.grant.kind:
             case GrantKind.REGISTRATION | GrantKind.QUIET_WINDOW:
-                self._contend(slot)
-            case GrantKind.SERIAL_NUMBER if ticket:
+                self._contend(heard)
+            case GrantKind.SERIAL_NUMBER if attempt:
                 level_db = self.contention.level_db
-                transmitter.send_spread(slot, self._serial_number(ticket), ticket.code, level_db)
-            case GrantKind.RANGING if ticket:
-                transmitter.send_burst(slot, [self._serial_number(ticket)])
+                transmitter.send_spread(heard, self._serial_number(attempt), attempt.code, level_db)
+            case GrantKind.RANGING if attempt:
+                transmitter.send_burst(heard, [self._serial_number(attempt)])
             case GrantKind.CONTROL:
-                self._send_burst(slot)
+                self._send_burst(heard)
             case GrantKind.TFIT:
-                transmitter.send_tfit(slot)
+                transmitter.send_tfit(heard)
             case GrantKind.DATA:
-                self._schedule_data(slot)
+                self._schedule_data(heard)
             case GrantKind.SURVEY | GrantKind.PAYLOAD:
-                self._listen(slot)
+                self._listen(heard)
 
-    def _listen(self, slot: Slot) -> None:
-        grant, frame = slot.grant, slot.frame.header.parameters.frame
-        start_ps = slot.frame.arrival_ps + grant.start_ns * NS
+    def _listen(self, heard: HeardGrant) -> None:
+        grant, frame = heard.grant, heard.frame.header.parameters.frame
+        start_ps = heard.frame.arrival_ps + grant.start_ns * NS
         if grant.kind == GrantKind.SURVEY:
             self._receiver.expect_survey(grant, frame, start_ps)
         else:
             self.payloads.expect(grant, frame, start_ps, self._transmitter.settings.downstream_code)
 
-    def _contend(self, slot: Slot) -> None:
-        parameters = slot.frame.header.parameters
-        weak = slot.grant.kind == GrantKind.REGISTRATION
+    def _contend(self, heard: HeardGrant) -> None:
+        parameters = heard.frame.header.parameters
+        weak = heard.grant.kind == GrantKind.REGISTRATION
         # In a quiet window the code is only a nonce, so it may use all sixteen bits.
         codes = min(parameters.codes, self._profile.registration.max_codes) if weak else 2**16
-        ticket = self.contention.try_window(parameters, max(codes, 1))
-        if ticket is None:
+        attempt = self.contention.try_window(parameters, max(codes, 1))
+        if attempt is None:
             return
         level_db = self.contention.level_db if weak else 0.0
-        self._dispatcher.log("registration_sent", **ticket._asdict(), level_db=level_db)
+        self._dispatcher.log("registration_sent", **attempt._asdict(), level_db=level_db)
         if weak:
-            self._transmitter.send_registration(slot, ticket.code, level_db)
+            self._transmitter.send_registration(heard, attempt.code, level_db)
             return
         delay_ns = int(self._rng.integers(RANDOM_DELAY_PS // NS))
-        delayed = replace(slot, grant=slot.grant._replace(start_ns=slot.grant.start_ns + delay_ns))
-        label = Label(GrantKind.SERIAL_NUMBER.label, slot.grant.subcarrier)
-        self._transmitter.send_burst(delayed, [self._serial_number(ticket, delay_ns)], label)
+        delayed = replace(
+            heard, grant=heard.grant._replace(start_ns=heard.grant.start_ns + delay_ns)
+        )
+        label = Label(GrantKind.SERIAL_NUMBER.label, heard.grant.subcarrier)
+        self._transmitter.send_burst(delayed, [self._serial_number(attempt, delay_ns)], label)
 
-    def _serial_number(self, ticket: RegistrationAttempt, delay_ns: int = 0) -> SerialNumberOnu:
-        return SerialNumberOnu(self._config.serial, delay_ns, ticket.code)
+    def _serial_number(self, attempt: RegistrationAttempt, delay_ns: int = 0) -> SerialNumberOnu:
+        return SerialNumberOnu(self._config.serial, delay_ns, attempt.code)
 
-    def _schedule_data(self, slot: Slot) -> None:
+    def _schedule_data(self, heard: HeardGrant) -> None:
         def send() -> None:
             if self._may_send_data(self):
-                self._send_burst(slot)
+                self._send_burst(heard)
 
         if self._config.service is None:
             send()
         else:  # at the last moment, so that the newest packet can still go along
-            ready_ps = self._transmitter.start_ps(slot) - PROCESSING_LATENCY_PS - HEADROOM_PS
-            self._dispatcher.set_timer(f"burst:{slot.number}", ready_ps, send)
+            ready_ps = self._transmitter.start_ps(heard) - PROCESSING_LATENCY_PS - HEADROOM_PS
+            self._dispatcher.set_timer(f"burst:{heard.number}", ready_ps, send)
 
-    def _send_burst(self, slot: Slot) -> None:
+    def _send_burst(self, heard: HeardGrant) -> None:
         self.replies += self._receiver.reports
         self._receiver.reports = []
-        self._transmitter.send_burst(slot, self.replies)
+        self._transmitter.send_burst(heard, self.replies)

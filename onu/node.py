@@ -7,7 +7,7 @@ from mac import messages
 from mac.dispatcher import Dispatcher
 from mac.header import FrameParameters
 from mac.link import SETTING_MESSAGES
-from mac.messages import Direction
+from mac.messages import PloamDirection
 from mac.ploam import BROADCAST_ID, Ploam, addressee, is_authentic
 from mac.profiles import PROFILES
 from mac.timing import LOST_SYNC_HEADERS
@@ -22,6 +22,8 @@ from phy.randomness import keyed_rng
 
 
 class Onu:
+    """An optical network unit. `onu/states.py` has its states and their transitions."""
+
     def __init__(self, config: OnuConfig) -> None:
         self.config = config
         self.state = State.OFF
@@ -31,9 +33,10 @@ class Onu:
         self._dispatcher = Dispatcher()
         self._disabled = False  # the one thing that survives a power cycle
         self._parameters: FrameParameters | None = None
-        self._boot()
+        self._power_up()
 
     def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
+        """Handle the inputs that are due, and return what the ONU does about them."""
         self._dispatcher.now_ps = now_ps
         for packet in inputs:
             if isinstance(packet, Packet) and not self._transmitter.queue.offer(packet):
@@ -45,7 +48,7 @@ class Onu:
                 self._dispatcher.dispatch(item)
         return self._dispatcher.take_actions()
 
-    def _boot(self) -> None:
+    def _power_up(self) -> None:
         dispatcher, profile = self._dispatcher, self._profile
         self._receiver = Receiver(dispatcher, profile, self.config)
         self._transmitter = Transmitter(dispatcher, profile, self.config)
@@ -53,10 +56,10 @@ class Onu:
             dispatcher, profile, self._receiver, self._on_frame, self._on_silence
         )
         self._rogue = False
-        self._start_over()
+        self._reset_activation()
 
-    def _start_over(self) -> None:
-        self._transmitter.forget()
+    def _reset_activation(self) -> None:
+        self._transmitter.reset()
         self._receiver.reports = []
         self._sync.subcarrier = self._profile.downstream.home
         self._grants = GrantHandler(
@@ -72,78 +75,80 @@ class Onu:
     def _obey_operator(self, command: Command) -> None:
         match command.name:
             case "power_on" if self.state is State.OFF:
-                self._boot()
-                self._move(Cause.POWER_ON_DISABLED if self._disabled else Cause.POWER_ON)
+                self._power_up()
+                self._fire(Cause.POWER_ON_DISABLED if self._disabled else Cause.POWER_ON)
                 self._sync.search()
             case "power_off":
                 while run := self._transmitter.queue.take():
                     self._dispatcher.log("packets_dropped", first=run[0].sequence, count=len(run))
-                self._move(Cause.POWER_OFF)
+                self._fire(Cause.POWER_OFF)
                 self._dispatcher.cancel_all()
             case "rogue":
                 self._rogue = True
 
-    def _move(self, cause: Cause) -> bool:
-        """Take the table's transition for this cause, if the present state has one."""
+    def _fire(self, cause: Cause) -> bool:
+        """Take the table's transition for this cause, and say whether there was one."""
         target = TRANSITIONS.get((self.state, cause))
         if target is None:
             return False
         previous, self.state = self.state, target
         if target is State.REGISTRATION:
-            self._transmitter.forget()
+            self._transmitter.reset()
             self._grants.alloc_id = None
         elif target in (State.OFF, State.INITIAL, State.STOPPED):
-            self._start_over()
+            self._reset_activation()
         onu_id = self._transmitter.onu_id if target in HOLDING_AN_ID else None
         self._dispatcher.log(
             "state", state=target.value, previous=previous.value, cause=cause.value, onu_id=onu_id
         )
         return True
 
-    def _may_send_data(self, taker: GrantHandler) -> bool:
-        """A grant of an earlier activation is void; the first of this one begins operation."""
-        if taker is not self._grants:
+    def _may_send_data(self, handler: GrantHandler) -> bool:
+        """Say whether a data grant still holds. The first of an activation begins operation."""
+        if handler is not self._grants:
             return False
-        self._move(Cause.DATA_GRANTED)
+        self._fire(Cause.DATA_GRANTED)
         return self.state is State.OPERATION
 
     def _on_silence(self, missed: int) -> None:
+        """Run the timers that count missed headers."""
         if missed >= LOST_SYNC_HEADERS:
-            self._move(Cause.HEADERS_MISSED)
+            self._fire(Cause.HEADERS_MISSED)
         if self._parameters and missed >= LOST_SYNC_HEADERS + self._parameters.to2_frames:
-            self._move(Cause.TO2_EXPIRED)
+            self._fire(Cause.TO2_EXPIRED)
 
     def _on_frame(self, frame: HeardFrame) -> None:
+        """Run the timers that count headers, obey the header's messages, and take its grants."""
         self._parameters = parameters = frame.header.parameters
         ungranted_frames = parameters.frame - self._grants.granted_frame
         if not 0 <= ungranted_frames <= parameters.lease_frames:
-            self._move(Cause.LEASE_EXPIRED)
-        if ungranted_frames > parameters.to1_frames and self._move(Cause.TO1_EXPIRED):
+            self._fire(Cause.LEASE_EXPIRED)
+        if ungranted_frames > parameters.to1_frames and self._fire(Cause.TO1_EXPIRED):
             self._grants.contention.back_off(parameters)
-        self._move(Cause.HEADER_HEARD)
+        self._fire(Cause.HEADER_HEARD)
 
         # The acknowledgment needs the ONU-ID and this header's grant, so leaving comes last.
         leaving = [cause for data in frame.header.ploams if (cause := self._read(data, parameters))]
         if leaving:
             self._grants.replies = [messages.Acknowledgment()]
         self._receiver.length_km = self._transmitter.length_km(frame)
-        self._grants.take_all(frame, self.state)
+        self._grants.handle_all(frame, self.state)
         self._sync.subcarrier = self._transmitter.settings.downstream_subcarrier
         for cause in leaving:
-            self._move(cause)
+            self._fire(cause)
         if self._rogue and self.state is not State.STOPPED:
-            self._grants.misbehave(frame)
+            self._grants.send_rogue_bursts(frame)
 
     def _read(self, data: bytes, parameters: FrameParameters) -> Cause | None:
         """Act on one message. If it tells the ONU to leave, return that cause instead."""
         if addressee(data) not in (BROADCAST_ID, self._transmitter.onu_id):
             return None
-        ploam = Ploam.unpack(data, self._key, Direction.DOWNSTREAM)
+        ploam = Ploam.unpack(data, self._key, PloamDirection.DOWNSTREAM)
         if ploam is None:
-            if not is_authentic(data, self._key, Direction.DOWNSTREAM):
+            if not is_authentic(data, self._key, PloamDirection.DOWNSTREAM):
                 self._dispatcher.log("mic_failure", frame=parameters.frame)
             return None
-        if not self._concerns_me(ploam):
+        if not self._is_for_me(ploam):
             return None
         self._dispatcher.log("ploam_received", **ploam.event_fields())
         match ploam.message:
@@ -153,7 +158,7 @@ class Onu:
                 self._disabled = disable == messages.DisableSerialNumber.DISABLE
                 if self._disabled:
                     return Cause.DISABLED
-                self._move(Cause.ENABLED)
+                self._fire(Cause.ENABLED)
             case messages.RequestService():
                 self._report_service()
             case messages.CodeWeights():
@@ -161,16 +166,16 @@ class Onu:
             case _ if isinstance(ploam.message, SETTING_MESSAGES):
                 self._apply_setting(ploam)
             case _:
-                self._follow_admission(ploam.message, parameters)
+                self._handle_admission(ploam.message, parameters)
         return None
 
-    def _concerns_me(self, ploam: Ploam) -> bool:
+    def _is_for_me(self, ploam: Ploam) -> bool:
         match ploam.message:
             case messages.RegistrationResponse(window, code) | messages.RangingRequest(
                 window, code
             ):
-                ticket = self._grants.contention.ticket
-                return self.state is State.REGISTRATION and ticket == (window, code)
+                attempt = self._grants.contention.attempt
+                return self.state is State.REGISTRATION and attempt == (window, code)
             case messages.AssignOnuId(alloc_id=alloc_id) | messages.Refuse(alloc_id=alloc_id):
                 return self.state is State.RANGING and alloc_id == self._grants.alloc_id
             case messages.DisableSerialNumber(disable, serial):
@@ -180,7 +185,8 @@ class Onu:
                 return self.state in HOLDING_AN_ID
         return ploam.onu_id != BROADCAST_ID
 
-    def _follow_admission(self, message: messages.Message, parameters: FrameParameters) -> None:
+    def _handle_admission(self, message: messages.Message, parameters: FrameParameters) -> None:
+        """Act on the OLT's answer to a registration signal, or to a serial number."""
         transmitter, grants = self._transmitter, self._grants
         match message:
             case messages.RegistrationResponse() | messages.RangingRequest():
@@ -188,15 +194,15 @@ class Onu:
                 if isinstance(message, messages.RegistrationResponse):
                     delay_ps = message.equalisation_ps
                     transmitter.configure(replace(transmitter.settings, equalisation_ps=delay_ps))
-                self._move(Cause.ANSWERED)
+                self._fire(Cause.ANSWERED)
             case messages.AssignOnuId() if message.serial.upper() == self.config.serial.upper():
                 transmitter.onu_id, grants.granted_frame = message.assigned_id, parameters.frame
-                self._move(Cause.ID_ASSIGNED)
+                self._fire(Cause.ID_ASSIGNED)
             case messages.AssignOnuId():  # another ONU used the same code, and was the one heard
-                self._move(Cause.REFUSED)
+                self._fire(Cause.REFUSED)
                 grants.contention.back_off(parameters)
             case messages.Refuse(reason=reason):
-                self._move(Cause.REFUSED)
+                self._fire(Cause.REFUSED)
                 grants.contention.back_off(parameters, reason)
 
     def _apply_setting(self, ploam: Ploam) -> None:

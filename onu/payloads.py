@@ -24,6 +24,8 @@ MODULATIONS = {modulation.bits_per_symbol: modulation for modulation in Modulati
 
 
 class PayloadReader:
+    """Receives an ONU's test payloads, logs their errors, and reports its EVM to the OLT."""
+
     def __init__(
         self, dispatcher: Dispatcher, profile: LineProfile, config: OnuConfig, receiver: Receiver
     ) -> None:
@@ -34,11 +36,13 @@ class PayloadReader:
         self._round_error_energies = np.zeros(2)
 
     def take_weights(self, announced: CodeWeights) -> None:
+        """Note the codes' weights. New ones begin a new round of EVM reports."""
         if announced != self._announced:
             self._round_symbols, self._round_error_energies = 0, np.zeros(2)
         self._announced = announced
 
     def expect(self, grant: Grant, frame: int, start_ps: int, code: int | None) -> None:
+        """Listen to a granted payload, if the ONU is tuned to its subcarrier."""
         receiver, scheme = self._receiver, self._scheme
         if grant.subcarrier == receiver.subcarrier and grant.size and grant.form in MODULATIONS:
             duration_ps = scheme.duration_ps(grant.size)
@@ -74,7 +78,7 @@ class PayloadReader:
         self._dispatcher.log("payload_received", subcarrier=grant.subcarrier, **fields)
 
     def _report(self, round_number: int, symbols: int, error_energies: Reals) -> None:
-        """Over the whole round so far, so that a lost report costs nothing."""
+        """Report the EVM over the whole round so far, so that a lost report costs nothing."""
         self._round_symbols = min(self._round_symbols + symbols, 2**32 - 1)
         self._round_error_energies += error_energies
         x_pct, y_pct = (

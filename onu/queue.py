@@ -6,16 +6,18 @@ from phy.modem.coding import codeword_symbols
 from phy.node import Packet
 
 QUEUE_SYMBOLS = 2**22
-"""About a megabyte of packets."""
+"""The queue's size, which is about a megabyte of packets."""
 
 
 class PacketQueue:
+    """A first-in, first-out queue, which counts the symbols that its packets will take."""
+
     def __init__(self) -> None:
         self._packets: deque[Packet] = deque()
         self.backlog_symbols = 0
 
     def offer(self, packet: Packet) -> bool:
-        """False if there is no room for it."""
+        """Queue a packet, and say whether there was room for it."""
         symbols = codeword_symbols(len(packet.payload))
         if self.backlog_symbols + symbols > QUEUE_SYMBOLS:
             return False
@@ -24,7 +26,7 @@ class PacketQueue:
         return True
 
     def take(self, room_symbols: int = QUEUE_SYMBOLS) -> list[Packet]:
-        """The oldest packets that fit, as far as they have one size and consecutive numbers."""
+        """Remove the oldest packets that fit, while they have one size and consecutive numbers."""
         run: list[Packet] = []
         while self._packets:
             packet = self._packets[0]

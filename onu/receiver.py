@@ -1,4 +1,4 @@
-"""The ONU's receiver: its oscillator, its own IQ correction, and what it measures downstream."""
+"""The ONU's receiver: its local oscillator, its own IQ correction, and the OLT's surveys."""
 
 from functools import partial
 
@@ -20,6 +20,8 @@ MOST_CAPTURED_SAMPLES = 2**22
 
 
 class Receiver:
+    """Receives one downstream subcarrier. `reports` holds what it is to tell the OLT."""
+
     def __init__(self, dispatcher: Dispatcher, profile: LineProfile, config: OnuConfig) -> None:
         self._dispatcher, self._config = dispatcher, config
         self._plan, self._modem = profile.downstream, profile.downstream_modem
@@ -34,17 +36,21 @@ class Receiver:
 
     @property
     def centre_hz(self) -> float:
+        """The centre of the subcarrier that it is tuned to."""
         return self._plan.centres_hz[self.subcarrier]
 
     def tune(self, subcarrier: int) -> None:
+        """Move the local oscillator to a subcarrier."""
         self.subcarrier = subcarrier
         self._dispatcher.emit(Tune(oscillator_hz=self.centre_hz + self._detuning_hz))
 
     def compensated(self, capture: Block) -> Block:
+        """Undo the receiver's own IQ impairments, as far as they are known."""
         own_iq = self._calibration.estimate
         return capture if own_iq is None else compensate_receiver([capture], own_iq)[0]
 
     def demodulate(self, capture: Block) -> Reception | None:
+        """Recover a header's symbols, and keep its frequency offset as a hint for the next."""
         own_iq = self._calibration.estimate
         if own_iq is not None and not is_negligible(own_iq, self.band):
             capture = self.compensated(capture)
@@ -57,7 +63,7 @@ class Receiver:
     def listen(
         self, tag: str, start_ps: int, duration_ps: int, rate_hz: float, handler: CaptureHandler
     ) -> None:
-        """For a granted burst, unless it is already past or too long to hold."""
+        """Listen to a granted burst, unless it is already past or too long to hold."""
         from_ps, span_ps = start_ps - CAPTURE_MARGIN_PS, duration_ps + 2 * CAPTURE_MARGIN_PS
         if (
             from_ps >= self._dispatcher.now_ps
@@ -66,15 +72,16 @@ class Receiver:
             self._dispatcher.listen(Listen(tag, from_ps, span_ps, (Band(0.0, rate_hz),)), handler)
 
     def expect_survey(self, grant: Grant, frame: int, start_ps: int) -> None:
+        """Listen to a downstream TFIT, to measure both the OLT's transmitter and this receiver."""
         if grant.subcarrier != self.subcarrier:
             return
-        self._leave_degenerate_offset()
+        self._avoid_degenerate_offset()
         tfit = self._plan.tfit(self.subcarrier, grant.size, bool(grant.form))
         handler = partial(self._measure_survey, grant, frame)
         self.listen(f"tfit:{frame}", start_ps, tfit.duration_ps, tfit.rate_hz, handler)
 
-    def _leave_degenerate_offset(self) -> None:
-        """At some offsets TFIT lines fall on each other's images, and hide the receiver's own."""
+    def _avoid_degenerate_offset(self) -> None:
+        """Detune from an offset at which the TFIT's lines would fall on each other's images."""
         if self.offset_hz is None:
             return
         neighbours_hz = [

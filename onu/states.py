@@ -1,32 +1,40 @@
-"""The activation state machine, as a table. The diagram in the docs is drawn from it."""
+"""The ONU's activation state machine, as a table. The diagram in the docs is drawn from it.
+
+`onu/node.py` turns headers, messages and timers into causes. `olt/onus/states.py` is the OLT's
+view of the same ONU.
+"""
 
 from enum import StrEnum, auto
 
 
 class State(StrEnum):
-    OFF = auto()
-    INITIAL = auto()
-    REGISTRATION = auto()
-    RANGING = auto()
-    CALIBRATION = auto()
-    OPERATION = auto()
-    LOST_SYNC = auto()
-    STOPPED = auto()
+    """Where an ONU is in its activation, with the state of G.9807.1 that each stands for."""
+
+    OFF = auto()  # O1
+    INITIAL = auto()  # O1: looking for a header
+    REGISTRATION = auto()  # O2-3: sending a code in windows
+    RANGING = auto()  # O4: answered, and sending its serial number
+    CALIBRATION = auto()  # holding an ONU-ID, and sending TFITs
+    OPERATION = auto()  # O5
+    LOST_SYNC = auto()  # O6
+    STOPPED = auto()  # O7
 
 
 class Cause(StrEnum):
+    """What moves an ONU from one `State` to another."""
+
     POWER_ON = auto()
     POWER_ON_DISABLED = auto()
     POWER_OFF = auto()
     HEADER_HEARD = auto()
-    HEADERS_MISSED = auto()
-    ANSWERED = auto()
-    REFUSED = auto()
-    TO1_EXPIRED = auto()
+    HEADERS_MISSED = auto()  # `LOST_SYNC_HEADERS` in a row
+    ANSWERED = auto()  # by a Registration_Response or a Ranging_Request
+    REFUSED = auto()  # by a Refuse, or by an Assign_ONU-ID for another serial number
+    TO1_EXPIRED = auto()  # `to1_frames` in `ranging` without a grant
     ID_ASSIGNED = auto()
     DATA_GRANTED = auto()
-    TO2_EXPIRED = auto()
-    LEASE_EXPIRED = auto()
+    TO2_EXPIRED = auto()  # `to2_frames` more headers missed
+    LEASE_EXPIRED = auto()  # `lease_frames` without a grant
     DEACTIVATED = auto()
     DISABLED = auto()
     ENABLED = auto()

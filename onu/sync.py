@@ -20,18 +20,20 @@ EARLY_PS = 1 * US
 
 @dataclass(frozen=True)
 class HeardFrame:
+    """A header as an ONU received it."""
+
     header: FrameHeader
     arrival_ps: int
     """When the frame began, on the subcarrier at `centre_hz`."""
     centre_hz: float
 
     def start_ps(self, length_km: float) -> int:
-        """When it began at the channel centre."""
+        """Return when the frame began at the channel centre, over this length of fibre."""
         return self.arrival_ps - round(walk_off_ps(length_km, self.centre_hz))
 
 
 class HeaderSync:
-    """Calls `on_frame` for each header, and `on_silence` with the number missed in a row."""
+    """Follows the headers. It calls `on_frame` for each, and `on_silence` with the count missed."""
 
     def __init__(
         self,
@@ -56,9 +58,9 @@ class HeaderSync:
             self._receiver.tune(self.subcarrier)
         trigger = self._profile.downstream.trigger()
         listen = Listen("header", from_ps, 2 * STAGGER_PS, (self._receiver.band,), trigger)
-        self._dispatcher.listen(listen, self._hear)
+        self._dispatcher.listen(listen, self._on_capture)
 
-    def _hear(self, bands: tuple[Block, ...]) -> None:
+    def _on_capture(self, bands: tuple[Block, ...]) -> None:
         frame = self._decode(bands[0])
         if frame is None:
             self.search()
@@ -70,7 +72,7 @@ class HeaderSync:
         next_frame_ps = frame.arrival_ps + parameters.gap_frames * FRAME_PS
         delay_ps = self._profile.downstream.header_delay_ps(self.subcarrier)
         self._arm(next_frame_ps + delay_ps - EARLY_PS)
-        self._watch(next_frame_ps + 3 * STAGGER_PS, parameters.longest_gap_frames * FRAME_PS)
+        self._await_header(next_frame_ps + 3 * STAGGER_PS, parameters.longest_gap_frames * FRAME_PS)
 
     def _decode(self, capture: Block) -> HeardFrame | None:
         reception = self._receiver.demodulate(capture)
@@ -84,14 +86,14 @@ class HeaderSync:
         arrival_ps = capture.start_ps + round(reception.delay_ps) - delay_ps
         return HeardFrame(header, arrival_ps, self._receiver.centre_hz)
 
-    def _watch(self, overdue_ps: int, longest_gap_ps: int) -> None:
-        """A missed header may have announced a skip, so only the longest gap proves another."""
+    def _await_header(self, overdue_ps: int, longest_gap_ps: int) -> None:
+        """Count missed headers. One may have announced a skip, so the next is due only after it."""
 
         def overdue() -> None:
             self._missed += 1
             self._on_silence(self._missed)
             if self.subcarrier != self._receiver.subcarrier:
                 self.search()
-            self._watch(overdue_ps + longest_gap_ps, longest_gap_ps)
+            self._await_header(overdue_ps + longest_gap_ps, longest_gap_ps)
 
         self._dispatcher.set_timer("overdue", overdue_ps, overdue)

@@ -22,21 +22,24 @@ from phy.units import NS, amplitude_of
 
 
 @dataclass(frozen=True)
-class Slot:
-    """A grant, and the frame that it came in."""
+class HeardGrant:
+    """A grant as an ONU received it, with the frame that it came in."""
 
     frame: HeardFrame
     grant: Grant
     number: int | None
-    """None if nobody granted it."""
+    """Its number in the logs. It is None for a rogue's burst, which nobody granted."""
 
     @property
     def label(self) -> Label:
+        """What scoring is told about the light that answers it."""
         kind = "rogue" if self.number is None else GrantKind(self.grant.kind).label
         return Label(kind, self.grant.subcarrier, self.number)
 
 
 class Transmitter:
+    """Sends an ONU's signals, with the ONU-ID and the settings that the OLT has given it."""
+
     def __init__(self, dispatcher: Dispatcher, profile: LineProfile, config: OnuConfig) -> None:
         self._dispatcher, self._profile, self._config = dispatcher, profile, config
         self._key = bytes.fromhex(config.ploam_key)
@@ -45,61 +48,67 @@ class Transmitter:
         self.revision = 0
         self.settings = LinkSettings(downstream_subcarrier=profile.downstream.home)
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         """Drop the ONU-ID and all that the OLT has set."""
         self.onu_id, self.revision = BROADCAST_ID, 0
         self.configure(LinkSettings(downstream_subcarrier=self._profile.downstream.home))
 
     def configure(self, settings: LinkSettings) -> None:
+        """Apply new settings, and retune the laser if they say so."""
         if settings.laser_hz != self.settings.laser_hz:
             self._dispatcher.emit(Tune(laser_hz=settings.laser_hz))
         self.settings = settings
 
     def length_km(self, frame: HeardFrame) -> float:
-        """The fibre's length, as the equalisation delay implies it; 0 until there is one."""
+        """Return the fibre's length as the equalisation delay implies it, or 0 without one."""
         if self.settings.equalisation_ps is None:
             return 0.0
         longest_ps = frame.header.parameters.longest_round_trip_ns * NS
         return length_km_of(longest_ps - self.settings.equalisation_ps)
 
-    def start_ps(self, slot: Slot, centre_hz: float | None = None) -> int:
-        """When to begin, so that light at this frequency arrives as the grant says."""
+    def start_ps(self, heard: HeardGrant, centre_hz: float | None = None) -> int:
+        """Return when to begin, so that light at this frequency arrives as the grant says."""
         if centre_hz is None:
-            centre_hz = self._profile.upstream.centres_hz[slot.grant.subcarrier]
-        length_km = self.length_km(slot.frame)
-        delay_ps = RESPONSE_PS + (self.settings.equalisation_ps or 0) + slot.grant.start_ns * NS
-        return slot.frame.start_ps(length_km) + delay_ps - round(walk_off_ps(length_km, centre_hz))
+            centre_hz = self._profile.upstream.centres_hz[heard.grant.subcarrier]
+        length_km = self.length_km(heard.frame)
+        delay_ps = RESPONSE_PS + (self.settings.equalisation_ps or 0) + heard.grant.start_ns * NS
+        return heard.frame.start_ps(length_km) + delay_ps - round(walk_off_ps(length_km, centre_hz))
 
-    def send_registration(self, slot: Slot, code: int, level_db: float) -> None:
+    def send_registration(self, heard: HeardGrant, code: int, level_db: float) -> None:
+        """Send a code's registration signal in a window."""
         scheme = self._profile.registration
-        signal = scheme.signal(code, self.start_ps(slot, scheme.band.centre_hz))
-        self._send([signal], Label(slot.label.kind), level_db)
+        signal = scheme.signal(code, self.start_ps(heard, scheme.band.centre_hz))
+        self._send([signal], Label(heard.label.kind), level_db)
 
-    def send_spread(self, slot: Slot, message: Message, code: int, level_db: float) -> None:
+    def send_spread(self, heard: HeardGrant, message: Message, code: int, level_db: float) -> None:
+        """Send a message as weakly as a registration signal, spread with its code."""
         scheme = self._profile.registration
-        samples = scheme.serial_modem.modulate(self._seal(message), code)
+        samples = scheme.serial_modem.modulate(self._pack(message), code)
         centre_hz = scheme.band.centre_hz
         block = Block(
-            self.start_ps(slot, centre_hz), scheme.serial_modem.rate_hz, centre_hz, samples
+            self.start_ps(heard, centre_hz), scheme.serial_modem.rate_hz, centre_hz, samples
         )
-        self._send([block], Label(slot.label.kind, grant=slot.number), level_db)
+        self._send([block], Label(heard.label.kind, grant=heard.number), level_db)
 
-    def send_tfit(self, slot: Slot) -> None:
+    def send_tfit(self, heard: HeardGrant) -> None:
+        """Send a TFIT on the granted subcarrier and its mirror."""
         tfit = self._profile.upstream.tfit(
-            slot.grant.subcarrier, slot.grant.size, slot.grant.form > 0
+            heard.grant.subcarrier, heard.grant.size, heard.grant.form > 0
         )
-        self._send(tfit.transmit_blocks(self.start_ps(slot)), slot.label)
+        self._send(tfit.transmit_blocks(self.start_ps(heard)), heard.label)
 
-    def send_burst(self, slot: Slot, messages: list[Message], label: Label | None = None) -> None:
+    def send_burst(
+        self, heard: HeardGrant, messages: list[Message], label: Label | None = None
+    ) -> None:
         """Send as many of `messages` as fit, removing them, and in a data grant packets too."""
-        room = slot.grant.size - BURST_HEADER_SYMBOLS
+        room = heard.grant.size - BURST_HEADER_SYMBOLS
         if room < 0:
             return
         ploam_count = min(len(messages), room // PLOAM_SYMBOLS)
-        ploams = [self._seal(messages.pop(0)) for _ in range(ploam_count)]
-        carries_data = slot.grant.kind == GrantKind.DATA
+        ploams = [self._pack(messages.pop(0)) for _ in range(ploam_count)]
+        carries_data = heard.grant.kind == GrantKind.DATA
         packets = self.queue.take(room - ploam_count * PLOAM_SYMBOLS) if carries_data else []
-        preface = BurstHeader(
+        header = BurstHeader(
             self.onu_id,
             self.revision,
             self.settings.downstream_subcarrier,
@@ -110,15 +119,17 @@ class Transmitter:
             backlog_symbols=self.queue.backlog_symbols,
         )
         payloads = [packet.payload for packet in packets]
-        symbols = burst_symbols(preface, ploams, payloads, slot.grant.size)
+        symbols = burst_symbols(header, ploams, payloads, heard.grant.size)
         modem = self._profile.upstream_modem
-        block = modem.modulate(symbols, slot.grant.subcarrier, self.start_ps(slot))
-        self._send([block], label or slot.label)
+        block = modem.modulate(symbols, heard.grant.subcarrier, self.start_ps(heard))
+        self._send([block], label or heard.label)
         if packets:
             first = packets[0].sequence
-            self._dispatcher.log("packets_sent", first=first, count=len(packets), grant=slot.number)
+            self._dispatcher.log(
+                "packets_sent", first=first, count=len(packets), grant=heard.number
+            )
 
-    def _seal(self, message: Message) -> bytes:
+    def _pack(self, message: Message) -> bytes:
         ploam = Ploam(message, self.onu_id, self.revision)
         self._dispatcher.log("ploam_sent", **ploam.event_fields())
         return ploam.pack(self._key)

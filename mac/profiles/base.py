@@ -26,6 +26,7 @@ class SpectrumPlan:
 
     @property
     def subcarriers(self) -> range:
+        """The subcarriers' numbers."""
         return range(len(self.centres_hz))
 
     @cached_property
@@ -40,39 +41,46 @@ class SpectrumPlan:
         return self.outward[0]
 
     def pair(self, subcarrier: int) -> tuple[int, ...]:
-        """The subcarrier, and the mirror on which its image falls, if there is one."""
+        """Return the subcarrier, and the mirror on which its image falls, if there is one."""
         if not self.has_iq_images:
             return (subcarrier,)
         return subcarrier, self.centres_hz.index(-self.centres_hz[subcarrier])
 
     def usable_uncalibrated(self) -> tuple[int, ...]:
-        """Further out, skew can turn nearly all of a signal into its image."""
+        """Return the subcarriers that work without calibration.
+
+        Further out, skew can turn nearly all of a signal into its image.
+        """
         return self.pair(self.home) if self.has_iq_images else self.outward
 
     def header_delay_ps(self, subcarrier: int) -> int:
+        """Return when a subcarrier's header begins, from the start of its frame."""
         return STAGGER_PS if self.has_iq_images and self.centres_hz[subcarrier] < 0 else 0
 
     def tfit(self, subcarrier: int, blocks: int, comb: bool = False) -> Tfit:
+        """Return the TFIT that calibrates this subcarrier and its mirror."""
         return Tfit(self.baud_hz, self.centres_hz[subcarrier], blocks, comb)
 
     def trigger(self, until_ps: int | None = None) -> Trigger:
-        """Fires on light in one subcarrier, and not on its neighbours'."""
+        """Return a trigger that fires on light in one subcarrier, and not on its neighbours'."""
         return Trigger(0.9 * self.baud_hz, until_ps=until_ps)
 
 
 class UpstreamModem(Protocol):
-    """Carries a burst's QPSK symbols on one upstream subcarrier, at unit power."""
+    """A modem that carries a burst's QPSK symbols on one upstream subcarrier, at unit power."""
 
     @property
     def grid_ps(self) -> int:
-        """Bursts arrive on multiples of this, which is a whole number of nanoseconds."""
-        ...
+        """The grid on which bursts must arrive, which is a whole number of nanoseconds."""
 
-    def duration_ps(self, symbol_count: int) -> int: ...
+    def duration_ps(self, symbol_count: int) -> int:
+        """Return the length of a burst, with its preamble and pilots."""
 
-    def band(self, subcarrier: int) -> Band: ...
+    def band(self, subcarrier: int) -> Band:
+        """Return the band in which a subcarrier is sampled."""
 
-    def modulate(self, symbols: Samples, subcarrier: int, start_ps: int) -> Block: ...
+    def modulate(self, symbols: Samples, subcarrier: int, start_ps: int) -> Block:
+        """Turn a burst's symbols into samples."""
 
     def demodulate(
         self,
@@ -83,49 +91,53 @@ class UpstreamModem(Protocol):
         offset_hz: float | None = None,
         length_km: float = 0.0,
     ) -> Reception | None:
-        """`due_ps` is when a granted burst should begin. The rest are hints."""
-        ...
+        """Recover a burst, if there is one. A granted one begins at `due_ps`; the rest is hints."""
 
 
 class RegistrationScheme(Protocol):
     """The weak signals of joining: a code to be found, then a spread serial number."""
 
     @property
-    def band(self) -> Band: ...
+    def band(self) -> Band:
+        """The band of the registration signal."""
 
     @property
-    def max_codes(self) -> int: ...
+    def max_codes(self) -> int:
+        """How many codes there are."""
 
     @property
     def lead_ps(self) -> int:
-        """From a signal's first sample to the instant that a detection's delay refers to."""
-        ...
+        """The time from a signal's first sample to the instant that a detection's delay names."""
 
     @property
-    def duration_ps(self) -> int: ...
+    def duration_ps(self) -> int:
+        """The length of a registration signal."""
 
     @property
     def loudest_level_db(self) -> float:
-        """Where the power ramp stops, relative to a data subcarrier: louder would harm the data."""
-        ...
+        """The top of the power ramp, relative to a data subcarrier. More would harm the data."""
 
     @property
-    def serial_band(self) -> Band: ...
+    def serial_band(self) -> Band:
+        """The band in which a serial number is sampled."""
 
     @property
-    def serial_modem(self) -> SpreadModem: ...
+    def serial_modem(self) -> SpreadModem:
+        """The modem of the spread serial number."""
 
     def signal(self, code: int, start_ps: int) -> Block:
-        """At the power of one data subcarrier."""
-        ...
+        """Return a code's registration signal, at the power of one data subcarrier."""
 
     def detect(
         self, capture: Block, codes: int, detector: Detector, cancellation: Cancellation
-    ) -> list[Detection]: ...
+    ) -> list[Detection]:
+        """Find the signals of the first `codes` codes in a window's capture."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class LineProfile:
+    """A line's spectrum plans, modems and tolerances. `wire_id` names it in every header."""
+
     name: str
     wire_id: int
     downstream: SpectrumPlan
@@ -140,12 +152,14 @@ class LineProfile:
     laser_drift_hz_per_s: float = 5e6
     """How fast an ONU's laser is expected to drift, until it has been seen to."""
     poll_symbols: int = 16_384
-    """A whole skip rests on one burst, so it is long enough to measure frequency well."""
+    """The least size of a poll's burst. A whole skip rests on its frequency estimate."""
 
     @cached_property
     def payload(self) -> PayloadScheme:
+        """The way that downstream test payloads are carried."""
         return self.payload_scheme(self.downstream.baud_hz)
 
     @cached_property
     def downstream_modem(self) -> BurstModem:
+        """The modem of the frame headers."""
         return BurstModem(self.downstream.baud_hz)

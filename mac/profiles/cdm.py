@@ -11,7 +11,7 @@ from phy.cdm import CHIP_RATE_HZ, LEAF_CODES, CdmModem, Multiplex, idle_symbols
 
 
 class SpreadPayload:
-    """All leaves at once, each on its own code in both polarisations."""
+    """The payload of all ONUs at once, each on its own code in both polarisations."""
 
     codes = LEAF_CODES
 
@@ -20,9 +20,11 @@ class SpreadPayload:
         self.rate_hz = self._modem.rate_hz
 
     def duration_ps(self, symbol_count: int) -> int:
+        """Return the length of a payload."""
         return self._modem.duration_ps(symbol_count)
 
     def modulate(self, shares: Mapping[int | None, Samples], multiplex: Multiplex) -> Samples:
+        """Spread each ONU's symbols with its code. Unused codes carry idle symbols."""
         data = idle_symbols(next(iter(shares.values())).shape[1], multiplex.modulation)
         for index, code in enumerate(self.codes):
             if code in shares:
@@ -30,6 +32,7 @@ class SpreadPayload:
         return self._modem.modulate(data, multiplex)
 
     def demodulate(self, capture: Block, expected: ExpectedPayload) -> Samples | None:
+        """Despread the ONU's own code, if it has one."""
         if expected.code is None or expected.code not in self.codes:
             return None
         data = self._modem.demodulate(

@@ -14,7 +14,7 @@ from phy.units import NS
 
 @dataclass(frozen=True)
 class SubcarrierModem:
-    """Single-carrier bursts, each of which finds its own timing."""
+    """The upstream modem of single-carrier bursts, each of which finds its own timing."""
 
     plan: SpectrumPlan
     grid_ps: int = NS
@@ -24,12 +24,15 @@ class SubcarrierModem:
         return BurstModem(self.plan.baud_hz)
 
     def duration_ps(self, symbol_count: int) -> int:
+        """Return the length of a burst."""
         return self._modem.duration_ps(symbol_count)
 
     def band(self, subcarrier: int) -> Band:
+        """Return the band in which a subcarrier is sampled."""
         return Band(self.plan.centres_hz[subcarrier], self._modem.rate_hz)
 
     def modulate(self, symbols: Samples, subcarrier: int, start_ps: int) -> Block:
+        """Turn a burst's symbols into samples."""
         band = self.band(subcarrier)
         return Block(start_ps, band.rate_hz, band.centre_hz, self._modem.modulate(symbols))
 
@@ -42,11 +45,12 @@ class SubcarrierModem:
         offset_hz: float | None = None,
         length_km: float = 0.0,
     ) -> Reception | None:
+        """Recover a burst, wherever in the capture it begins."""
         return self._modem.demodulate(capture, length_km=length_km, offset_hz=offset_hz)
 
 
 class GuardBandRegistration:
-    """Xu's Zadoff-Chu × Gold signal."""
+    """Registration by Xu's Zadoff-Chu × Gold signal, in the centre guard band."""
 
     band = serial_band = Band(0.0, registration.RATE_HZ)
     max_codes = 511
@@ -56,12 +60,14 @@ class GuardBandRegistration:
     serial_modem = SpreadModem()
 
     def signal(self, code: int, start_ps: int) -> Block:
+        """Return a code's registration signal."""
         samples = registration.registration_waveform(code)
         return Block(start_ps, self.band.rate_hz, self.band.centre_hz, samples)
 
     def detect(
         self, capture: Block, codes: int, detector: Detector, cancellation: Cancellation
     ) -> list[registration.Detection]:
+        """Find the registration signals in a window, by the quick search."""
         return registration.detect(
             capture, codes, method=detector, cancellation=cancellation, search="quick"
         )

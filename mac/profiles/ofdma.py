@@ -11,17 +11,20 @@ from phy.registration import Detection
 
 
 class OfdmModem:
-    """Bursts on one symbol grid. The OLT's FFT windows keep to that grid, not to the burst."""
+    """The upstream modem of OFDM bursts, which all arrive on one grid of symbols."""
 
     grid_ps = grid.SYMBOL_PS
 
     def duration_ps(self, symbol_count: int) -> int:
+        """Return the length of a burst, which is a whole number of OFDM symbols."""
         return ofdma.burst_duration_ps(symbol_count)
 
     def band(self, subcarrier: int) -> Band:
+        """Return the band in which a group of tones is sampled."""
         return Band(grid.GROUP_CENTRES_HZ[subcarrier], grid.RATE_HZ)
 
     def modulate(self, symbols: Samples, subcarrier: int, start_ps: int) -> Block:
+        """Turn a burst's symbols into samples."""
         samples = ofdma.burst_waveform(symbols, subcarrier)
         return Block(start_ps, grid.RATE_HZ, grid.GROUP_CENTRES_HZ[subcarrier], samples)
 
@@ -34,11 +37,12 @@ class OfdmModem:
         offset_hz: float | None = None,
         length_km: float = 0.0,
     ) -> Reception | None:
+        """Recover a burst. The FFT windows keep to the grid, and not to the burst."""
         return ofdma.receive_burst(capture, subcarrier, due_ps)
 
 
 class PreambleRanging:
-    """Interpolated Zadoff-Chu preambles, and then serial numbers, on the ranging tones."""
+    """Registration by interpolated Zadoff-Chu preambles, on the ranging tones."""
 
     band = Band(grid.RANGING_CENTRE_HZ, preamble.PREAMBLE_RATE_HZ)
     max_codes = preamble.MAX_CODES
@@ -49,12 +53,14 @@ class PreambleRanging:
     serial_band = Band(grid.RANGING_CENTRE_HZ, serial_modem.rate_hz)
 
     def signal(self, code: int, start_ps: int) -> Block:
+        """Return a code's preamble."""
         samples = ofdma.preamble_waveform(code)
         return Block(start_ps, self.band.rate_hz, self.band.centre_hz, samples)
 
     def detect(
         self, capture: Block, codes: int, detector: Detector, cancellation: Cancellation
     ) -> list[Detection]:
+        """Find the preambles in a window."""
         return ofdma.detect_preambles(capture, codes, "none" if cancellation == "none" else "sic")
 
 

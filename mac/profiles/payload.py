@@ -1,4 +1,4 @@
-"""How a profile carries the downstream test payload, and the plain way: a burst for each leaf."""
+"""How a profile carries the downstream test payload, and the plain way: a burst for each ONU."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from phy.modem import BurstModem
 
 @dataclass(frozen=True, kw_only=True)
 class ExpectedPayload:
-    """What a leaf knows of a payload before it comes."""
+    """What an ONU knows of a payload before it comes."""
 
     symbol_count: int
     code: int | None
@@ -22,27 +22,28 @@ class ExpectedPayload:
 
 
 class PayloadScheme(Protocol):
+    """A way of carrying downstream test payloads."""
+
     @property
     def codes(self) -> Sequence[int]:
-        """Leaves that hold these share one burst. With no codes, each leaf has its own."""
-        ...
+        """The codes whose holders share one burst. With none, each ONU has its own burst."""
 
     @property
-    def rate_hz(self) -> float: ...
+    def rate_hz(self) -> float:
+        """The sample rate."""
 
-    def duration_ps(self, symbol_count: int) -> int: ...
+    def duration_ps(self, symbol_count: int) -> int:
+        """Return the length of a payload."""
 
     def modulate(self, shares: Mapping[int | None, Samples], multiplex: Multiplex) -> Samples:
-        """One burst of unit power, from the symbols of each code that is in use."""
-        ...
+        """Make one burst of unit power, from the symbols of each code that is in use."""
 
     def demodulate(self, capture: Block, expected: ExpectedPayload) -> Samples | None:
-        """The leaf's own symbols."""
-        ...
+        """Recover the ONU's own symbols, if they can be found."""
 
 
 class BurstPayload:
-    """The leaves of one subcarrier take turns."""
+    """A burst for each ONU, so that those of one subcarrier take turns."""
 
     codes = ()
 
@@ -51,12 +52,15 @@ class BurstPayload:
         self.rate_hz = self._modem.rate_hz
 
     def duration_ps(self, symbol_count: int) -> int:
+        """Return the length of a payload."""
         return self._modem.duration_ps(symbol_count)
 
     def modulate(self, shares: Mapping[int | None, Samples], multiplex: Multiplex) -> Samples:
+        """Turn the one ONU's symbols into a burst."""
         return self._modem.modulate(shares[None], multiplex.modulation)
 
     def demodulate(self, capture: Block, expected: ExpectedPayload) -> Samples | None:
+        """Recover the burst, if it has the length that was granted."""
         reception = self._modem.demodulate(
             capture, length_km=expected.length_km, offset_hz=expected.offset_hz
         )

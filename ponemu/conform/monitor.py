@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from mac.burst import MAX_BURST_SYMBOLS
 from mac.header import FrameHeader, Grant, GrantKind, grant_number
-from mac.messages import AssignOnuId, Direction, Message, RangingRequest, RegistrationResponse
+from mac.messages import AssignOnuId, Message, PloamDirection, RangingRequest, RegistrationResponse
 from mac.ploam import PLOAM_BYTES, Ploam
 from mac.profiles import LineProfile
 from mac.timing import RANDOM_DELAY_PS, RESPONSE_PS
@@ -115,7 +115,9 @@ class FibreMonitor(Observer):
     def on_frame(self, heard: HeardFrame, tap: Truth) -> None:
         header = heard.header
         start_ps = heard.start_ps(tap.length_km) - tap.epoch_ps - round(tap.round_trip_ps / 2)
-        ploams = (Ploam.unpack(data, self._key, Direction.DOWNSTREAM) for data in header.ploams)
+        ploams = (
+            Ploam.unpack(data, self._key, PloamDirection.DOWNSTREAM) for data in header.ploams
+        )
         self.frames.append(frame := ObservedFrame(header, start_ps, tuple(ploams)))
         for ploam in filter(None, frame.ploams):
             match ploam.message:

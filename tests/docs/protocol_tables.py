@@ -9,10 +9,12 @@ from pathlib import Path
 from mac import fields
 from mac.burst import BurstHeader
 from mac.header import FrameParameters
-from mac.messages import MESSAGE_TYPES, Direction
+from mac.messages import MESSAGE_TYPES, PloamDirection
+from olt.onus.states import SERVING_RULES
 from onu.states import RULES
 
 PAGE = Path(__file__).parents[2] / "docs" / "protocol.md"
+ONU_RULES = [(states, (cause,), target) for states, cause, target in RULES]
 
 
 def table(headings, rows):
@@ -20,21 +22,21 @@ def table(headings, rows):
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def state_diagram():
+def state_diagram(rules):
     arrows = [
-        f"    {state} --> {target}: {cause}"
-        for states, cause, target in RULES
+        f"    {state} --> {target}: {', '.join(causes)}"
+        for states, causes, target in rules
         for state in states
-        if len(states) <= 2
+        if len(states) <= 2 or target == "calibration"
     ]
     return "\n".join(["```mermaid", "stateDiagram-v2", *arrows, "```"])
 
 
-def wide_transitions():
+def wide_transitions(rules):
     rows = [
-        [", ".join(f"`{state}`" for state in states), f"`{cause}`", f"`{target}`"]
-        for states, cause, target in RULES
-        if len(states) > 2
+        [", ".join(f"`{name}`" for name in names) for names in (states, causes, [target])]
+        for states, causes, target in rules
+        if len(states) > 2 and target != "calibration"
     ]
     return table(["From", "Cause", "To"], rows)
 
@@ -58,12 +60,14 @@ def messages(direction):
 
 def refreshed(text):
     parts = {
-        "states": state_diagram(),
-        "wide transitions": wide_transitions(),
+        "states": state_diagram(ONU_RULES),
+        "wide transitions": wide_transitions(ONU_RULES),
+        "serving states": state_diagram(SERVING_RULES),
+        "wide serving transitions": wide_transitions(SERVING_RULES),
         "parameters": field_list(FrameParameters),
-        "preface": field_list(BurstHeader),
-        "downstream messages": messages(Direction.DOWNSTREAM),
-        "upstream messages": messages(Direction.UPSTREAM),
+        "burst header": field_list(BurstHeader),
+        "downstream messages": messages(PloamDirection.DOWNSTREAM),
+        "upstream messages": messages(PloamDirection.UPSTREAM),
     }
     for name, part in parts.items():
         marked = f"<!-- {name} -->\n{part}\n<!-- end -->"

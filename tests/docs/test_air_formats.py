@@ -10,7 +10,7 @@ import pytest
 from mac import messages
 from mac.burst import read_burst
 from mac.header import FrameHeader, FrameParameters, Grant
-from mac.messages import Direction
+from mac.messages import PloamDirection
 from mac.pattern import payload_bits
 from mac.ploam import Ploam
 from mac.profiles import PROFILES
@@ -73,7 +73,7 @@ def test_header(profile, baud_hz):
     header = FrameHeader.unpack(decode_codeword(heard.symbols, heard.noise_variance).data)
     assert header == FrameHeader(FrameParameters(*parameters), (Grant(*grant),), (tuning,))
     assert heard.delay_ps == pytest.approx(200e12 / (1.6 * baud_hz), abs=3)
-    read = Ploam.unpack(tuning, KEY, Direction.DOWNSTREAM)
+    read = Ploam.unpack(tuning, KEY, PloamDirection.DOWNSTREAM)
     assert read == Ploam(messages.TuneTransmitter(-310e6, -2.5), 5, 6)
 
 
@@ -106,7 +106,7 @@ def test_upstream_burst(profile):
     assert (burst.header.onu_id, burst.header.revision) == (5, 6)
     assert (burst.delivered, burst.bit_errors) == ([40, 41, 42], 0)
     assert burst.error_energy < 0.01 * burst.symbols
-    read = Ploam.unpack(*burst.ploams, KEY, Direction.UPSTREAM)
+    read = Ploam.unpack(*burst.ploams, KEY, PloamDirection.UPSTREAM)
     assert read.message == messages.ServiceReport(256, 125_000)
 
 
@@ -121,7 +121,7 @@ def test_spread_serial_number():
     samples, modem = manual.spread(data, 17), PROFILES["dscm-6x10"].registration.serial_modem
     assert_same(samples, modem.modulate(data, 17))
     heard = modem.demodulate(captured(samples, 2e9), 48, 17, offset_hz=0.0)
-    read = Ploam.unpack(heard.data, KEY, Direction.UPSTREAM)
+    read = Ploam.unpack(heard.data, KEY, PloamDirection.UPSTREAM)
     assert read.message == messages.SerialNumberOnu("PEMU0000002A", 0, 17)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mac.messages import CodeWeights, Direction
+from mac.messages import CodeWeights, PloamDirection
 from mac.ploam import Ploam, message_integrity_check
 from mac.profiles import PROFILES
 from mac.profiles.payload import ExpectedPayload
@@ -19,7 +19,9 @@ def test_code_weights_on_the_wire():
     weights[0, 1], weights[1, 6] = 0.75, 1.5
     data = Ploam(CodeWeights.of(9, CodeFamily.WALSH, weights)).pack(KEY)
     assert data[2:34].hex() == "91000901" + "4000" + "3000" + 11 * "4000" + "6000"
-    multiplex = Ploam.unpack(data, KEY, Direction.DOWNSTREAM).message.multiplex(Modulation.QPSK)
+    multiplex = Ploam.unpack(data, KEY, PloamDirection.DOWNSTREAM).message.multiplex(
+        Modulation.QPSK
+    )
     assert multiplex.family is CodeFamily.WALSH
     assert np.array_equal(multiplex.weights, weights)
 
@@ -27,8 +29,8 @@ def test_code_weights_on_the_wire():
 @pytest.mark.parametrize("content", ["0002" + 14 * "4000", "0000" + 13 * "4000" + "0000"])
 def test_weights_that_make_no_sense_are_ignored(content):
     body = bytes.fromhex("03ff9100" + content).ljust(40, b"\0")
-    data = body + message_integrity_check(KEY, Direction.DOWNSTREAM, body)
-    assert Ploam.unpack(data, KEY, Direction.DOWNSTREAM) is None
+    data = body + message_integrity_check(KEY, PloamDirection.DOWNSTREAM, body)
+    assert Ploam.unpack(data, KEY, PloamDirection.DOWNSTREAM) is None
 
 
 @pytest.mark.parametrize("profile", PROFILES.values(), ids=PROFILES)

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mac import fields, messages
-from mac.messages import MESSAGE_TYPES, Direction
+from mac.messages import MESSAGE_TYPES, PloamDirection
 from mac.ploam import BROADCAST_ID, CONTENT_BYTES, Ploam, message_integrity_check
 
 DEFAULT_KEY = b"\x55" * 16
@@ -13,9 +13,14 @@ OTHER_KEY = bytes.fromhex("e256ce76785c78717c7b3044ab28e2cd")
 @pytest.mark.parametrize(
     ("key", "direction", "message", "mic"),
     [
-        (OTHER_KEY, Direction.DOWNSTREAM, "00130a03044501", "46398756280814e6"),
-        (OTHER_KEY, Direction.UPSTREAM, "0013100003", "feaf8d09208f0d9b"),
-        (DEFAULT_KEY, Direction.UPSTREAM, "03ff0100564e44520011223312345678", "db79f1b44498af26"),
+        (OTHER_KEY, PloamDirection.DOWNSTREAM, "00130a03044501", "46398756280814e6"),
+        (OTHER_KEY, PloamDirection.UPSTREAM, "0013100003", "feaf8d09208f0d9b"),
+        (
+            DEFAULT_KEY,
+            PloamDirection.UPSTREAM,
+            "03ff0100564e44520011223312345678",
+            "db79f1b44498af26",
+        ),
     ],
 )
 def test_mic_matches_the_published_vectors(key, direction, message, mic):
@@ -60,21 +65,23 @@ def test_every_message_fits_and_survives_the_envelope(message_type):
 
 def test_a_wrong_key_direction_or_bit_fails_the_mic():
     data = Ploam(messages.Refuse(3, 1), BROADCAST_ID).pack(DEFAULT_KEY)
-    assert Ploam.unpack(data, OTHER_KEY, Direction.DOWNSTREAM) is None
-    assert Ploam.unpack(data, DEFAULT_KEY, Direction.UPSTREAM) is None
+    assert Ploam.unpack(data, OTHER_KEY, PloamDirection.DOWNSTREAM) is None
+    assert Ploam.unpack(data, DEFAULT_KEY, PloamDirection.UPSTREAM) is None
     for bit in range(48 * 8):
         damaged = (int.from_bytes(data) ^ 1 << bit).to_bytes(48)
-        assert Ploam.unpack(damaged, DEFAULT_KEY, Direction.DOWNSTREAM) is None
+        assert Ploam.unpack(damaged, DEFAULT_KEY, PloamDirection.DOWNSTREAM) is None
 
 
 @pytest.mark.parametrize("body", ["03ff7f00", "03ff03000001ffffffff"])
 def test_an_authentic_message_that_makes_no_sense_is_nothing(body):
     octets = bytes.fromhex(body).ljust(40, b"\0")
-    data = octets + message_integrity_check(DEFAULT_KEY, Direction.DOWNSTREAM, octets)
-    assert Ploam.unpack(data, DEFAULT_KEY, Direction.DOWNSTREAM) is None
+    data = octets + message_integrity_check(DEFAULT_KEY, PloamDirection.DOWNSTREAM, octets)
+    assert Ploam.unpack(data, DEFAULT_KEY, PloamDirection.DOWNSTREAM) is None
 
 
 @settings(derandomize=True)
-@given(st.binary(max_size=60) | st.binary(min_size=48, max_size=48), st.sampled_from(Direction))
+@given(
+    st.binary(max_size=60) | st.binary(min_size=48, max_size=48), st.sampled_from(PloamDirection)
+)
 def test_random_bytes_are_never_a_message(data, direction):
     assert Ploam.unpack(data, DEFAULT_KEY, direction) is None

@@ -14,4 +14,4 @@ def test_twenty_kilometres_give_the_default_timers():
 def test_timers_grow_with_reach_and_the_lease_outlasts_to2(far_km):
     reach = Reach.of(OltConfig(reach_km=(0, far_km)))
     assert reach.to1_frames > 32
-    assert reach.lease_frames > reach.patience_frames > reach.to2_frames > 24
+    assert reach.lease_frames > reach.silence_frames > reach.to2_frames > 24

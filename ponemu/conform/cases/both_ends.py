@@ -3,8 +3,8 @@
 from mac.header import GrantKind
 from mac.messages import AssignOnuId
 from mac.timing import FRAME_PS, LOST_SYNC_HEADERS
-from olt.converters import CLEAN_IMAGE_DB
-from olt.discovery.overlay import ALIGNED_PS
+from olt.activation.overlay import ALIGNED_PS
+from olt.transceiver import CLEAN_IMAGE_DB
 from phy.units import MS, NS
 from ponemu.conform.bench import (
     ACTIVATION_FRAMES,

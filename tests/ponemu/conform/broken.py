@@ -12,7 +12,7 @@ import numpy as np
 import ponemu
 from mac import messages
 from mac.header import NO_WINDOW, Grant, GrantKind
-from mac.messages import Direction
+from mac.messages import PloamDirection
 from mac.ploam import message_integrity_check
 from onu.states import Cause, State
 from phy import registration
@@ -27,8 +27,8 @@ def _overriding(**fixed):
     """An ONU that takes every setting but these."""
 
     class Stubborn(ponemu.Onu):
-        def _boot(self):
-            super()._boot()
+        def _power_up(self):
+            super()._power_up()
             configure = self._transmitter.configure
             self._transmitter.configure = lambda settings: configure(replace(settings, **fixed))
 
@@ -37,16 +37,16 @@ def _overriding(**fixed):
 
 def _deaf_to(*kinds):
     class Deaf(ponemu.Onu):
-        def _concerns_me(self, ploam):
-            return not isinstance(ploam.message, kinds) and super()._concerns_me(ploam)
+        def _is_for_me(self, ploam):
+            return not isinstance(ploam.message, kinds) and super()._is_for_me(ploam)
 
     return Deaf
 
 
 def _unmoved_by(*causes):
     class Unmoved(ponemu.Onu):
-        def _move(self, cause):
-            return cause not in causes and super()._move(cause)
+        def _fire(self, cause):
+            return cause not in causes and super()._fire(cause)
 
     return Unmoved
 
@@ -80,17 +80,17 @@ class Mislabels(ponemu.Onu):
 
 
 class RetunesEarly(ponemu.Onu):
-    def _follow_admission(self, message, parameters):
-        super()._follow_admission(message, parameters)
+    def _handle_admission(self, message, parameters):
+        super()._handle_admission(message, parameters)
         if isinstance(message, messages.RegistrationResponse):
             self._dispatcher.emit(Tune(laser_hz=-message.offset_hz))
 
 
 class TakesAnyId(ponemu.Onu):
-    def _follow_admission(self, message, parameters):
+    def _handle_admission(self, message, parameters):
         if isinstance(message, messages.AssignOnuId):
             message = replace(message, serial=self.config.serial)
-        super()._follow_admission(message, parameters)
+        super()._handle_admission(message, parameters)
 
 
 class NeverBacksOff(ponemu.Onu):
@@ -101,14 +101,14 @@ class NeverBacksOff(ponemu.Onu):
 
 class TrustsAnyMic(ponemu.Onu):
     def _read(self, data, parameters):
-        mic = message_integrity_check(self._key, Direction.DOWNSTREAM, data[:40])
+        mic = message_integrity_check(self._key, PloamDirection.DOWNSTREAM, data[:40])
         return super()._read(data[:40] + mic, parameters)
 
 
 class GivesUpAtOnce(ponemu.Onu):
     def _on_silence(self, missed):
         super()._on_silence(missed)
-        self._move(Cause.TO2_EXPIRED)
+        self._fire(Cause.TO2_EXPIRED)
 
 
 class FrozenInOperation(ponemu.Onu):
@@ -161,9 +161,9 @@ def _misjudges_delays(config):
 class TrustsAnyUpstreamMic(ponemu.Olt):
     def __init__(self, config):
         super().__init__(config)
-        read, key = self._line.read, self._line.key
-        self._line.read = lambda data, serial=None: read(
-            data[:40] + message_integrity_check(key, Direction.UPSTREAM, data[:40]), serial
+        read, key = self._context.read_ploam, self._context.key
+        self._context.read_ploam = lambda data, serial=None: read(
+            data[:40] + message_integrity_check(key, PloamDirection.UPSTREAM, data[:40]), serial
         )
 
 

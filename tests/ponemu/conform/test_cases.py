@@ -76,7 +76,7 @@ async def test_a_flaw_fails_its_case(role, flaw, case, complaint):
 
 
 async def test_an_olt_that_lets_a_late_serial_number_in_fails(monkeypatch):
-    monkeypatch.setattr("olt.discovery.overlay.ALIGNED_PS", 50_000)
+    monkeypatch.setattr("olt.activation.overlay.ALIGNED_PS", 50_000)
     (verdict,) = await verdicts_on(ponemu.Olt, "olt", "misaligned-serial")
     assert (verdict.outcome, "20 ns late" in verdict.detail) == ("failed", True)
 

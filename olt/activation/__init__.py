@@ -1,0 +1,1 @@
+"""Bringing an ONU in: discovery, then its serial number, ranging and calibration."""

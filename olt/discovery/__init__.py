@@ -1,1 +1,0 @@
-"""Finding ONUs that want to join, up to a confirmed serial number and alignment."""

@@ -1,0 +1,1 @@
+"""The downstream: test payloads, their codes, and calibrating the OLT's transmitter."""

@@ -1,0 +1,62 @@
+"""The allocation of time on subcarriers."""
+
+from bisect import bisect_right, insort
+from collections import defaultdict
+from collections.abc import Iterable
+
+from mac.timing import GUARD_PS
+
+
+class SlotAllocator:
+    """Keeps the reservations of each subcarrier, with a guard time after each."""
+
+    def __init__(self) -> None:
+        self._taken: dict[int, list[tuple[int, int]]] = defaultdict(list)
+
+    def reserve(
+        self,
+        subcarriers: Iterable[int],
+        earliest_ps: int,
+        latest_ps: int,
+        duration_ps: int,
+        grid_ps: int,
+    ) -> int | None:
+        """Take the first start, a multiple of `grid_ps`, at which all the subcarriers are free.
+
+        It returns None if there is none from `earliest_ps` to `latest_ps`.
+        """
+        timelines = [self._taken[subcarrier] for subcarrier in subcarriers]
+        length_ps = duration_ps + GUARD_PS
+        start_ps = earliest_ps
+        while (start_ps := -(-start_ps // grid_ps) * grid_ps) <= latest_ps:
+            free_ps = max(_first_free(timeline, start_ps, length_ps) for timeline in timelines)
+            if free_ps == start_ps:
+                for timeline in timelines:
+                    insort(timeline, (start_ps, start_ps + length_ps))
+                return start_ps
+            start_ps = free_ps
+        return None
+
+    def longest_gap(self, start_ps: int, end_ps: int) -> tuple[int, int]:
+        """Find the longest stretch between two times in which no subcarrier is taken."""
+        longest, dark_from_ps = (start_ps, start_ps), start_ps
+        taken = sorted(span for timeline in self._taken.values() for span in timeline)
+        for begin_ps, finish_ps in [*taken, (end_ps, end_ps)]:
+            if min(begin_ps, end_ps) - dark_from_ps > longest[1] - longest[0]:
+                longest = (dark_from_ps, min(begin_ps, end_ps))
+            dark_from_ps = max(dark_from_ps, finish_ps)
+        return longest
+
+    def forget_before(self, time_ps: int) -> None:
+        """Drop the reservations that have ended by this time."""
+        for timeline in self._taken.values():
+            timeline[:] = [span for span in timeline if span[1] > time_ps]
+
+
+def _first_free(timeline: list[tuple[int, int]], start_ps: int, length_ps: int) -> int:
+    for index in range(bisect_right(timeline, start_ps, key=lambda span: span[1]), len(timeline)):
+        begin_ps, end_ps = timeline[index]
+        if begin_ps >= start_ps + length_ps:
+            break
+        start_ps = end_ps
+    return start_ps

@@ -1,0 +1,77 @@
+"""The OLT's records of one ONU: before it has an ONU-ID, and from then on."""
+
+from dataclasses import dataclass, field
+
+from mac.messages import EvmReport, ServiceReport
+from olt.onus.calibration import TransmitterCalibration
+from olt.onus.link_control import LinkControl, Ranging
+from olt.onus.revisions import Revisions
+from olt.onus.states import ServingMachine
+from phy.iq.model import DualIq
+
+
+@dataclass(eq=False)
+class Candidate(ServingMachine):
+    """An ONU that was detected under a code in a window, and has no ONU-ID yet."""
+
+    window: int
+    code: int
+    round_trip_ps: int = 0
+    offset_hz: float = 0.0
+    """A registration signal gives this and the round trip; a quiet window gives neither."""
+    alloc_id: int = 0
+    """It is chosen when the ONU is asked for its serial number."""
+
+
+@dataclass
+class SurveyState:
+    """An ONU's part in calibrating the OLT's transmitter."""
+
+    is_placed: bool = False
+    """Whether the ONU has been given its downstream subcarrier."""
+    subcarrier: int | None = None
+    frame: int = 0
+    """The last survey was sent in this frame, on that subcarrier."""
+    awaited: DualIq | None = None
+    """The OLT's pre-compensation during the survey whose report is still to come."""
+    unanswered: int = 0
+    combs_wanted: int = 0
+    ripple_parts: dict[int, bytes] = field(default_factory=dict)
+
+
+@dataclass(eq=False, kw_only=True)
+class OnuContext(ServingMachine):
+    """All that the OLT keeps about an ONU that holds an ONU-ID."""
+
+    serial: str
+    onu_id: int
+    alloc_id: int
+    """Grants name this and not the ONU-ID, and each activation gets a new one."""
+    subcarrier: int
+    """The upstream subcarrier of its data."""
+    settings: Revisions
+    link_control: LinkControl
+    calibration: TransmitterCalibration | None
+    survey: SurveyState = field(default_factory=SurveyState)
+    service: ServiceReport | None = None
+    evm_report: EvmReport | None = None
+    has_answered: bool = False
+    rival: tuple[Candidate, Ranging] | None = None
+    """A contested registration under this serial number: this ONU restarted, or an impostor."""
+    backlog_symbols: int = 0
+    backlog_frame: int = 0
+    """The frame of the last grant for its backlog."""
+    served_ps: int | None = None
+    """When the period of its last data grant began."""
+    starved_frames: int = 0
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether its transmitter's image is weak enough to fall on a subcarrier in use."""
+        return self.calibration is not None and self.calibration.has_passed
+
+    @property
+    def needs_attention(self) -> bool:
+        """Whether its next burst is wanted as soon as may be."""
+        awaits_report = self.survey.awaited is not None
+        return bool(self.missed_bursts or self.rival or self.backlog_symbols or awaits_report)

@@ -1,0 +1,165 @@
+"""Following a drifting quantity from noisy measurements that come at any interval."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from mac.profiles import LineProfile
+from phy.units import SECOND, from_db
+
+HYPOTHESES = 6
+"""How many hypotheses a tracker keeps."""
+CALM_S = 30.0
+"""How long a drift is expected to keep its rate."""
+
+RATE_NOISE = 1 / 200
+"""Process noise of the drift rate: its deviation after one second, over the expected rate."""
+
+JUMP_COST = math.log(1e5)
+"""The cost of a jump: −ln of the chance that the value jumps between two measurements."""
+CREDIBLE_COST = math.log(20)
+"""A hypothesis is credible if it costs at most this much more than the likeliest."""
+
+NOISE_MEMORY = 16
+"""The number of measurements over which a tracker learns that they are noisier than claimed."""
+
+TIMING_FLOOR_PS = 5.0
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The standard deviations of what one burst says about its timing and frequency."""
+
+    timing_ps: float
+    frequency_hz: float
+
+    @classmethod
+    def of_burst(cls, profile: LineProfile, duration_ps: int, snr_db: float) -> Self:
+        """Work them out as twice the Cramér-Rao variances, with the lasers' phase noise added.
+
+        σ_t² = 1.5 / (E·π²·R²) and σ_f² = 1.5 / (E·π²·T²) + 1.2·Δν / (2π·T), where R is the baud
+        rate, T the duration, E = Es/N0·R·T the burst's energy over the noise density, and Δν the
+        two lasers' linewidths together. σ_t is no less than `TIMING_FLOOR_PS`.
+        """
+        duration_s, baud_hz = duration_ps / SECOND, profile.upstream.baud_hz
+        energy = from_db(snr_db) * baud_hz * duration_s
+        timing_ps = SECOND * math.sqrt(1.5 / energy) / (math.pi * baud_hz)
+        noise_hz2 = 1.5 / (energy * (math.pi * duration_s) ** 2)
+        phase_noise_hz2 = 1.2 * profile.linewidths_hz / (2 * math.pi * duration_s)
+        return cls(math.hypot(timing_ps, TIMING_FLOOR_PS), math.sqrt(noise_hz2 + phase_noise_hz2))
+
+
+class _Hypothesis(NamedTuple):
+    """One account of the past: its Kalman filter's state, and as its cost −ln of its likelihood."""
+
+    cost: float
+    value: float
+    rate: float
+    variance: float
+    covariance: float
+    rate_variance: float
+
+    def predicted(self, step_s: float) -> "_Hypothesis":
+        return _Hypothesis(
+            self.cost,
+            self.value + self.rate * step_s,
+            self.rate,
+            self.variance + step_s * (2 * self.covariance + step_s * self.rate_variance),
+            self.covariance + step_s * self.rate_variance,
+            self.rate_variance,
+        )
+
+    def with_rate_change(
+        self, rate_variance: float, step_s: float, cost: float = 0.0
+    ) -> "_Hypothesis":
+        """Return it as if the rate had changed at some moment of the last step."""
+        return _Hypothesis(
+            self.cost + cost,
+            self.value,
+            self.rate,
+            self.variance + rate_variance * step_s**2 / 3,
+            self.covariance + rate_variance * step_s / 2,
+            self.rate_variance + rate_variance,
+        )
+
+    def with_jump(self, variance: float) -> "_Hypothesis":
+        return self._replace(cost=self.cost + JUMP_COST, variance=self.variance + variance)
+
+    def updated(self, value: float, noise: float) -> "_Hypothesis":
+        error, total = value - self.value, self.variance + noise
+        return _Hypothesis(
+            self.cost + (error**2 / total + math.log(total / noise)) / 2,
+            self.value + error * self.variance / total,
+            self.rate + error * self.covariance / total,
+            self.variance * noise / total,
+            self.covariance * noise / total,
+            max(self.rate_variance - self.covariance**2 / total, 0.0),
+        )
+
+
+class Tracker:
+    """Follows a value and its rate, through steady drift, sudden drift and jumps.
+
+    It is a multiple-hypothesis Kalman filter, since a single one must choose between averaging
+    well and turning quickly. At each measurement the value went on as before, or its rate turned,
+    or it jumped, and the likeliest hypotheses are kept. `sigma` is the standard deviation of the
+    first value, and `rate_sigma` the size, per second, of a usual rate and of a usual turn.
+    """
+
+    def __init__(self, time_ps: int, value: float, sigma: float, rate_sigma: float) -> None:
+        self._time_ps, self._usual_turn = time_ps, rate_sigma**2
+        self._hypotheses = [_Hypothesis(0.0, value, 0.0, sigma**2, 0.0, self._usual_turn)]
+        self._noise_scale, self._last_error = 1.0, 0.0
+
+    @property
+    def value(self) -> float:
+        """The likeliest value at the last measurement."""
+        return self._hypotheses[0].value
+
+    @property
+    def rate(self) -> float:
+        """The likeliest drift, per second."""
+        return self._hypotheses[0].rate
+
+    def predict(self, time_ps: int) -> float:
+        """Extrapolate the value to a time."""
+        return self.value + self.rate * (time_ps - self._time_ps) / SECOND
+
+    def update(self, time_ps: int, measured: float, sigma: float) -> None:
+        """Take in a measurement whose standard deviation is `sigma`."""
+        step_s = max(time_ps - self._time_ps, 1) / SECOND
+        self._time_ps = time_ps
+        rate_noise = self._usual_turn * RATE_NOISE**2 * step_s
+        steady = [
+            one.predicted(step_s).with_rate_change(rate_noise, step_s) for one in self._hypotheses
+        ]
+
+        scale, likeliest = max(self._noise_scale, 1.0), steady[0]
+        noise, error = sigma**2 * scale, measured - likeliest.value
+        # Noise changes from one error to the next. Lag behind a bending drift does not.
+        change2 = (error - self._last_error) ** 2 / 2
+        seen_scale = scale * min(change2 / (likeliest.variance + noise), 9.0)
+        self._noise_scale += (seen_scale - self._noise_scale) / NOISE_MEMORY
+        self._last_error, error2 = error, error**2
+
+        # A turn may be as sharp as the error asks for, but the sharper, the less likely.
+        turn = max(self._usual_turn, 3 * error2 / step_s**2)
+        turn_cost = math.log((1 + CALM_S / step_s) * turn / self._usual_turn)
+        hypotheses = [
+            *steady,
+            likeliest.with_rate_change(turn, step_s, turn_cost),
+            likeliest.with_jump(error2),
+        ]
+        self._hypotheses = sorted(one.updated(measured, noise) for one in hypotheses)[:HYPOTHESES]
+
+    def safe_interval_ps(self, budget: float) -> float:
+        """Return how long the value stays within `budget` of the prediction, whatever its drift.
+
+        A turn need not be the likeliest hypothesis for it to bring the next measurement forward.
+        """
+        worst_rate = max(
+            abs(one.rate) + 2 * math.sqrt(one.rate_variance)
+            for one in self._hypotheses
+            if one.cost <= self._hypotheses[0].cost + CREDIBLE_COST
+        )
+        return SECOND * budget / max(worst_rate, 1e-9)

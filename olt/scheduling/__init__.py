@@ -1,1 +1,0 @@
-"""Filling each frame: who sends and listens when, and on which subcarrier."""

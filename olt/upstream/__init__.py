@@ -1,0 +1,1 @@
+"""The upstream: allocating bandwidth, receiving bursts and detecting rogue ONUs."""

@@ -1,0 +1,122 @@
+"""One granted burst, from its place in the header to what the OLT learns from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mac import messages
+from mac.header import GrantKind
+from mac.link import LinkSettings
+from olt.context import OltContext
+from olt.downstream.calibration import DownstreamCalibration
+from olt.frame.builder import FrameBuilder, Slot
+from olt.onus.context import OnuContext
+from olt.onus.states import ServingEvent, ServingState
+from olt.onus.table import OnuTable
+from olt.onus.tracking import Precision
+from olt.transceiver import HeardBurst, Transceiver
+
+
+@dataclass
+class BurstGrant:
+    """A control or data burst that an ONU has been granted."""
+
+    onu: OnuContext
+    frame_number: int
+    slot: Slot
+    sent_with: LinkSettings | None = None
+    """The settings that the burst echoed, if it has been heard."""
+
+
+class Bursts:
+    """Grants control and data bursts, receives them, and updates the ONU's context from each."""
+
+    def __init__(
+        self,
+        context: OltContext,
+        transceiver: Transceiver,
+        onus: OnuTable,
+        surveys: DownstreamCalibration,
+    ) -> None:
+        self._context, self._transceiver = context, transceiver
+        self._onus, self._surveys = onus, surveys
+
+    def grant(
+        self,
+        frame: FrameBuilder,
+        onu: OnuContext,
+        kind: GrantKind,
+        symbols: int,
+        earliest_ps: int = 0,
+        latest_ps: int | None = None,
+    ) -> BurstGrant | None:
+        """Grant a burst, or return None if the frame has no time left.
+
+        Its mirror subcarrier is kept dark, unless it is data and both ends are calibrated.
+        """
+        profile, is_data = self._context.profile, kind is GrantKind.DATA
+        subcarrier = onu.subcarrier if is_data else profile.upstream.home
+        is_clean = is_data and onu.is_calibrated and self._transceiver.receives_cleanly(subcarrier)
+        needed = (subcarrier,) if is_clean else profile.upstream.pair(subcarrier)
+        duration_ps = profile.upstream_modem.duration_ps(symbols)
+        slot = frame.reserve(needed, duration_ps, earliest_ps, latest_ps or frame.upstream_end_ps)
+        if slot is None:
+            return None
+        frame.grant_slot(slot, onu.alloc_id, kind, onu.serial, symbols)
+        onu.granted_frame = frame.number
+        return BurstGrant(onu, frame.number, slot)
+
+    def receive(self, grant: BurstGrant, then: Callable[[], object] = lambda: None) -> None:
+        """Listen to a granted burst. `then` is called once its time is past, heard or not."""
+
+        def hear(heard: HeardBurst | None) -> None:
+            self._conclude(grant, heard)
+            then()
+
+        control, laser_hz = grant.onu.link_control, grant.onu.settings.current.laser_hz
+        offset_hz = control.offset.predict(grant.slot.start_ps) + laser_hz
+        self._transceiver.receive_burst(grant.slot, hear, offset_hz, control.length_km)
+
+    def send_settings(self, frame: FrameBuilder, onu: OnuContext) -> None:
+        """Put the ONU's unconfirmed settings in its grant's header: it gets both or neither."""
+        for message in onu.settings.unconfirmed_messages():
+            frame.add_ploam(message, onu.onu_id, onu.settings.number)
+
+    def _conclude(self, grant: BurstGrant, heard: HeardBurst | None) -> None:
+        onu, log = grant.onu, self._context.dispatcher.log
+        identity = {"grant": grant.slot.grant, "serial": onu.serial, "onu_id": onu.onu_id}
+        if heard is None or heard.burst.header.onu_id != onu.onu_id:
+            log("burst_missed", **identity)
+            self._onus.note_miss(onu)
+            return
+        log("burst_received", **identity, **heard.burst.event_fields())
+        if onu.state is not ServingState.GONE:
+            self._measure(grant, heard)
+            for data in heard.burst.ploams:
+                if ploam := self._context.read_ploam(data, onu.serial):
+                    self._handle(onu, ploam.message)
+
+    def _measure(self, grant: BurstGrant, heard: HeardBurst) -> None:
+        onu, slot, reception = grant.onu, grant.slot, heard.reception
+        self._onus.note_burst(onu, grant.frame_number)
+        onu.backlog_symbols = heard.burst.header.backlog_symbols
+        grant.sent_with = sent_with = onu.settings.confirm(heard.burst.header.revision)
+        if sent_with is not None and sent_with.equalisation_ps is not None:
+            late_ps = heard.delay_after_ps(slot.start_ps)
+            precision = Precision.of_burst(
+                self._context.profile, slot.duration_ps, reception.snr_db
+            )
+            onu.link_control.measure(sent_with, slot.start_ps, late_ps, reception, precision)
+            onu.link_control.log_estimate(onu.onu_id)
+            if onu.state is ServingState.OPERATION:
+                onu.link_control.raise_drift_alarms(sent_with, late_ps)
+
+    def _handle(self, onu: OnuContext, message: messages.Message) -> None:
+        match message:
+            case messages.ServiceReport():
+                onu.service = message
+            case messages.EvmReport():
+                onu.evm_report = message
+            case messages.HubIqReport() | messages.HubRippleReport():
+                self._surveys.take_report(onu, message)
+            case messages.Acknowledgment():
+                self._onus.release(onu, ServingEvent.ACKNOWLEDGED)
