@@ -34,7 +34,7 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def saved_figure(path: Path, title: str) -> Iterator[Figure]:
-    """An empty figure in the house style, which is written to `path` at the end."""
+    """Give an empty figure in the house style, and write it to `path` at the end."""
     with matplotlib.rc_context(_STYLE):
         figure = Figure(layout="constrained")
         yield figure
@@ -58,7 +58,7 @@ def literal(text: str) -> str:
 def draw_curve(
     axes: Axes, points: Sequence[tuple[float | str, Estimate]], label: str, **style: Any
 ) -> None:
-    """Estimates with their intervals. Settings that are text are not joined by a line."""
+    """Draw estimates with their intervals. Settings that are text are not joined by a line."""
     if any(isinstance(setting, str) for setting, _ in points):
         style["linestyle"] = "none"
         axes.margins(x=0.2)

@@ -20,7 +20,7 @@ class Estimate:
     interval: tuple[float, float] | None = None
 
     def map(self, monotonic: Callable[[float], float]) -> "Estimate":
-        """The same estimate in another unit: `.map(to_db)`, `.map(lambda share: 100 * share)`."""
+        """Convert the estimate and its interval to another unit, as in `.map(to_db)`."""
         if self.interval is None:
             return Estimate(monotonic(self.value), self.trials)
         low, high = sorted(monotonic(end) for end in self.interval)
@@ -28,7 +28,11 @@ class Estimate:
 
 
 def proportion(successes: float, trials: int) -> Estimate | None:
-    """A share with Wilson's interval, which holds at 0 and 1 too. None without trials."""
+    """Return a share with Wilson's interval, or None without trials.
+
+    For k successes in n trials the interval is (k + z²/2 ± z·√(k·(1 − k/n) + z²/4)) / (n + z²),
+    where z is the normal 97.5 % quantile. It holds at shares of 0 and 1 too.
+    """
     if trials == 0:
         return None
     successes, trials = float(successes), int(trials)
@@ -42,7 +46,11 @@ def proportion(successes: float, trials: int) -> Estimate | None:
 
 
 def mean(values: ArrayLike) -> Estimate | None:
-    """The mean with Student's interval. None without values."""
+    """Return the mean with Student's interval, or None without values.
+
+    The interval is ± t·s/√n, for n values of standard deviation s, where t is the 97.5 % quantile
+    at n − 1 degrees of freedom.
+    """
     sample = np.asarray(values, dtype=np.float64).ravel()
     if sample.size < 2:
         return Estimate(float(sample[0]), 1) if sample.size else None
@@ -53,7 +61,7 @@ def mean(values: ArrayLike) -> Estimate | None:
 
 
 def rms(errors: ArrayLike) -> Estimate | None:
-    """The root mean square. None without errors.
+    """Return the root mean square with its interval, or None without errors.
 
     The interval is that of the mean square, taken on a log scale so that it stays positive.
     Unlike the χ² interval it does not assume Gaussian errors, so outliers widen it.
@@ -68,7 +76,7 @@ def rms(errors: ArrayLike) -> Estimate | None:
 
 
 def format_entry(entry: Estimate | float | str | None) -> str:
-    """For people: "0.312 [0.298, 0.327] n=400"."""
+    """Format a table's entry for people, as in "0.312 [0.298, 0.327] n=400"."""
     if entry is None:
         return "–"
     if isinstance(entry, str):
@@ -84,7 +92,7 @@ def format_entry(entry: Estimate | float | str | None) -> str:
 
 
 def _significant_digits(value: float, width: float) -> int:
-    """Three, or as many as it takes to tell the ends of a narrow interval apart."""
+    """Return three digits, or as many as tell the ends of a narrow interval apart."""
     if not 0 < width < abs(value):
         return 3
     return min(max(3, math.ceil(math.log10(abs(value) / width)) + 1), 7)

@@ -22,7 +22,7 @@ def write_csv(path: Path, records: Sequence[Mapping[str, Cell]]) -> None:
 
 
 def markdown_table(columns: Mapping[str, Sequence[str]]) -> str:
-    """A table of heading → cells, padded so that it reads well in a terminal too."""
+    """Format columns by heading as a table, padded so that it reads well in a terminal too."""
     padded = []
     for heading, cells in columns.items():
         texts = [" ".join(text.split()).replace("|", r"\|") for text in (heading, *cells)]

@@ -17,19 +17,24 @@ from ponemu.errors import InputError
 from ponemu.lab.captures import CaptureFile, resampled_pieces
 
 LONGEST_BLOCKS = 128
-"""A long capture is searched in pieces, which overlap by this much unless more is asked for."""
+"""The overlap of the pieces that a long capture is searched in, unless more blocks are
+asked for.
+"""
 
 FIGURES = (
     ("skew_ps", "skew_error_ps", "Skew (ps)"),
     ("imbalance_db", "imbalance_error_db", "Imbalance (dB)"),
     ("phase_deg", "phase_error_deg", "Quadrature (deg)"),
 )
-"""The field of a reading, the field of its standard error, and their heading."""
+"""The reported IQ figures: each one's field, the field of its standard error, and a heading."""
 
 
 @dataclass(frozen=True)
 class CalibrationOptions:
-    """The TFIT to look for. With `any_length`, each capture says how many blocks it has."""
+    """The TFIT to look for, and the estimator to use.
+
+    With `any_length`, the number of blocks is read from each capture.
+    """
 
     tfit: Tfit
     any_length: bool
@@ -39,6 +44,7 @@ class CalibrationOptions:
     def of(
         cls, baud_gbd: float, subcarrier_ghz: float, blocks: int | None, method: Estimator
     ) -> "CalibrationOptions":
+        """Build the options from the command line's values, and refuse any that is out of range."""
         if not 0.01 <= baud_gbd <= 1000:
             raise InputError(f"--baud-gbd is {baud_gbd:g}; give 0.01 to 1000, in GBd")
         if not abs(subcarrier_ghz) <= 1000:
@@ -75,7 +81,10 @@ class _Tuned:
 def calibrate_capture(
     path: Path, capture: CaptureFile, options: CalibrationOptions
 ) -> TfitMeasurement:
-    """Measure a capture's TFIT. The oscillator may sit on the subcarrier or on the laser."""
+    """Measure a capture's TFIT.
+
+    The local oscillator may sit on the subcarrier or on the transmitter's laser.
+    """
     tfit = options.tfit
     _check_capture(path, capture, tfit)
     failures: list[iq.NoTfitError] = []
@@ -110,7 +119,11 @@ def _check_capture(path: Path, capture: CaptureFile, tfit: Tfit) -> None:
 
 
 def _tuned_pieces(capture: CaptureFile, tfit: Tfit) -> Iterator[tuple[float, list[Block]]]:
-    """Each piece's start and bands: as a leaf's, then, if wide enough, as a wideband receiver's."""
+    """Yield each piece's start and bands.
+
+    They come first as an ONU receives them, then, if the capture is wide enough, as a wideband
+    receiver does.
+    """
     tunings: list[tuple[float, ...]] = [(0.0,)]
     if tfit.subcarrier_hz and 2 * tfit.highest_hz < capture.rate_hz:
         tunings.append((tfit.subcarrier_hz, -tfit.subcarrier_hz))
@@ -126,7 +139,10 @@ def _tuned_pieces(capture: CaptureFile, tfit: Tfit) -> Iterator[tuple[float, lis
 
 
 def json_fields(path: Path, found: TfitMeasurement) -> dict[str, Any]:
-    """Pairs are [X, Y]. What could not be measured is null."""
+    """Return the measurement as JSON values.
+
+    Pairs are [X, Y], and what could not be measured is null.
+    """
     ends = {"tx": found.tx, "rx": found.rx}
     return {
         "file": str(path),
@@ -144,7 +160,7 @@ def json_fields(path: Path, found: TfitMeasurement) -> dict[str, Any]:
 
 
 def summary(path: Path, found: TfitMeasurement) -> str:
-    """For people: what was found, a table of values with standard errors, and the warnings."""
+    """Return text for people: what was found, the values with their errors, and any warnings."""
     length = f"{found.blocks} block{'s' * (found.blocks != 1)}"
     lines = [
         f"{path}: {length} at {found.delay_ps / NS:z.1f} ns, "

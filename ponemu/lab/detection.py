@@ -17,7 +17,7 @@ from ponemu.errors import InputError
 from ponemu.lab.captures import CaptureFile, resampled_pieces
 
 PIECE_SAMPLES = 2_200_000
-"""1.1 ms, so that the longest window of an OLT is searched whole, as the OLT searched it."""
+"""The length of a searched piece, 1.1 ms, which holds the longest window of an OLT whole."""
 OVERLAP_SAMPLES = 16_384
 DEFAULT_CODES = 32
 
@@ -29,7 +29,10 @@ Choice = TypeVar("Choice")
 
 @dataclass(frozen=True)
 class DetectionOptions:
-    """What is None comes from the capture, if an OLT recorded it, and else is the default."""
+    """The detector's settings.
+
+    One that is None comes from the capture if an OLT recorded it, and otherwise has its default.
+    """
 
     codes: int | None = None
     method: Method | None = None
@@ -39,12 +42,14 @@ class DetectionOptions:
 
 @dataclass(frozen=True)
 class DetectionResult:
+    """The registration signals found in a capture, and the number of codes that were searched."""
+
     codes: int
     detections: list[Detection]
 
 
 def search_capture(path: Path, capture: CaptureFile, options: DetectionOptions) -> DetectionResult:
-    """Every registration signal in a capture, earliest first, with its power in no fixed unit."""
+    """Find every registration signal in a capture, earliest first. Powers have no fixed unit."""
     _check_capture(path, capture)
 
     def recorded(name: str, choices: Any, default: Choice) -> Choice:
@@ -91,7 +96,7 @@ def search_capture(path: Path, capture: CaptureFile, options: DetectionOptions) 
 def _ranging_preambles(
     path: Path, capture: CaptureFile, codes: int, cancellation: Cancellation
 ) -> list[Detection]:
-    """A window that an OFDMA OLT recorded holds preambles, in place of registration signals."""
+    """Find the ranging preambles in a window that an OFDMA OLT recorded."""
     scheme = OFDMA_256.registration
     if capture.rate_hz != scheme.band.rate_hz or capture.count > PIECE_SAMPLES:
         raise InputError(
@@ -117,7 +122,10 @@ def _check_capture(path: Path, capture: CaptureFile) -> None:
 
 
 def _pieces(capture: CaptureFile) -> Iterator[tuple[Block, float, tuple[float, float]]]:
-    """Each piece with its start and the delays it answers for. One of 1 GS/s keeps its aliases."""
+    """Yield each piece with its start and the span of delays that it is responsible for.
+
+    A capture at 1 GS/s is not resampled, so it keeps its aliases.
+    """
     is_aliased = math.isclose(capture.rate_hz, ALIASED_RATE_HZ, rel_tol=_SAME_RATE)
     rate_hz = capture.rate_hz if is_aliased else RATE_HZ
     for piece in resampled_pieces(capture, rate_hz, PIECE_SAMPLES, OVERLAP_SAMPLES):
@@ -135,6 +143,7 @@ def _is_same(one: Detection, other: Detection) -> bool:
 
 
 def json_fields(path: Path, result: DetectionResult) -> dict[str, Any]:
+    """Return the detections as JSON values."""
     detections = [
         {
             "code": found.code,
@@ -148,7 +157,7 @@ def json_fields(path: Path, result: DetectionResult) -> dict[str, Any]:
 
 
 def summary(path: Path, result: DetectionResult) -> str:
-    """For people: a table, or what to try when it would be empty."""
+    """Return text for people: a table of detections, or what to try when there are none."""
     count, codes = len(result.detections), f"codes 0 to {result.codes - 1}"
     if not count:
         return (

@@ -1,4 +1,4 @@
-"""What an observer can make out in a step: light on its way, and what the OLT found in a window."""
+"""Reads from a step the upstream signals that it sends, and what the OLT found in a window."""
 
 import math
 from collections.abc import Sequence
@@ -22,11 +22,13 @@ class UpstreamSignal:
 
     arrival: Arrival
     centres_hz: tuple[float, ...]
-    """A TFIT lights a subcarrier and its mirror."""
+    """The centre of each occupied band. A TFIT has two: a subcarrier and its mirror."""
     width_hz: float
 
 
 class SignalLocator:
+    """Works out the band that each upstream transmission occupies at the OLT."""
+
     def __init__(self, upstream: SpectrumPlan) -> None:
         self._baud_hz = upstream.baud_hz
         self._weak_widths_hz: dict[bool, float] = {}
@@ -34,6 +36,7 @@ class SignalLocator:
     def signals(
         self, actions: Sequence[Action], arrivals: Sequence[Arrival]
     ) -> list[UpstreamSignal]:
+        """Return the upstream signals that a step's actions send."""
         if not arrivals:
             return []
         sent = (action for action in actions if isinstance(action, Transmit))
@@ -52,13 +55,18 @@ class SignalLocator:
 
 
 def _width_hz(block: Block) -> float:
-    """That of a flat spectrum with the same spread."""
+    """Return the width of a flat spectrum with the block's rms bandwidth.
+
+    It is √(12·Σ P(f)·f² / Σ P(f)), where P(f) is the power at frequency f from the centre.
+    """
     spectrum = power(fft.fft(block.samples)).sum(axis=0)
     frequencies_hz = fft.fftfreq(spectrum.size, 1 / block.rate_hz)
     return math.sqrt(12 * np.dot(spectrum, frequencies_hz**2) / (float(spectrum.sum()) or 1.0))
 
 
 class ReportedDetection(ScoredEvent):
+    """One registration signal that the OLT reports in the event `window_searched`."""
+
     code: int
     delay_ns: float
     offset_mhz: float
@@ -66,7 +74,7 @@ class ReportedDetection(ScoredEvent):
 
 
 class WindowSearch(ScoredEvent):
-    """The event `window_searched`."""
+    """The OLT's search of one registration window, from the event `window_searched`."""
 
     window: int
     codes: int
@@ -74,11 +82,12 @@ class WindowSearch(ScoredEvent):
 
 
 def kind_of(capture: Capture) -> str:
+    """Return a capture's kind, which is its tag up to the colon."""
     return capture.tag.partition(":")[0]
 
 
 def search_of(capture: Capture, actions: Sequence[Action]) -> WindowSearch | None:
-    """None unless the OLT says, as ours does, what it found in this capture."""
+    """Return what the OLT found in this capture, or None if it does not log that as ours does."""
     for action in actions:
         if (
             isinstance(action, Event)

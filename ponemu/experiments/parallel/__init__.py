@@ -10,7 +10,7 @@ __all__ = ["Executor", "Failure", "choose_executor"]
 
 
 def choose_executor(jobs: int | None, scheduler: str | None) -> Executor:
-    """The executor that the options --jobs and --scheduler ask for."""
+    """Return the executor that the options --jobs and --scheduler ask for."""
     if scheduler is None:
         return LocalExecutor(jobs)
     if jobs is not None:

@@ -43,6 +43,7 @@ class DaskExecutor:
     def map(
         self, function: Callable[[Task], Value], tasks: Sequence[Task]
     ) -> Iterator[tuple[int, Value | Failure]]:
+        """Run the tasks on the cluster, and yield each one's index and outcome as it finishes."""
         # Bound beforehand, since Dask would rebuild the containers and dataclasses in an argument.
         indices = {
             self._client.submit(partial(attempt, function, task), pure=False): index
@@ -52,6 +53,7 @@ class DaskExecutor:
             yield indices.pop(future), self._outcome(future)
 
     def close(self) -> None:
+        """Disconnect from the scheduler, which abandons unfinished tasks."""
         self._client.close()
 
     def _outcome(self, future: Any) -> Any:

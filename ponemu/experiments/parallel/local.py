@@ -16,7 +16,7 @@ from typing import IO, Any, cast
 from ponemu.experiments.parallel.tasks import Failure, Task, Value
 
 ATTEMPTS = 2
-"""A worker may die through no fault of its task, so the task gets a second one."""
+"""How often a task is tried, since a worker may die through no fault of its task."""
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 
@@ -32,6 +32,7 @@ class LocalExecutor:
     def map(
         self, function: Callable[[Task], Value], tasks: Sequence[Task]
     ) -> Iterator[tuple[int, Value | Failure]]:
+        """Run the tasks in workers, and yield each one's index and outcome as it finishes."""
         while self._busy:  # with the tasks of a map that was abandoned
             self._busy.popitem()[0].stop()
         waiting = deque(range(len(tasks)))
@@ -56,6 +57,7 @@ class LocalExecutor:
                 yield index, outcome
 
     def close(self) -> None:
+        """Stop every worker, which abandons unfinished tasks."""
         for worker in (*self._idle, *self._busy):
             worker.stop()
         self._idle.clear()

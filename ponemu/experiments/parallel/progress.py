@@ -9,7 +9,7 @@ from rich.console import Console
 
 @contextmanager
 def show_progress(title: str, total: int, done: int = 0) -> Iterator[Callable[[], None]]:
-    """Gives the function to call whenever a point is finished."""
+    """Show progress, and give the function to call whenever a point is finished."""
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     columns = (
         bars.TextColumn("{task.description}", markup=False),

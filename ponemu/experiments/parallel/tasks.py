@@ -1,4 +1,4 @@
-"""What every executor promises."""
+"""The interface of an executor, and the result of a task that failed."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ class Failure:
 
 
 class Executor(Protocol):
+    """Something that runs independent tasks in parallel."""
+
     def map(
         self, function: Callable[[Task], Value], tasks: Sequence[Task]
     ) -> Iterator[tuple[int, Value | Failure]]:

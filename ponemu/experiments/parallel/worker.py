@@ -11,6 +11,7 @@ from ponemu.experiments.parallel.tasks import attempt
 
 
 def serve() -> NoReturn:
+    """Run each call that arrives and send back its outcome, until the parent is gone."""
     outcomes = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a task that prints must not garble them
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()

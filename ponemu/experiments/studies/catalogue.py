@@ -18,11 +18,11 @@ from ponemu.experiments.tables import write_csv
 from ponemu.scenario.names import suggestion
 
 FILE_ENDINGS = (".csv", ".md", ".png", "-detail.png")
-"""What a study writes, after its name."""
+"""The endings of the files that a study writes, each after the study's name."""
 
 
 def all_studies() -> list[Study[Any, Any]]:
-    """The `STUDY` of every module under ponemu.experiments.studies, by name."""
+    """Return the `STUDY` of every module in this package, sorted by name."""
     found = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
     modules = [importlib.import_module(module.name) for module in found]
     studies = [module.STUDY for module in modules if hasattr(module, "STUDY")]
@@ -30,7 +30,7 @@ def all_studies() -> list[Study[Any, Any]]:
 
 
 def select_studies(names: Sequence[str]) -> list[Study[Any, Any]]:
-    """The studies of these names or subjects (`iq` stands for every `iq-…`); all if none."""
+    """Return the studies of these names or subjects (`iq` is every `iq-…`), or all if none."""
     studies = {study.name: study for study in all_studies()}
     chosen: dict[str, Study[Any, Any]] = {}
     for name in names:

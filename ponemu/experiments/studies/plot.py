@@ -18,7 +18,11 @@ _SOURCE_STYLES: dict[str, dict[str, Any]] = {
 
 
 def draw_rows(figure: Figure, rows: Sequence[Row]) -> None:
-    """A panel for each quantity. Markers tell sources apart; colours do too, or else cases."""
+    """Draw a panel for each quantity.
+
+    Markers tell the sources apart. Colours tell the cases apart, or the sources if there is only
+    one case.
+    """
     groups = by_quantity(rows)
     for axes, (quantity, group) in zip(panels(figure, len(groups)), groups.items(), strict=True):
         axes.set(xlabel=quantity.against, ylabel=quantity.name)

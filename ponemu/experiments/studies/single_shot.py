@@ -11,7 +11,10 @@ from phy.units import SECOND
 def single_shot(
     plant: Plant, actions: Mapping[str, Sequence[Action]]
 ) -> tuple[tuple[Block, ...], list[Arrival]]:
-    """What the listener hears, and the upstream arrivals. Times are on each node's own clock."""
+    """Apply each node's actions once, and return the one capture and the upstream arrivals.
+
+    Times are on each node's own clock.
+    """
     for node in actions:
         plant.set_power(node, True)
     arrivals = [

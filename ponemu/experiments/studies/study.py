@@ -21,7 +21,7 @@ Point = TypeVar("Point", bound=Hashable)
 Measurement = TypeVar("Measurement")
 
 Results: TypeAlias = Mapping[Point, Sequence[Measurement]]
-"""Each distinct point, in the order planned, with one measurement for each time it was planned."""
+"""The measurements of each distinct point, in planned order: one for each time it was planned."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,14 +34,14 @@ class Study(Generic[Point, Measurement]):
     """
 
     name: str
-    """SUBJECT-TOPIC, as given to `ponemu reproduce`."""
+    """The name that `ponemu reproduce` takes, in the form SUBJECT-TOPIC."""
     title: str
     method: str
     """A paragraph on what is measured and how, which heads the tables."""
     plan: Callable[[bool], Sequence[Point]]
-    """The points, given whether the quick size is wanted."""
+    """The function that lists the points, given whether the quick size is wanted."""
     measure: Callable[[Point, np.random.Generator], Measurement]
-    """A module-level function: it runs in another process."""
+    """The function that measures a point. It must be module-level, to run in another process."""
     tabulate: Callable[[Results[Point, Measurement]], Iterable[Row]]
     illustrate: Callable[["Figure", Results[Point, Measurement]], None] | None = None
     """Draws a second figure, for what rows cannot show, such as constellations."""

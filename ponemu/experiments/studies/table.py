@@ -20,7 +20,7 @@ Entry: TypeAlias = Estimate | float | str | None
 
 @dataclass(frozen=True)
 class Quantity:
-    """What is measured against what, both with their units: one table, and one panel."""
+    """A measured quantity and what it is plotted against, with units: one table and one panel."""
 
     name: str
     against: str
@@ -37,18 +37,19 @@ class Row:
     case: str = ""
     """Tells apart several curves of one quantity, such as "SIC" and "PIC"."""
     paper: float | str | None = None
-    """What the paper prints; text such as "< 0.5" is tabled but not drawn."""
+    """The value that the paper prints. Text such as "< 0.5" is tabled but not drawn."""
     paper_method: Estimate | None = None
     ours: Estimate | None = None
     bound: float | None = None
 
     def entry(self, source: str) -> Entry:
+        """Return the value from one of the `SOURCES`."""
         value: Entry = getattr(self, source)
         return value
 
 
 def by_quantity(rows: Sequence[Row]) -> dict[Quantity, list[Row]]:
-    """The rows of each quantity, case by case, all in order of first appearance."""
+    """Group the rows by quantity and then by case, all in order of first appearance."""
     cases: dict[Quantity, dict[str, list[Row]]] = {}
     for row in rows:
         cases.setdefault(row.quantity, {}).setdefault(row.case, []).append(row)
@@ -59,7 +60,7 @@ def by_quantity(rows: Sequence[Row]) -> dict[Quantity, list[Row]]:
 
 
 def estimate_cells(prefix: str, estimate: Estimate | None) -> dict[str, Cell]:
-    """An estimate as four CSV columns."""
+    """Return an estimate as four CSV columns."""
     low, high = (estimate and estimate.interval) or (None, None)
     return {
         prefix: estimate.value if estimate else None,
@@ -70,7 +71,7 @@ def estimate_cells(prefix: str, estimate: Estimate | None) -> dict[str, Cell]:
 
 
 def csv_records(rows: Sequence[Row]) -> list[dict[str, Cell]]:
-    """One record a row, unrounded."""
+    """Return one unrounded CSV record for each row."""
     return [
         {
             "quantity": row.quantity.name,
@@ -87,7 +88,7 @@ def csv_records(rows: Sequence[Row]) -> list[dict[str, Cell]]:
 
 
 def markdown_tables(rows: Sequence[Row]) -> str:
-    """A table for each quantity, without the columns that are empty for it."""
+    """Format a table for each quantity, without the columns that are empty for it."""
     sections = []
     for quantity, group in by_quantity(rows).items():
         columns: dict[str, list[Entry]] = {

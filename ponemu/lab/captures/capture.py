@@ -42,7 +42,7 @@ class CaptureFile:
     scale: float
     """The power of two by which `read` multiplies the file's values, for a peak of 0.5 to 1."""
     fields: Mapping[str, Any]
-    """SigMF's global fields under their full names, such as `ponemu:codes`; or else empty."""
+    """SigMF's global fields by full name, such as `ponemu:codes`. Other formats have none."""
     _traces: Traces
     _mixing: NDArray[np.complex128]
     _zero_levels: NDArray[Any]
@@ -50,15 +50,16 @@ class CaptureFile:
 
     @property
     def count(self) -> int:
+        """The number of samples in each polarisation."""
         return self._traces.count
 
     @property
     def polarisations(self) -> int:
-        """1 or 2. With one, Y reads as zeros."""
+        """The number of polarisations in the file, 1 or 2. With one, Y reads as zeros."""
         return 2 if self._mixing[1].any() else 1
 
     def read(self, start: int, count: int) -> Samples:
-        """Shape (2, count); zeros before the first sample and after the last."""
+        """Return `count` samples from `start`, as (2, count). Those outside the file are zero."""
         samples = np.zeros((2, count), np.complex64)
         first, stop = max(start, 0), min(start + count, self.count)
         if first < stop:

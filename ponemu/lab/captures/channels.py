@@ -1,4 +1,4 @@
-"""Which stored channel is which: by --channels, by their names, or by their order."""
+"""Assigns a role to each stored channel: by --channels, by its name, or by its place."""
 
 import re
 from collections.abc import Sequence
@@ -44,7 +44,7 @@ _RAMP_SAMPLES = 4096
 
 
 def role_of(name: str) -> str | None:
-    """The role that a heading or variable name states: `Time (ns)`, `x_i`, `Qy [V]`, `imag`."""
+    """Return the role that a heading or variable name states, such as `Time (ns)` or `Qy [V]`."""
     lowered = re.sub(r"(re|real|im|imag)\((\w+)\)", r"\1\2", name.strip().lower())
     # The second form finds a role in the brackets themselves, as in "CH1 (XI)".
     for text in (_FILLER.sub("", lowered), "".join(re.findall(r"[(\[](\w\w)[)\]]", lowered))):
@@ -58,12 +58,12 @@ def role_of(name: str) -> str | None:
 
 
 def is_complete(roles: Sequence[str | None]) -> bool:
-    """Whether these are one or two whole polarisations, each part once."""
+    """Return whether these roles make one or two whole polarisations, with each part once."""
     return sorted(map(str, roles)) in (*_REAL_ORDERS, *_COMPLEX_ORDERS)
 
 
 def assign_roles(contents: FileContents, option: str | None) -> list[str]:
-    """A role for each stored channel; a leading minus marks an inverted one."""
+    """Return a role for each stored channel. A leading minus marks an inverted one."""
     traces = contents.traces
     orders = _COMPLEX_ORDERS if traces.is_complex else _REAL_ORDERS
     head = traces.read(0, min(traces.count, _RAMP_SAMPLES))
@@ -93,7 +93,10 @@ def assign_roles(contents: FileContents, option: str | None) -> list[str]:
 
 
 def mixing_matrix(roles: Sequence[str]) -> NDArray[np.complex128]:
-    """Shape (2, channels): turns the stored channels into X and Y. A lone Y counts as X."""
+    """Return the (2, channels) matrix that turns stored channels into X and Y.
+
+    A lone Y counts as X.
+    """
     matrix = np.zeros((2, len(roles)), complex)
     for channel, role in enumerate(roles):
         if signal := _SIGNALS.get(role.removeprefix("-")):

@@ -15,11 +15,11 @@ from ponemu.lab.captures.channels import TIME
 from ponemu.lab.captures.stored import FileContents, Traces
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 1e8, 1e13
-"""A rate outside these is in some other unit than it seems."""
+"""The range of plausible sample rates. A rate outside it is in another unit than it seems."""
 
 _AGREEMENT = 1e-4
 _MAX_JITTER_SAMPLES = 0.3
-"""Rounded times stay within this of an even grid; one missing row strays by at least 0.5."""
+"""The most that rounded times may stray from an even grid. A missing row makes it 0.5 or more."""
 
 _SUBMULTIPLES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 _MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
@@ -38,7 +38,7 @@ _log = logging.getLogger(__name__)
 
 
 def checked_rate_hz(rate_gsps: float) -> float:
-    """The value of --rate-gsps in hertz."""
+    """Convert the value of --rate-gsps to hertz, and refuse one that is not plausible."""
     if not _is_plausible(rate_gsps * 1e9):
         raise InputError(
             f"--rate-gsps {rate_gsps:g} is not between {LOWEST_RATE_HZ / 1e9:g} "
@@ -50,7 +50,10 @@ def checked_rate_hz(rate_gsps: float) -> float:
 def resolve_rate_hz(
     path: Path, contents: FileContents, roles: Sequence[str], rate_gsps: float | None
 ) -> float:
-    """The option wins over the file, with a warning if they disagree."""
+    """Return the capture's sample rate.
+
+    The option wins over the file, with a warning if they disagree.
+    """
     if rate_gsps is None:
         return _stated_rate_hz(contents, roles)
     rate_hz = checked_rate_hz(rate_gsps)
@@ -92,11 +95,14 @@ def _saved_rates(numbers: Mapping[str, float]) -> Iterator[tuple[str, float]]:
 
 
 def _axis_rate_hz(traces: Traces, channel: int, name: str) -> float:
-    """From the least-squares line through all times, since each one is rounded."""
+    """Return the rate of a time axis from a least-squares line, since each time is rounded.
+
+    The step is 12·Σ iₖ·tₖ / (N·(N² − 1)), for N times tₖ whose index iₖ counts from the middle.
+    """
     count = traces.count
 
     def stretches() -> Iterator[tuple[Reals, Reals]]:
-        """(index from the middle, time from the first)"""
+        """Yield indices counted from the middle, and times counted from the first."""
         origin = float(traces.read(0, 1)[channel, 0].real)
         for start, values in traces.scan():
             times = values[channel].real.astype(np.float64) - origin

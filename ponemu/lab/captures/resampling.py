@@ -16,22 +16,27 @@ from phy.block import Block, Samples
 from phy.dsp import root_raised_cosine, turns_phasor
 
 PASSBAND = 0.45
-"""The response is flat within ± this fraction of the lower rate, and zero beyond ±0.5."""
+"""The passband's edge, as a share of the lower rate. The response is zero beyond 0.5."""
 
 _MARGIN = 256
-"""Samples of the lower rate after which the impulse response is below −110 dB."""
+"""The reach of the impulse response down to −110 dB, in samples of the lower rate."""
 _STRETCH = 1 << 18
-"""Samples of the higher rate in one transform."""
+"""The length of one transform, in samples of the higher rate."""
 
 
 class Signal(Protocol):
     """Samples that can be read anywhere, and are zero outside 0 … count − 1."""
 
     @property
-    def rate_hz(self) -> float: ...
+    def rate_hz(self) -> float:
+        """The sample rate."""
+
     @property
-    def count(self) -> int: ...
-    def read(self, start: int, count: int) -> Samples: ...
+    def count(self) -> int:
+        """The number of samples."""
+
+    def read(self, start: int, count: int) -> Samples:
+        """Return `count` samples from `start`, in an array that the caller may overwrite."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +46,18 @@ class Piece:
     block: Block
     start_s: float
     owned_s: tuple[float, float]
-    """From when until when it is the piece that has an instant furthest from its edges."""
+    """The span of time that lies further from this piece's edges than from any other's."""
 
 
 def resampled_count(signal: Signal, rate_hz: float) -> int:
-    """How many samples at `rate_hz` cover the signal."""
+    """Return how many samples at `rate_hz` cover the signal."""
     return math.ceil(signal.count * Fraction(rate_hz) / Fraction(signal.rate_hz))
 
 
 def resampled_pieces(
     signal: Signal, rate_hz: float, piece_samples: int, overlap_samples: int
 ) -> Iterator[Piece]:
-    """The whole signal at `rate_hz`, in pieces that share `overlap_samples` with the next."""
+    """Yield the signal at `rate_hz`, in pieces that each share `overlap_samples` with the next."""
     if not 0 <= overlap_samples < piece_samples:
         raise ValueError("pieces must be longer than their overlap")
     total, stride = resampled_count(signal, rate_hz), piece_samples - overlap_samples
@@ -65,7 +70,10 @@ def resampled_pieces(
 
 
 def resample(signal: Signal, rate_hz: float, start: int, count: int) -> Samples:
-    """Samples start … start + count − 1 of the signal at `rate_hz`; unfiltered at its own rate."""
+    """Return `count` samples from `start` of the signal at `rate_hz`.
+
+    At the signal's own rate nothing is filtered.
+    """
     if rate_hz == signal.rate_hz:
         return signal.read(start, count)
     step = Fraction(signal.rate_hz) / Fraction(rate_hz)
@@ -78,7 +86,11 @@ def resample(signal: Signal, rate_hz: float, start: int, count: int) -> Samples:
 
 
 def _interpolate(signal: Signal, position: Fraction, step: Fraction, count: int) -> Samples:
-    """The filtered signal at position + k·step, in input samples, from its spectrum."""
+    """Evaluate the filtered signal between its samples, from its spectrum.
+
+    Output k is Σₘ X[m]·H[m]·exp(j2π·m·(p + k·step)/N), where X is the N-point transform of a
+    stretch of input, H the raised-cosine filter, and p the `position` within that stretch.
+    """
     margin = math.ceil(_MARGIN * max(float(step), 1))
     first = math.floor(position) - margin
     size = fft.next_fast_len(math.ceil(count * step) + 2 * margin)
@@ -94,7 +106,10 @@ def _interpolate(signal: Signal, position: Fraction, step: Fraction, count: int)
 
 
 def _chirp_z(lines: Samples, turns: float, count: int) -> Samples:
-    """Σₘ lines[m]·exp(j2π·turns·m·k) for k < count, as a convolution: 2mk = m² + k² − (k − m)²."""
+    """Return the chirp-z transform Σₘ lines[m]·exp(j2π·turns·m·k), for k < count.
+
+    It is computed as a convolution, since 2mk = m² + k² − (k − m)².
+    """
     width = lines.shape[1]
     size = fft.next_fast_len(width + count - 1)
     chirp = turns_phasor(np.arange(max(width, count)) ** 2 * (turns / 2))

@@ -1,4 +1,4 @@
-"""What every format is reduced to: channels of numbers that stay on disk until they are read."""
+"""The form that every format is reduced to: channels that stay on disk until they are read."""
 
 import math
 import os
@@ -30,7 +30,7 @@ class Traces:
     is_unsigned: bool = False
 
     def scan(self) -> Iterator[tuple[int, NDArray[Any]]]:
-        """All samples, a stretch at a time, each with the index of its first."""
+        """Yield all samples a stretch at a time, each stretch with the index of its first."""
         for start in range(0, self.count, SCAN_SAMPLES):
             yield start, self.read(start, min(start + SCAN_SAMPLES, self.count))
 
@@ -59,9 +59,11 @@ class CaptureSource:
     files: ExitStack
 
     def open(self, path: Path) -> IO[bytes]:
+        """Open a file that stays open as long as the capture does."""
         return self.files.enter_context(path.open("rb"))
 
     def scratch_file(self) -> IO[bytes]:
+        """Make a temporary file that lasts as long as the capture does."""
         return self.files.enter_context(tempfile.TemporaryFile())
 
     def unpacked(self, stream: Any) -> IO[bytes]:
@@ -73,22 +75,24 @@ class CaptureSource:
         return file
 
     def refuse_unless_salvaging(self, damage: str) -> None:
+        """Raise `InputError` about the damage, unless the user gave --salvage."""
         if not self.salvage:
             raise InputError(f"{damage}; copy it again, or add --salvage to read what is there")
 
 
 def size_of(file: IO[bytes]) -> int:
+    """Return a file's size in bytes, and leave it positioned at its end."""
     return file.seek(0, os.SEEK_END)
 
 
 def is_table(shape: Sequence[int]) -> bool:
-    """Whether an array of this shape can be channels × samples, one way round or the other."""
+    """Return whether an array of this shape can be channels × samples, either way round."""
     sides = sorted(side for side in shape if side != 1)
     return len(sides) < 2 or (len(sides) == 2 and sides[0] <= MAX_CHANNELS)
 
 
 def orient(shape: Sequence[int]) -> tuple[int, int, bool]:
-    """(channels, samples, whether time is the outer axis) of a C-ordered array.
+    """Return a C-ordered array's channels, its samples, and whether time is its outer axis.
 
     Time runs along the longer axis.
     """
@@ -109,7 +113,7 @@ def binary_traces(
     count: int,
     interleaved: bool,
 ) -> Traces:
-    """Raw numbers in a file: sample by sample if `interleaved`, or else channel by channel."""
+    """Open raw numbers in a file, stored sample by sample if `interleaved`, or else by channel."""
 
     def values(first: int, length: int) -> NDArray[Any]:
         file.seek(offset + first * dtype.itemsize)
@@ -127,7 +131,7 @@ def binary_traces(
 
 
 def sliced_traces(array: Any) -> Traces:
-    """An array that can be sliced: numpy's own, or an HDF5 dataset with MATLAB's complex pairs."""
+    """Open an array that can be sliced: NumPy's, or an HDF5 dataset of MATLAB's complex pairs."""
     channels, count, interleaved = orient(array.shape)
     axis = array.shape.index(count) if array.shape else None
     is_pairs = array.dtype.names is not None
@@ -144,7 +148,7 @@ def sliced_traces(array: Any) -> Traces:
 
 
 def complex_of(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[np.complex128]:
-    """real + j·imaginary, without the arithmetic that would warn of infinities."""
+    """Return real + j·imaginary, without the arithmetic that would warn of infinities."""
     values = real.astype(np.complex128)
     values.imag = imaginary
     return values

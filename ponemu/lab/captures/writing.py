@@ -18,20 +18,20 @@ from ponemu.outputs import replaced_file
 
 SIGMF_VERSION = "1.2.6"
 EXTENSION = {"name": "ponemu", "version": "1.0.0", "optional": True}
-"""Declares the fields `ponemu:…`, which a reader may ignore."""
+"""The SigMF extension that declares the fields `ponemu:…`, which a reader may ignore."""
 
 _CSV_ROWS = 1 << 14
 
 
 @dataclass(frozen=True)
 class Annotation:
-    """Marks `count` samples from `start`. What lies outside the recording is cut off."""
+    """A label on `count` samples from `start`. What lies outside the capture is cut off."""
 
     start: int
     count: int
     label: str
     band_hz: tuple[float, float] | None = None
-    """Its lower and upper edge, counted like the recording's `centre_hz`."""
+    """The lower and upper edge of its band, counted like the capture's `centre_hz`."""
     fields: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -43,13 +43,13 @@ class CaptureData:
     rate_hz: float
     description: str = ""
     centre_hz: float = 0.0
-    """From the optical carrier, which itself is beyond SigMF's limit of 1 THz."""
+    """The centre's distance from the optical carrier, which is beyond SigMF's limit of 1 THz."""
     annotations: Sequence[Annotation] = ()
     fields: Mapping[str, Any] = field(default_factory=dict)
 
 
 def files_of(path: Path) -> list[Path]:
-    """The files that `write_capture` makes for this name: two for a SigMF pair, or else one."""
+    """Return the files that `write_capture` makes for a name: two for a SigMF pair, or else one."""
     ending = path.suffix.lower()
     if ending in (META, DATA):
         return [path.with_suffix(DATA), path.with_suffix(META)]

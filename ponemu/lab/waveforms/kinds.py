@@ -77,7 +77,7 @@ def _tfit(
 def _comb(
     baud_gbd: float = 8.0, subcarrier_ghz: Sequence[float] = (4.4,), blocks: int = 3
 ) -> Waveform:
-    """The same with 16 lines a subcarrier, which show ripple."""
+    """Zhou's interleaved tones with 16 lines on each subcarrier, which show ripple."""
     return _tones(baud_gbd, subcarrier_ghz, blocks, comb=True)
 
 
@@ -161,7 +161,7 @@ KINDS: Mapping[str, Callable[..., Waveform]] = {
 
 
 def resolve_options(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The kind's defaults with the given options. One of another kind is refused, not ignored."""
+    """Merge the given options into the kind's defaults, and refuse an option of another kind."""
     if kind not in KINDS:
         raise InputError(f"there is no waveform {kind!r}{suggestion(kind, KINDS)}")
     defaults = {name: p.default for name, p in inspect.signature(KINDS[kind]).parameters.items()}

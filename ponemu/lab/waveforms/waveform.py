@@ -19,18 +19,20 @@ MAX_SAMPLES = 1 << 24
 
 @dataclass(frozen=True)
 class Waveform:
+    """A transmit signal, with the bands that it occupies and a function that renders it."""
+
     description: str
     duration_ps: int
     own_rate_hz: float
-    """The default rate is the lowest multiple of this that holds the signal."""
+    """The signal's native rate. The default rate is its lowest multiple that holds the signal."""
     centres_hz: Sequence[float]
     width_hz: float
-    """Of the band around each centre."""
+    """The width of the band around each centre."""
     render: Callable[[float], Samples]
 
     @classmethod
     def of_blocks(cls, description: str, blocks: Sequence[Block], width_hz: float) -> "Waveform":
-        """The sum of blocks of one length and rate, each moved to its centre."""
+        """Build the sum of blocks of one length and rate, each shifted to its centre frequency."""
 
         def render(rate_hz: float) -> Samples:
             count = resampled_count(_BlockSignal(blocks[0]), rate_hz)
@@ -48,7 +50,10 @@ class Waveform:
     def to_capture(
         self, rate_hz: float | None, pad_ns: float, multiple: int, fields: Mapping[str, Any]
     ) -> CaptureData:
-        """At full scale, with darkness at both ends, and more at the last up to a `multiple`."""
+        """Render the waveform at full scale, with `pad_ns` of zeros at both ends.
+
+        More zeros at the end make its length a multiple of `multiple`.
+        """
         rate_hz = self._checked(rate_hz)
         if not (self.duration_ps / SECOND + 2e-9 * pad_ns) * rate_hz + multiple <= MAX_SAMPLES:
             raise InputError(

@@ -16,7 +16,7 @@ from ponemu.observers.signals import UpstreamSignal, WindowSearch
 from ponemu.scenario.names import OLT
 
 MEMORY_PS = 12 * MS
-"""Longer than the longest capture and the longest fibre together."""
+"""How long signals are remembered: longer than the longest capture and fibre together."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +28,7 @@ class _Broadcast:
 
 
 class Annotator:
-    """Remembers the light of the last few milliseconds, without its samples."""
+    """Annotates captures from the signals of the last few milliseconds, kept without samples."""
 
     def __init__(self, profile: LineProfile) -> None:
         self._profile = profile
@@ -36,11 +36,13 @@ class Annotator:
         self._broadcasts: deque[_Broadcast] = deque()
 
     def add_upstream(self, signal: UpstreamSignal) -> None:
+        """Remember an upstream signal, and forget those that are too old."""
         self._signals.append(signal)
         while self._signals[0].arrival.end_ps < signal.arrival.arrival_ps - MEMORY_PS:
             self._signals.popleft()
 
     def add_broadcast(self, sent: Transmit) -> None:
+        """Remember a transmission of the OLT, and forget those that are too old."""
         block, kind = sent.blocks[0], sent.label.kind
         for side in (1, -1) if kind == "tfit" else (1,):
             centre_hz = side * block.centre_hz
@@ -49,6 +51,7 @@ class Annotator:
             self._broadcasts.popleft()
 
     def upstream(self, capture: Block) -> Iterator[Annotation]:
+        """Yield an annotation for each upstream signal in a capture of the OLT."""
         for signal in self._signals:
             arrival = signal.arrival
             if not arrival.delivered or arrival.end_ps < capture.start_ps:
@@ -68,7 +71,10 @@ class Annotator:
                 yield from _mark(capture, span_ps, (centre_hz, signal.width_hz), label, fields)
 
     def downstream(self, capture: Block, onu: Truth) -> Iterator[Annotation]:
-        """The capture's centre counts from the hub's laser, and its start by the leaf's clock."""
+        """Yield an annotation for each downstream signal in a capture of an ONU.
+
+        The capture's centre counts from the OLT's laser, and its start is by the ONU's clock.
+        """
         for sent in self._broadcasts:
             flight_ps = onu.round_trip_ps / 2 + walk_off_ps(onu.length_km, sent.centre_hz)
             shift_ps = onu.epoch_ps + round(flight_ps)
@@ -78,6 +84,7 @@ class Annotator:
             yield from _mark(capture, span_ps, band_hz, f"{sent.kind} from {OLT}", fields)
 
     def detections(self, capture: Block, search: WindowSearch) -> Iterator[Annotation]:
+        """Yield an annotation for each registration signal that the OLT found in a window."""
         scheme, per_ps = self._profile.registration, capture.rate_hz / SECOND
         for found in search.detections:
             yield Annotation(
@@ -95,7 +102,7 @@ def _mark(
     label: str,
     fields: Mapping[str, Any],
 ) -> Iterator[Annotation]:
-    """An annotation, if the light lies in the capture."""
+    """Yield an annotation for a signal, if it lies in the capture."""
     centre_hz, width_hz = centre_and_width_hz
     low_hz = max(centre_hz - width_hz / 2, capture.centre_hz - capture.rate_hz / 2)
     high_hz = min(centre_hz + width_hz / 2, capture.centre_hz + capture.rate_hz / 2)

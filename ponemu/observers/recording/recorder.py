@@ -26,6 +26,8 @@ from ponemu.scenario.recording import RecordSection
 
 
 class Recorder(Observer):
+    """The observer that writes each capture that a `record` rule matches as annotated SigMF."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -43,6 +45,7 @@ class Recorder(Observer):
         self._listening_at_hz: dict[tuple[str, str], float] = {}
 
     def on_step(self, turn: Turn, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> None:
+        """Save the step's matching captures, and note its transmissions and tuning."""
         for item in turn.inputs:
             if isinstance(item, Capture):
                 self._consider(turn, item, search_of(item, actions))
@@ -60,6 +63,7 @@ class Recorder(Observer):
                     self._listening_at_hz[key] = self._lo_hz[turn.node]
 
     def on_finish(self, result: Result) -> None:
+        """Warn of rules that matched nothing, and say how much was recorded."""
         served = {index for index, _ in self._taken}
         for index, rule in enumerate(self._scenario.record):
             if index not in served:

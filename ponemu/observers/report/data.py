@@ -1,4 +1,4 @@
-"""samples.npz: what the report shows of a run's light. It holds arrays and JSON, never a pickle."""
+"""The report's data on a run's signals, and samples.npz, which holds it as arrays and JSON."""
 
 import json
 import zipfile
@@ -16,6 +16,8 @@ SAMPLES_FORMAT = 1
 
 
 class MapBurst(TypedDict):
+    """One band of one upstream signal, as the time × frequency map draws it."""
+
     onu: str
     kind: str
     start_ps: int
@@ -25,6 +27,8 @@ class MapBurst(TypedDict):
 
 
 class UpstreamMap(TypedDict):
+    """The upstream signals of one stretch of time, and the subcarrier plan."""
+
     start_ps: int
     end_ps: int
     centres_hz: list[float]
@@ -33,17 +37,23 @@ class UpstreamMap(TypedDict):
 
 
 class Spectrum(TypedDict):
+    """The power spectral density of one signal."""
+
     kind: str
     frequencies_hz: Reals
     dbm_per_ghz: Reals
 
 
 class Spectra(TypedDict):
+    """The spectrum of each subcarrier, in both directions."""
+
     upstream: list[Spectrum]
     downstream: list[Spectrum]
 
 
 class DetectionFields(TypedDict):
+    """A registration signal that the OLT found, as plain JSON values."""
+
     code: int
     delay_ns: float
     offset_mhz: float
@@ -51,6 +61,8 @@ class DetectionFields(TypedDict):
 
 
 class WindowData(TypedDict):
+    """One registration window, and the detector's surfaces around the signal in `focus`."""
+
     number: int
     start_ps: int
     duration_ps: int
@@ -58,26 +70,30 @@ class WindowData(TypedDict):
     spectrum: Spectrum
     frequencies_hz: Reals
     spectrogram_db: Reals
-    """By [frequency, time], over the median."""
+    """The level over the median, as [frequency, time]."""
     focus: DetectionFields
     overlapping: int
     """How many other signals share time and band with the one in focus."""
     delays_ns: Reals
     offsets_mhz: Reals
     surfaces_db: Reals
-    """By [stage, offset, delay]: as received, with the others cancelled, and with all."""
+    """The levels as [stage, offset, delay]: as received, with others cancelled, and with all."""
 
 
 class Constellation(TypedDict):
+    """The demodulated symbols of one capture."""
+
     stage: str
     time_ps: int
     symbols: Complexes
     evm_pct: float | None
-    """Against the nearest points. None, with no symbols, if the modem found no burst."""
+    """The EVM against the nearest points. It is None if the modem found no burst."""
     image_db: float | None
 
 
 class Comparison(TypedDict):
+    """The constellations of one ONU in one direction, which are shown side by side."""
+
     onu: str
     direction: str
     what: str
@@ -85,7 +101,7 @@ class Comparison(TypedDict):
 
 
 class OnuDrift(TypedDict):
-    """Tables of `Series`, over an ONU's bursts in operation."""
+    """One ONU's truth and errors over its bursts in operation, each as a `Series.table`."""
 
     onu: str
     round_trip_ns: Reals
@@ -95,6 +111,8 @@ class OnuDrift(TypedDict):
 
 
 class DriftData(TypedDict):
+    """The drift of the ONUs that are shown, the errors of all ONUs, and the tolerances."""
+
     courses: list[OnuDrift]
     timing_ns: Reals
     frequency_mhz: Reals
@@ -103,6 +121,8 @@ class DriftData(TypedDict):
 
 
 class ReportData(TypedDict, total=False):
+    """Everything in samples.npz. The entry of a collector that failed is missing."""
+
     description: str
     problems: list[str]
     upstream_map: UpstreamMap | None
@@ -115,7 +135,10 @@ class ReportData(TypedDict, total=False):
 
 
 def save_report_data(path: Path, data: ReportData) -> None:
-    """The array `index` is JSON text, in which {"array": NAME} stands for each other array."""
+    """Write samples.npz, with nothing pickled.
+
+    The array `index` is JSON text, in which {"array": NAME} stands for each other array.
+    """
     arrays: dict[str, Any] = {}
 
     def set_aside(value: Any) -> Any:
@@ -132,6 +155,7 @@ def save_report_data(path: Path, data: ReportData) -> None:
 
 
 def load_report_data(path: Path) -> ReportData:
+    """Read samples.npz, and raise `InputError` if it is damaged or of another format."""
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
             index = json.loads(

@@ -1,4 +1,4 @@
-"""What the report needs of events.jsonl, read in one pass and in bounded memory."""
+"""Summarises events.jsonl for the report, in one pass and in bounded memory."""
 
 import json
 import math
@@ -19,7 +19,7 @@ from ponemu.scenario.names import OLT, PLANT
 MOST_INCIDENTS = 200
 MOST_ACTIVATIONS = 3
 EXACT_CHANGES = 40
-"""An ONU's changes of state beyond these are kept only as finely as a page can show them."""
+"""How many of an ONU's state changes are all kept. Later ones are thinned to what a page shows."""
 SHOWN_CHANGES = 20_000
 LATENCY_STEP = 1.005
 
@@ -38,10 +38,12 @@ class Incident:
 
 
 class EventSummary:
+    """The states, activations, incidents, latencies and estimates that a run's events tell of."""
+
     def __init__(
         self, result: Result, followed: Iterable[str] = (), mapped_ps: tuple[int, int] = (0, 0)
     ) -> None:
-        """Estimates are kept for the ONUs in `followed`, and quiet windows within `mapped_ps`."""
+        """Keep estimates for the ONUs in `followed`, and quiet windows within `mapped_ps`."""
         onus = result["onus"]
         self.end_ps = max(round(float(result["emulated_ms"]) * MS), 1)
         self.states: dict[str, list[tuple[int, str]]] = {name: [] for name in onus}
@@ -61,7 +63,10 @@ class EventSummary:
         self._finest_ps = self.end_ps / min(SHOWN_CHANGES / max(len(onus), 1), 2000)
 
     def read(self, path: Path) -> None:
-        """A line that makes no sense, such as the last of a killed run, is counted and skipped."""
+        """Add the events of a file.
+
+        A line that makes no sense, such as the last of a killed run, is counted and skipped.
+        """
         for line in _lines(path):
             name = _EVENT_NAME.search(line)
             if line.isspace() or (name and self._is_routine(name[1])):
@@ -72,7 +77,7 @@ class EventSummary:
                 self.unreadable_lines += 1
 
     def latency_counts(self) -> list[tuple[float, int]]:
-        """Packets by their latency in µs, to half a per cent, shortest first."""
+        """Return (latency in µs, packets), to half a per cent and shortest first."""
         return [(LATENCY_STEP**step, count) for step, count in sorted(self._latency_steps.items())]
 
     def _is_routine(self, name: str) -> bool:
@@ -130,7 +135,7 @@ def _lines(path: Path) -> Iterator[str]:
 
 
 def _shown_onus(onus: Mapping[str, OnuResult]) -> list[str]:
-    """The most impaired ONU that joined, then those that had the most trouble."""
+    """Choose the most impaired ONU that joined, and then those that had the most trouble."""
 
     def impairment(name: str) -> float:
         iq = onus[name]["truth"]["tx_iq"]

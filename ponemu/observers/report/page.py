@@ -23,7 +23,10 @@ _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError,
 
 
 def write_report(folder: Path) -> Path:
-    """Raises InputError, and then any earlier report is as it was."""
+    """Write a run's report.html, and return its path.
+
+    If this raises `InputError`, any earlier report is left as it was.
+    """
     if folder.is_file() and folder.name in (RESULT_FILE, REPORT_FILE):
         folder = folder.parent
     result = _read_result(folder)

@@ -18,6 +18,8 @@ from ponemu.scenario import Scenario
 
 
 class Reporter(Observer):
+    """The observer that collects the report's data during a run, and writes it at the end."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -29,12 +31,15 @@ class Reporter(Observer):
         self._collection = CollectorSet(RunContext(scenario, PROFILES[scenario.profile], truth))
 
     def on_step(self, turn: Turn, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> None:
+        """Hand the step to the collectors."""
         self._collection.add_step(turn, actions, arrivals)
 
     def on_event(self, record: Record) -> None:
+        """Hand the event to the collectors."""
         self._collection.add_event(record)
 
     def on_finish(self, result: Result) -> None:
+        """Write samples.npz and report.html, or warn that it could not be done."""
         try:
             # Imported late, so that the nodes need not wait for it.
             from ponemu.observers.report.page import write_report

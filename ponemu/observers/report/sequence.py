@@ -26,6 +26,8 @@ SEQUENCE_EVENTS = frozenset((*_ONU_STEPS, *_OLT_STEPS, "state", "window_searched
 
 @dataclass(frozen=True)
 class SequenceStep:
+    """One row of a sequence diagram: a message, an action at one end, or a change of state."""
+
     time_ps: int
     direction: Direction
     title: str
@@ -33,6 +35,8 @@ class SequenceStep:
 
 
 class ActivationSequence:
+    """The sequence diagram of one ONU's first activation."""
+
     def __init__(self, name: str, serial: str) -> None:
         self.name, self.serial = name, serial
         self.steps: list[SequenceStep] = []
@@ -41,9 +45,11 @@ class ActivationSequence:
 
     @property
     def is_over(self) -> bool:
+        """Whether the ONU has reached operation, or the diagram is full."""
         return self.has_succeeded or len(self.steps) >= MOST_STEPS
 
     def add(self, event: Mapping[str, Any]) -> None:
+        """Add a step for the event, if it concerns this ONU's activation."""
         if event["node"] == self.name:
             self._add_own(event)
         elif event["node"] == OLT and self.steps:

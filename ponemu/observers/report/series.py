@@ -26,6 +26,7 @@ class Series:
         self._doublings = 0
 
     def add(self, time_ps: int, value: float) -> None:
+        """Add a value at a time."""
         while time_ps >> self._doublings >= MOST_BINS:
             self._doublings += 1
             narrow, self._bins = self._bins, {}
@@ -34,7 +35,9 @@ class Series:
         self._merge(time_ps >> self._doublings, _Bin(1, time_ps, value, value, value))
 
     def table(self) -> Reals:
-        """A row for each bin, earliest first: mean time in ps, lowest, mean and highest value."""
+        """Return a row for each bin, in order: mean time in ps, and lowest, mean and
+        highest value.
+        """
         bins = (self._bins[index] for index in sorted(self._bins))
         rows = [(b.total_ps / b.count, b.low, b.total / b.count, b.high) for b in bins]
         return np.array(rows, np.float64).reshape(-1, 4)

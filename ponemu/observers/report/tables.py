@@ -14,11 +14,15 @@ FAILURES_SHOWN = 8
 
 @dataclass(frozen=True)
 class Table:
+    """A table of plain text."""
+
     headings: list[str]
     rows: list[list[str]]
 
 
 class ExpectationRow(NamedTuple):
+    """The verdict on one expectation, with what was wanted and the values that broke it."""
+
     passed: bool
     metric: str
     wanted: str
@@ -77,8 +81,10 @@ def _channel(channel: CodeChannel | None) -> str:
 
 
 def onu_tables(result: Result) -> dict[str, Table]:
+    """Return the tables that have a row for each ONU, by name."""
+
     def table(columns: Columns, belongs: Callable[[OnuResult], object] = bool) -> Table:
-        """Without the columns in which nothing was measured."""
+        """Build a table, without the columns in which nothing was measured."""
         onus = {name: onu for name, onu in result["onus"].items() if belongs(onu)}
         cells = {heading: [*map(cell, onus.values())] for heading, cell in columns.items()}
         cells = {heading: texts for heading, texts in cells.items() if set(texts) != {MISSING}}
@@ -95,6 +101,7 @@ def onu_tables(result: Result) -> dict[str, Table]:
 
 
 def headline(result: Result) -> list[tuple[str, str]]:
+    """Return the figures at the top of the page, each with its caption."""
     onus = result["onus"].values()
     operating = sum(onu["state"] == "operation" for onu in onus)
     slowest_ms = max((float(onu["activation_ms"] or 0) for onu in onus), default=0.0)
@@ -111,6 +118,8 @@ def headline(result: Result) -> list[tuple[str, str]]:
 
 
 def expectation_row(verdict: Verdict) -> ExpectationRow:
+    """Put the verdict on one expectation into words."""
+
     def text(value: object) -> str:
         is_real = isinstance(value, float)
         return f"{value:.6g}" if is_real else json.dumps(value, ensure_ascii=False)

@@ -39,6 +39,8 @@ PAPER_WEIGHTS = (
 
 @dataclass(frozen=True)
 class BalancePoint:
+    """One chip rate and code family to balance."""
+
     gchips: float
     family: CodeFamily
     symbols: int
@@ -46,15 +48,18 @@ class BalancePoint:
 
 @dataclass(frozen=True, eq=False)
 class BalancingRound:
+    """The weights of one round of balancing, and the errors that they gave."""
+
     weights: Weights
     score: ChannelErrors
 
 
 Loops = dict[str, list[BalancingRound]]
-"""The rounds of each phase recovery, from that at equal power on."""
+"""The rounds of balancing by phase recovery method, starting with that at equal power."""
 
 
 def plan(quick: bool) -> list[BalancePoint]:
+    """List both code families at each chip rate."""
     symbols, batches = (4096, 1) if quick else (16384, 6)
     rates = (35.0,) if quick else (35.0, 20.0)
     return [
@@ -65,7 +70,10 @@ def plan(quick: bool) -> list[BalancePoint]:
 def balance(
     link: CdmLink, family: CodeFamily, symbols: int, method: PhaseRecovery, rng: np.random.Generator
 ) -> list[BalancingRound]:
-    """Each round sends a fresh payload with the weights that the one before has called for."""
+    """Run the balancing loop.
+
+    Each round sends a fresh payload with the weights that the round before called for.
+    """
     weights, rounds = cdm.equal_weights(), []
     for _ in range(1 + ROUNDS):
         multiplex = Multiplex(family=family, weights=weights)
@@ -77,6 +85,7 @@ def balance(
 
 
 def measure(point: BalancePoint, rng: np.random.Generator) -> Loops:
+    """Balance once with the paper's phase recovery, and once with ours."""
     link = (
         CdmLink(chip_rate_hz=35e9)
         if point.gchips == 35
@@ -87,6 +96,7 @@ def measure(point: BalancePoint, rng: np.random.Generator) -> Loops:
 
 
 def tabulate(results: Results[BalancePoint, Loops]) -> Iterator[Row]:
+    """Yield each round's EVM spread, and at 35 Gchip/s the figures of the channels."""
     for point, batches in results.items():
         case = f"{point.family.title()}, {point.gchips:g} Gchip/s"
         for number in range(1 + ROUNDS):

@@ -1,4 +1,4 @@
-"""One hub and one leaf on the emulator's own plant, without a MAC."""
+"""The OLT and one ONU on the emulator's own plant, without a MAC."""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from ponemu.scenario import cdm
 
 FEC_LIMIT = 3.8e-3
 OPERATING_DBM = -17.0
-"""What a leaf receives in the paper's full system."""
+"""The power that an ONU receives in the paper's full system."""
 
 _ONU = "leaf"
 _SPLITTER_EXCESS_DB = 2.0
@@ -29,7 +29,10 @@ _SPLITTER_EXCESS_DB = 2.0
 
 @dataclass(frozen=True, kw_only=True)
 class CdmLink:
-    """By default the paper's full system. It does not give that system's mismatch."""
+    """A code-division downstream link, by default the paper's full system.
+
+    The paper does not give that system's path mismatch.
+    """
 
     chip_rate_hz: float = 35e9
     length_km: float = 10.0
@@ -39,10 +42,10 @@ class CdmLink:
     lo_power_dbm: float = cdm.LO_POWER_DBM
     received_dbm: float = OPERATING_DBM
     snr_db: float | None = None
-    """Replaces `received_dbm`."""
+    """The Es/N0 at the ONU. If given, it sets the noise in place of `received_dbm`."""
 
     def propagate(self, samples: Samples, rate_hz: float, rng: np.random.Generator) -> Block:
-        """What the leaf samples, from the instant at which a unit-power signal reaches it."""
+        """Send a unit-power signal, and return what the ONU samples from the instant it arrives."""
         launch_dbm = self.received_dbm + LOSS_DB_PER_KM * self.length_km + _SPLITTER_EXCESS_DB
         plant = self._plant(launch_dbm, int(rng.integers(2**63)))
         sent = Block(PROCESSING_LATENCY_PS, rate_hz, 0.0, samples).scaled(amplitude_of(launch_dbm))
@@ -86,6 +89,7 @@ class ChannelErrors:
 
     @classmethod
     def of(cls, received: Channels, sent: Channels) -> "ChannelErrors":
+        """Count the bit errors and the EVM of received 16QAM symbols against those sent."""
         qam, (_, codes, count) = Modulation.QAM16, sent.shape
         wrong = [qam.decide(received[:, k]) != qam.decide(sent[:, k]) for k in range(codes)]
         bit_errors = np.reshape(wrong, (codes, count, 2, -1)).sum(axis=(1, 3)).T
@@ -94,6 +98,7 @@ class ChannelErrors:
 
 
 def random_data(rng: np.random.Generator, count: int, codes: int = len(LEAF_CODES)) -> Channels:
+    """Draw `count` random 16QAM symbols for each code and polarisation."""
     bits = rng.integers(0, 2, (codes, 2 * count * Modulation.QAM16.bits_per_symbol), np.uint8)
     return np.stack([Modulation.QAM16.map(row) for row in bits], axis=1)
 
@@ -117,7 +122,7 @@ def send_payload(
 
 
 def worst_ber(scores: Sequence[ChannelErrors]) -> Estimate:
-    """That of the channel with the most errors over all these payloads."""
+    """Return the BER of the channel with the most errors over all these payloads."""
     errors = np.sum([score.bit_errors for score in scores], axis=0)
     estimate = proportion(errors.max(), sum(score.bits for score in scores))
     assert estimate is not None
@@ -125,7 +130,7 @@ def worst_ber(scores: Sequence[ChannelErrors]) -> Estimate:
 
 
 def limit_crossing(settings: Sequence[float], bers: Sequence[Estimate]) -> Estimate | None:
-    """The setting at which the BER first crosses the FEC limit, interpolated in log BER."""
+    """Return the setting at which the BER first crosses the FEC limit, interpolated in log BER."""
 
     def crossing(values: Sequence[float]) -> float | None:
         excess = [math.log(max(value, 1e-12) / FEC_LIMIT) for value in values]

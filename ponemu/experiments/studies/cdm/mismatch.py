@@ -1,4 +1,4 @@
-"""Liu's Fig. 11: BER against the mismatch between the signal's path and the oscillator's."""
+"""Liu's Fig. 11: BER against the path mismatch between signal and local oscillator."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -32,12 +32,15 @@ TOLERANCE = Quantity("Mismatch at BER 3.8e-3 (m)", "Phase recovery")
 
 @dataclass(frozen=True)
 class MismatchPoint:
+    """One path mismatch and laser linewidth."""
+
     mismatch_m: float
     linewidth_mhz: float
     symbols: int
 
 
 def plan(quick: bool) -> list[MismatchPoint]:
+    """List the mismatches at the paper's linewidth, and other linewidths at one mismatch."""
     symbols, batches = (2048, 1) if quick else (16384, 8)
     mismatches_m = (0.0, 0.05, 0.1, 1.0, 100.0) if quick else MISMATCHES_M
     linewidths_mhz = (20.0,) if quick else (1.0, 10.0, 20.0, 30.0)
@@ -49,6 +52,7 @@ def plan(quick: bool) -> list[MismatchPoint]:
 
 
 def measure(point: MismatchPoint, rng: np.random.Generator) -> dict[str, ChannelErrors]:
+    """Return each phase recovery's errors, and at the paper's linewidth those of its rivals."""
     link = CdmLink(
         chip_rate_hz=20e9,
         length_km=0.0,
@@ -64,6 +68,7 @@ def measure(point: MismatchPoint, rng: np.random.Generator) -> dict[str, Channel
 
 
 def tabulate(results: Results[MismatchPoint, dict[str, ChannelErrors]]) -> Iterator[Row]:
+    """Yield the worst channel's BER, and the mismatch that each rival tolerates."""
     bound = theory_ber(Modulation.QAM16, SNR_DB)
     curves: dict[float, dict[str, Estimate]] = {}
     for point, batches in results.items():
@@ -91,7 +96,7 @@ def tabulate(results: Results[MismatchPoint, dict[str, ChannelErrors]]) -> Itera
 
 
 def illustrate(figure: Figure, results: Results[MismatchPoint, dict[str, ChannelErrors]]) -> None:
-    """All mismatches on one axis, as the paper draws them."""
+    """Draw all mismatches on one axis, as the paper does."""
     axes = figure.add_subplot(xlabel="Mismatch (m)", ylabel=BY_MISMATCH.name, yscale="log")
     axes.set_xscale("symlog", linthresh=MISMATCHES_M[1], linscale=0.5)
     labels = {"iterative": "iterative (ours)", "pilot": "pilot code (the paper's)", **RIVALS}

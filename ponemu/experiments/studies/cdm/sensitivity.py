@@ -1,4 +1,4 @@
-"""Liu's Fig. 13: BER against the received power and the oscillator's."""
+"""Liu's Fig. 13: BER against the received power and the local oscillator's power."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -20,6 +20,8 @@ METHODS: tuple[PhaseRecovery, ...] = ("pilot", "iterative")
 
 @dataclass(frozen=True)
 class LoPowerPoint:
+    """One local oscillator power, and the received powers to sweep at it."""
+
     lo_power_dbm: float
     powers_dbm: tuple[float, ...]
     symbols: int
@@ -29,6 +31,7 @@ Sweep = list[dict[str, ChannelErrors]]
 
 
 def plan(quick: bool) -> list[LoPowerPoint]:
+    """List the paper's local oscillator powers."""
     if quick:
         return [LoPowerPoint(lo_dbm, (-20.0, -18.0, -16.0), 4096) for lo_dbm in (0.0, 2.0)]
     powers_dbm = (-20.0, -19.0, -18.0, -17.0, -16.0)
@@ -36,6 +39,7 @@ def plan(quick: bool) -> list[LoPowerPoint]:
 
 
 def measure(point: LoPowerPoint, rng: np.random.Generator) -> Sweep:
+    """Balance the codes, and then count each method's errors at each received power."""
     link = CdmLink(lo_power_dbm=point.lo_power_dbm)
     weights = balance(link, CodeFamily.GOLD, point.symbols, "pilot", rng)[-1].weights
     links = (replace(link, received_dbm=power_dbm) for power_dbm in point.powers_dbm)
@@ -44,6 +48,7 @@ def measure(point: LoPowerPoint, rng: np.random.Generator) -> Sweep:
 
 
 def tabulate(results: Results[LoPowerPoint, Sweep]) -> Iterator[Row]:
+    """Yield the BER curves, and the received power at which each meets the FEC limit."""
     for point, sweeps in results.items():
         by_power = list(zip(*sweeps, strict=True))
         pilots, ours = (

@@ -18,7 +18,10 @@ SUBCARRIERS = CODE_LENGTH
 SAMPLES_PER_SYMBOL = 2 * SUBCARRIERS
 _TAIL_SYMBOLS = 32
 _SPAN_SYMBOL_RATES = 4
-"""How much spectrum around a subcarrier reaches its decisions; the shortest filter passes 3."""
+"""The width, in symbol rates, that reaches a subcarrier's decisions.
+
+The shortest filter passes 3.
+"""
 
 
 def send_subcarriers(
@@ -30,7 +33,10 @@ def send_subcarriers(
     taps: int | None = None,
     uses_pilots: bool = True,
 ) -> ChannelErrors:
-    """The lowest subcarrier carries the pilots. Without `taps` the filter is exact, by FFT."""
+    """Send `count` random symbols on each data subcarrier, and count the errors.
+
+    The lowest subcarrier carries the pilots. Without `taps` the matched filter is exact, by FFT.
+    """
     baud_hz = link.chip_rate_hz / SUBCARRIERS
     data = random_data(rng, count)
     training = np.stack([known_symbols(f"{k}", TRAINING_CHIPS) for k in range(SUBCARRIERS)], 1)
@@ -77,7 +83,11 @@ def _demultiplex(samples: Samples, centres: list[int], length: int, taps: int | 
 
 
 def filter_response(cycles_per_symbol: Reals, taps: int | None) -> Reals:
-    """The matched filter, or what a Hamming window of `taps` samples leaves of it."""
+    """Return the matched filter's response, or what a Hamming window of `taps` leaves of it.
+
+    The windowed response is Σₙ h[n]·cos(2π·f·tₙ) / Σₙ h[n], where h is the windowed
+    root-raised-cosine pulse, tₙ a tap's time in symbols, and f the frequency in cycles per symbol.
+    """
     if taps is None:
         return root_raised_cosine(cycles_per_symbol, 1.0, ROLL_OFF)
     times = (np.arange(taps) - (taps - 1) / 2) / SAMPLES_PER_SYMBOL

@@ -17,7 +17,7 @@ from ponemu.experiments.studies.cdm.subcarriers import SAMPLES_PER_SYMBOL, SUBCA
 CHIP_RATE_GHZ = 32.0
 BAUD_GHZ = CHIP_RATE_GHZ / SUBCARRIERS
 SNR_DB = 25 + to_db(12.5 / CHIP_RATE_GHZ)
-"""An OSNR of 25 dB in 12.5 GHz."""
+"""The Es/N0 at an OSNR of 25 dB in 12.5 GHz."""
 
 FILTER_TAPS = (30, 50, 80, 120)
 FFT_SIZE = 1024
@@ -29,7 +29,9 @@ OPERATIONS = Quantity("Real operations a symbol", "Demultiplexer")
 
 @dataclass(frozen=True)
 class GuardPoint:
-    """Code division if it has no guard."""
+    """One guard band and filter length of frequency division, or code division if it has
+    no guard.
+    """
 
     guard_ghz: float | None
     taps: int | None
@@ -37,6 +39,7 @@ class GuardPoint:
 
 
 def plan(quick: bool) -> list[GuardPoint]:
+    """List code division, and frequency division with each filter and guard band."""
     symbols, batches = (1024, 1) if quick else (4000, 3)
     guards_ghz = (0.0, 0.35) if quick else (0.0, 0.1, 0.2, 0.35, 0.5)
     filters = (None, 30) if quick else (None, *FILTER_TAPS)
@@ -45,6 +48,7 @@ def plan(quick: bool) -> list[GuardPoint]:
 
 
 def measure(point: GuardPoint, rng: np.random.Generator) -> float:
+    """Return one payload's mean EVM over all channels."""
     link = CdmLink(
         chip_rate_hz=CHIP_RATE_GHZ * 1e9,
         length_km=0.0,
@@ -63,7 +67,7 @@ def measure(point: GuardPoint, rng: np.random.Generator) -> float:
 
 
 def operation_counts() -> dict[str, tuple[float, float]]:
-    """Real multiplications and additions for one leaf's symbol, on one polarisation."""
+    """Count the real multiplications and additions for one ONU's symbol, on one polarisation."""
     despreading = 2.0 * (CODE_LENGTH - 1)
     multiplications, additions = _fft_filter(CODE_LENGTH)
     counts = {
@@ -78,7 +82,10 @@ def operation_counts() -> dict[str, tuple[float, float]]:
 
 
 def _fft_filter(outputs_per_symbol: int) -> tuple[float, float]:
-    """Split-radix transforms in and out, and a real response between; overlap is not counted."""
+    """Count the operations of split-radix transforms in and out, with a real response between.
+
+    The overlap of the blocks is not counted.
+    """
     symbols = FFT_SIZE / SAMPLES_PER_SYMBOL
     outputs = outputs_per_symbol * symbols
     multiplications, additions = 2 * (1 + ROLL_OFF) * outputs, 2 * ROLL_OFF * outputs
@@ -89,6 +96,7 @@ def _fft_filter(outputs_per_symbol: int) -> tuple[float, float]:
 
 
 def tabulate(results: Results[GuardPoint, float]) -> Iterator[Row]:
+    """Yield the measured EVMs, and the calculated efficiencies and operation counts."""
     guards_ghz = sorted({point.guard_ghz for point in results if point.guard_ghz is not None})
     for point, evms in results.items():
         if point.guard_ghz is None:

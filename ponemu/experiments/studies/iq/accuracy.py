@@ -1,4 +1,4 @@
-"""One leaf's accuracy against the length of the TFIT, over the whole range of impairments."""
+"""One ONU's accuracy against the length of the TFIT, over the whole range of impairments."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,16 +16,19 @@ SKEW_SHARE = Quantity("Skews within ±0.5 ps (%)", "Blocks")
 IMBALANCE_SHARE = Quantity("Imbalances within ±0.1 dB (%)", "Blocks")
 
 BATCHES = {1: 4, 3: 16, 6: 4, 12: 16}
-"""Of 50 captures each, by the number of blocks."""
+"""The number of batches of 50 captures, by the number of TFIT blocks."""
 
 
 @dataclass(frozen=True)
 class AccuracyPoint:
+    """A batch of trials with a TFIT of one length."""
+
     blocks: int
     trials: int
 
 
 def plan(quick: bool) -> list[AccuracyPoint]:
+    """List the batches of each TFIT length."""
     if quick:
         return [AccuracyPoint(3, 20), AccuracyPoint(12, 8)]
     return [
@@ -34,7 +37,7 @@ def plan(quick: bool) -> list[AccuracyPoint]:
 
 
 def measure(point: AccuracyPoint, rng: np.random.Generator) -> Reals:
-    """The errors, as (trial, method, end, polarisation, kind)."""
+    """Return the errors, as (trial, method, end, polarisation, kind)."""
     trials = []
     for trial in range(point.trials):
         link = bench.random_link(rng, random_iq(rng), random_iq(rng), CENTRES_HZ[trial % 4])
@@ -43,6 +46,7 @@ def measure(point: AccuracyPoint, rng: np.random.Generator) -> Reals:
 
 
 def tabulate(results: Results[AccuracyPoint, Reals]) -> Iterator[Row]:
+    """Yield the rms errors of skew and imbalance, and the shares that are within limits."""
     for point, batches in results.items():
         trials = np.concatenate(batches)
         for end, case in enumerate(("transmitter", "receiver")):

@@ -1,4 +1,4 @@
-"""One hub and one leaf on the emulator's own plant, without a MAC."""
+"""The OLT and one ONU on the emulator's own plant, without a MAC."""
 
 import math
 from collections.abc import Sequence
@@ -22,10 +22,10 @@ INNER_HZ, OUTER_HZ = 4.4e9, 13.2e9
 CENTRES_HZ = (-OUTER_HZ, -INNER_HZ, INNER_HZ, OUTER_HZ)
 LENGTH_KM = 100.0
 RANGES = (15.0, 3.0, 5.0)
-"""Of skew, imbalance and quadrature error, each way."""
+"""The largest skew (ps), imbalance (dB) and quadrature error (degrees), in either direction."""
 
 METHODS: tuple[Estimator, Estimator] = ("godard", "least_squares")
-"""The paper's, then ours."""
+"""The estimators that are compared: the paper's, and then ours."""
 
 REFERENCE = (
     "The link is the paper's: four 8 GBd subcarriers at ±4.4 and ±13.2 GHz, 100 km, 100 kHz "
@@ -37,13 +37,16 @@ _TFIT_MARGIN_PS = 20 * NS
 
 
 def snr_db_at(osnr_db: float) -> float:
-    """Es/N0, for an OSNR of all four subcarriers in 12.5 GHz."""
+    """Return the Es/N0 for an OSNR of all four subcarriers in 12.5 GHz.
+
+    Es/N0 = OSNR · 12.5 GHz / (4·B), where B is a subcarrier's symbol rate.
+    """
     return osnr_db + to_db(12.5e9 / (len(CENTRES_HZ) * BAUD_HZ))
 
 
 @dataclass(frozen=True, kw_only=True)
 class IqLink:
-    """By default the reference point, and an outer subcarrier."""
+    """A downstream link with IQ impairments, by default at 17 dB on an outer subcarrier."""
 
     tx_iq: DualIq = IDEAL_IQ
     rx_iq: DualIq = IDEAL_IQ
@@ -52,7 +55,10 @@ class IqLink:
     osnr_db: float = 17.0
 
     def propagate(self, blocks: Sequence[Block], rng: np.random.Generator) -> Block:
-        """What the leaf samples of blocks that start together. Unit power is one subcarrier's."""
+        """Send blocks that start together, and return what the ONU samples.
+
+        A block of unit power has the power of one subcarrier.
+        """
         budget = Budget(launch_dbm=0.0, reference_baud_hz=BAUD_HZ)
         spec = PlantSpec(feeder_km=LENGTH_KM, olt=Optics(tx_iq=self.tx_iq), downstream=budget)
         plant = Plant(spec, int(rng.integers(2**63)))
@@ -89,7 +95,7 @@ class IqLink:
 
 
 def random_iq(rng: np.random.Generator, ripple: Ripple | None = None) -> DualIq:
-    """Uniform over the whole range, for each polarisation by itself."""
+    """Draw IQ impairments uniformly over the whole range, for each polarisation by itself."""
     x, y = rng.uniform(-1, 1, (2, 3)) * RANGES
     return IqImpairment(x[0], x[1], x[2], ripple), IqImpairment(y[0], y[1], y[2], ripple)
 
@@ -97,7 +103,10 @@ def random_iq(rng: np.random.Generator, ripple: Ripple | None = None) -> DualIq:
 def random_link(
     rng: np.random.Generator, tx_iq: DualIq, rx_iq: DualIq, centre_hz: float = OUTER_HZ
 ) -> IqLink:
-    """With an offset within ±300 MHz, less the degenerate ones, which a leaf tunes away from."""
+    """Make a link with a random frequency offset within ±300 MHz.
+
+    A degenerate offset is detuned, as an ONU would detune it.
+    """
     offset_hz = rng.uniform(-300e6, 300e6)
     neighbours_hz = [hz - centre_hz for hz in CENTRES_HZ if hz != centre_hz]
     offset_hz += safe_detuning_hz(offset_hz, BAUD_HZ, neighbours_hz)
@@ -105,20 +114,24 @@ def random_link(
 
 
 def values(iq: DualIq | None) -> Reals:
-    """Shape (polarisation, skew or imbalance or phase); NaN for what was not measured."""
+    """Return impairments as (polarisation, skew or imbalance or phase), or NaN if not measured."""
     if iq is None:
         return np.full((2, 3), np.nan)
     return np.array([[one.skew_ps, one.imbalance_db, one.phase_deg] for one in iq])
 
 
 def errors(link: IqLink, found: TfitMeasurement) -> Reals:
-    """Shape (transmitter or receiver, polarisation, skew or imbalance or phase)."""
+    """Return estimate − truth, as (Tx or Rx, polarisation, skew or imbalance or phase)."""
     rx_iq = None if found.rx is None else found.rx.iq
     return np.array([values(found.tx.iq) - values(link.tx_iq), values(rx_iq) - values(link.rx_iq)])
 
 
 def bounds(blocks: int) -> tuple[float, float]:
-    """The least rms errors of skew and imbalance from four lines, at the reference point."""
+    """Return the least rms errors of skew (ps) and imbalance (dB) from four lines, at 17 dB.
+
+    They are 1 / (2π·B·√(5ρ/8)) and (20 / ln 10) / √(4ρ), where B is the symbol rate and ρ one
+    line's SNR over all blocks.
+    """
     total_snr = line_snr(snr_db_at(17.0)) * blocks
     skew_ps = SECOND / (2 * math.pi * BAUD_HZ * math.sqrt(5 * total_snr / 8))
     return skew_ps, 20 / math.log(10) / math.sqrt(4 * total_snr)

@@ -27,6 +27,8 @@ QAM = Modulation.QAM16
 
 @dataclass(frozen=True)
 class BerPoint:
+    """One value of one impairment, on the inner or the outer subcarrier."""
+
     impairment: Impairment
     preset: float
     subcarrier: str
@@ -36,17 +38,20 @@ class BerPoint:
 
 @dataclass(frozen=True, eq=False)
 class BurstErrors:
+    """The bit errors of one burst."""
+
     bits: int
     bit_errors: int
     symbols: Complexes
-    """Some of what the modem gave, to be drawn."""
+    """Some of the demodulated symbols, to be drawn."""
 
 
 ErrorsByMethod = dict[str, list[BurstErrors]]
-"""Each burst's score: "none", "paper_method" and "ours"."""
+"""Each burst's errors, by compensation: "none", "paper_method" and "ours"."""
 
 
 def plan(quick: bool) -> list[BerPoint]:
+    """List the values of each impairment, on each subcarrier."""
     return [
         BerPoint(impairment, preset, subcarrier, *((1, 3000) if quick else (3, 12_000)))
         for impairment in IMPAIRMENTS
@@ -56,7 +61,7 @@ def plan(quick: bool) -> list[BerPoint]:
 
 
 def measure(point: BerPoint, rng: np.random.Generator) -> ErrorsByMethod:
-    """Each burst is calibrated afresh, from three blocks at this one leaf."""
+    """Count the errors of bursts that are each calibrated afresh, from three blocks at one ONU."""
     tx_iq, rx_iq = point.impairment.both_ends(point.preset)
     outcome: ErrorsByMethod = {"none": [], "paper_method": [], "ours": []}
     for _ in range(point.bursts):
@@ -77,7 +82,10 @@ def measure(point: BerPoint, rng: np.random.Generator) -> ErrorsByMethod:
 def send(
     link: IqLink, assumed_tx: DualIq, assumed_rx: DualIq, count: int, rng: np.random.Generator
 ) -> BurstErrors:
-    """Light all four subcarriers with data. A burst that is missed is half wrong."""
+    """Send data on all four subcarriers, and count the errors on the link's own.
+
+    A burst that is missed counts as half wrong.
+    """
     modem = BurstModem(BAUD_HZ)
     data = rng.integers(0, 2, (2, 2 * count * QAM.bits_per_symbol), np.uint8)
     wanted, other = (modem.modulate(QAM.map(bits), QAM) for bits in data)
@@ -100,11 +108,13 @@ def send(
 
 
 def ber(scores: list[BurstErrors]) -> Estimate | None:
+    """Return the BER over all these bursts."""
     bits = sum(score.bits for score in scores)
     return proportion(sum(score.bit_errors for score in scores), bits)
 
 
 def tabulate(results: Results[BerPoint, ErrorsByMethod]) -> Iterator[Row]:
+    """Yield the BER without compensation, and with each method's."""
     ideal = 3 / 8 * math.erfc(math.sqrt(from_db(bench.snr_db_at(OSNR_DB)) / 10))
     for point, (outcome,) in results.items():
         swept = point.impairment
@@ -122,7 +132,7 @@ def tabulate(results: Results[BerPoint, ErrorsByMethod]) -> Iterator[Row]:
 
 
 def illustrate(figure: Figure, results: Results[BerPoint, ErrorsByMethod]) -> None:
-    """The constellations at 15 ps and at 3 dB."""
+    """Draw the constellations at 15 ps and at 3 dB."""
     figure.set_size_inches(11, 11.5)
     views = [(subcarrier, way) for subcarrier in SUBCARRIERS for way in ("none", "ours")]
     for swept, row in zip(IMPAIRMENTS, figure.subplots(4, 4), strict=True):

@@ -1,4 +1,7 @@
-"""The hub's transmitter after fusion: its errors, and the image that pre-compensation leaves."""
+"""The OLT's transmitter after fusion: its errors, and the image that pre-compensation leaves.
+
+The tables use the paper's words, hub and leaf, for the OLT and an ONU.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -28,12 +31,16 @@ TFIT_BLOCKS = blocks_for_snr(bench.snr_db_at(17.0) - 3)
 
 @dataclass(frozen=True)
 class Fusing:
+    """A point that fuses the reports of one set of ONUs, named in `LEAVES`."""
+
     leaves: str
     trials: int
 
 
 @dataclass(frozen=True)
 class Correcting:
+    """A point that pre-compensates a transmitter with ripple of one period, or with none."""
+
     ripple_period_ghz: int | None
     trials: int
 
@@ -42,6 +49,7 @@ HubPoint = Fusing | Correcting
 
 
 def plan(quick: bool) -> list[HubPoint]:
+    """List each set of ONUs to fuse, and each ripple period to correct."""
     periods = (None, 20) if quick else (None, 80, 40, 20, 10, 5)
     return [
         *(Fusing(leaves, 4 if quick else 150) for leaves in LEAVES),
@@ -50,6 +58,7 @@ def plan(quick: bool) -> list[HubPoint]:
 
 
 def measure(point: HubPoint, rng: np.random.Generator) -> Reals:
+    """Return each trial's errors after fusion, or its residual images."""
     if isinstance(point, Fusing):
         return np.array([_fuse(LEAVES[point.leaves], rng) for _ in range(point.trials)])
     period_ghz = point.ripple_period_ghz
@@ -58,7 +67,7 @@ def measure(point: HubPoint, rng: np.random.Generator) -> Reals:
 
 
 def _fuse(centres_hz: tuple[float, ...], rng: np.random.Generator) -> Reals:
-    """The errors, as (method, polarisation, kind). The paper takes the plain mean."""
+    """Return the fused errors, as (method, polarisation, kind). The paper takes the plain mean."""
     tx_iq, fusion, theirs = random_iq(rng), IqCalibration(), []
     for centre_hz in centres_hz:
         godard, ours = random_link(rng, tx_iq, random_iq(rng), centre_hz).measure_tfit(rng)
@@ -68,7 +77,7 @@ def _fuse(centres_hz: tuple[float, ...], rng: np.random.Generator) -> Reals:
 
 
 def _correct(tx_iq: DualIq, rng: np.random.Generator) -> list[float]:
-    """The mean image after one round of tones, and after one of combs too if ripple shows."""
+    """Return the mean image after one round of tones, and after one of combs if ripple shows."""
     fusion, is_rippled = IqCalibration(), False
     links = [random_link(rng, tx_iq, random_iq(rng), centre_hz) for centre_hz in bench.CENTRES_HZ]
     for link in links:
@@ -86,7 +95,11 @@ def _correct(tx_iq: DualIq, rng: np.random.Generator) -> list[float]:
 
 
 def residual_image(tx_iq: DualIq, applied: DualIq) -> float:
-    """Image over signal behind the pre-compensator, over all subcarriers and both polarisations."""
+    """Return the mean ratio of image to signal after pre-compensation, over the whole band.
+
+    The ratio is |D(f)·I′(f) + I(f)·D′*(−f)|² / |D(f)·D′(f) + I(f)·I′*(−f)|², where D and I are the
+    transmitter's direct and image responses, and D′ and I′ the pre-compensator's.
+    """
     frequency_hz = np.add.outer(bench.CENTRES_HZ, np.linspace(-0.5, 0.5, 33) * BAUD_HZ).ravel()
     ratios = []
     for actual, assumed in zip(tx_iq, applied, strict=True):
@@ -100,6 +113,7 @@ def residual_image(tx_iq: DualIq, applied: DualIq) -> float:
 
 
 def tabulate(results: Results[HubPoint, Reals]) -> Iterator[Row]:
+    """Yield the rms errors against the number of ONUs, and the image against the ripple period."""
     for point, (trials,) in results.items():
         if isinstance(point, Fusing):
             for kind, quantity in enumerate(ERRORS):
@@ -118,7 +132,7 @@ def tabulate(results: Results[HubPoint, Reals]) -> Iterator[Row]:
 
 
 def _bound(centres_hz: tuple[float, ...]) -> list[float]:
-    """Cramér-Rao for a straight line of phase through all the leaves' lines."""
+    """Return the Cramér-Rao bounds for a straight line of phase through all the ONUs' lines."""
     lines_hz = np.add.outer(centres_hz, np.array([-0.5, -0.25, 0.25, 0.5]) * BAUD_HZ).ravel()
     imbalance_db = bench.bounds(3)[1]
     line_error_rad = 2 * imbalance_db * np.log(10) / 20

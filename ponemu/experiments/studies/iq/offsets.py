@@ -16,24 +16,30 @@ AGAINST = "Offset (MHz)"
 
 @dataclass(frozen=True)
 class OffsetPoint:
+    """A batch of trials at one frequency offset."""
+
     offset_mhz: int
     trials: int
 
 
 @dataclass(frozen=True, eq=False)
 class OffsetErrors:
+    """A batch's estimation errors, and how many of its captures gave a warning."""
+
     errors: Reals
-    """As (trial, method, end, polarisation, kind)."""
+    """The errors, as (trial, method, end, polarisation, kind)."""
     warned: int
 
 
 def plan(quick: bool) -> list[OffsetPoint]:
+    """List the frequency offsets."""
     return [
         OffsetPoint(mhz, 4 if quick else 40) for mhz in ((0, 180, 400) if quick else OFFSETS_MHZ)
     ]
 
 
 def measure(point: OffsetPoint, rng: np.random.Generator) -> OffsetErrors:
+    """Measure TFITs with random impairments at the offset, without detuning."""
     trials, warned = [], 0
     for _ in range(point.trials):
         link = IqLink(
@@ -49,6 +55,7 @@ def measure(point: OffsetPoint, rng: np.random.Generator) -> OffsetErrors:
 
 
 def tabulate(results: Results[OffsetPoint, OffsetErrors]) -> Iterator[Row]:
+    """Yield the rms errors, and the share of captures with a warning."""
     for point, (outcome,) in results.items():
         setting = str(point.offset_mhz)
         for end, kind, name in (

@@ -15,28 +15,34 @@ from ponemu.experiments.studies.iq.bench import RANGES, REFERENCE, bounds, error
 
 @dataclass(frozen=True)
 class Impairment:
-    """One of the four that the paper sweeps."""
+    """One of the four IQ impairments that the paper sweeps."""
 
     end: int
-    """0 for the transmitter, 1 for the receiver."""
+    """The end that has it: 0 for the transmitter, 1 for the receiver."""
     kind: int
-    """0 for skew, 1 for imbalance."""
+    """Its kind: 0 for skew, 1 for imbalance."""
 
     @property
     def name(self) -> str:
+        """Its name in tables, such as "Tx skew"."""
         return f"{('Tx', 'Rx')[self.end]} {('skew', 'imbalance')[self.kind]}"
 
     @property
     def unit(self) -> str:
+        """The unit of its values."""
         return ("ps", "dB")[self.kind]
 
     def settings(self, count: int) -> list[float]:
+        """Return `count` values, evenly spaced over its whole range."""
         return [float(one) for one in np.linspace(-RANGES[self.kind], RANGES[self.kind], count)]
 
     def both_ends(
         self, value: float, among_others: bool = False
     ) -> list[tuple[IqImpairment, IqImpairment]]:
-        """The transmitter and the receiver. The others are those of the paper's Fig. 9."""
+        """Return the transmitter's and the receiver's impairments, with this one at `value`.
+
+        With `among_others`, the other three are those of the paper's Fig. 9.
+        """
         table = np.array([[5.0, 1.0], [-5.0, -1.0]]) * among_others
         table[self.end, self.kind] = value
         return [(IqImpairment(skew_ps, imbalance_db),) * 2 for skew_ps, imbalance_db in table]
@@ -48,6 +54,8 @@ PAPER_LIMITS = ("all within ±0.5", "all within ±0.2")
 
 @dataclass(frozen=True)
 class PresetPoint:
+    """One preset value of one impairment, alone or among the others."""
+
     impairment: Impairment
     preset: float
     among_others: bool
@@ -55,6 +63,7 @@ class PresetPoint:
 
 
 def plan(quick: bool) -> list[PresetPoint]:
+    """List the presets of each impairment, alone and among the others."""
     return [
         PresetPoint(impairment, preset, among_others, 1 if quick else 12)
         for impairment in IMPAIRMENTS
@@ -64,7 +73,7 @@ def plan(quick: bool) -> list[PresetPoint]:
 
 
 def measure(point: PresetPoint, rng: np.random.Generator) -> Reals:
-    """The errors, as (trial, method, polarisation)."""
+    """Return the errors, as (trial, method, polarisation)."""
     swept, trials = point.impairment, []
     tx_iq, rx_iq = swept.both_ends(point.preset, point.among_others)
     for _ in range(point.trials):
@@ -76,6 +85,7 @@ def measure(point: PresetPoint, rng: np.random.Generator) -> Reals:
 
 
 def tabulate(results: Results[PresetPoint, Reals]) -> Iterator[Row]:
+    """Yield each method's rms error at each preset."""
     for point, (trials,) in results.items():
         swept = point.impairment
         yield Row(
@@ -90,7 +100,7 @@ def tabulate(results: Results[PresetPoint, Reals]) -> Iterator[Row]:
 
 
 def illustrate(figure: Figure, results: Results[PresetPoint, Reals]) -> None:
-    """Every estimate against its preset, above its error."""
+    """Draw every estimate against its preset, with its error below."""
     figure.set_size_inches(15, 6.5)
     for swept, (above, below) in zip(IMPAIRMENTS, figure.subplots(2, 4).T, strict=True):
         points = [point for point in results if point.impairment == swept]

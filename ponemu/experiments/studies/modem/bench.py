@@ -22,18 +22,21 @@ _ONU = "onu"
 
 @dataclass(frozen=True, kw_only=True)
 class Uplink:
-    """By default Xu's. A signal of unit power at 10 GBd arrives with an Es/N0 of `snr_db`."""
+    """An upstream link, by default that of Xu's paper.
+
+    A signal of unit power at 10 GBd arrives with an Es/N0 of `snr_db`.
+    """
 
     snr_db: float
     length_km: float = 20.0
     linewidth_hz: float = 100e3
-    """Of each of the two lasers."""
+    """The linewidth of each of the two lasers."""
     offset_hz: float = 0.0
 
     def propagate(self, blocks: Sequence[Block], band: Band, seed: int) -> Block:
-        """What the OLT samples of blocks that start at time 0, from `_BURST_MARGIN_PS` before them.
+        """Send blocks that start at time 0, and return what the OLT samples, with 10 ns around.
 
-        The seed alone sets the noise, the lasers' walks and the rotation.
+        The seed alone sets the noise, the phase noise and the polarisation rotation.
         """
         olt, budget = Optics(linewidth_hz=self.linewidth_hz), Budget(launch_dbm=0.0)
         plant = Plant(PlantSpec(feeder_km=self.length_km, olt=olt, upstream=budget), seed)
@@ -51,22 +54,27 @@ class Uplink:
 
 
 def random_bits(rng: np.random.Generator, modulation: Modulation, count: int) -> NDArray[np.uint8]:
-    """For `count` time slots."""
+    """Draw the bits for `count` symbols on both polarisations."""
     return rng.integers(0, 2, 2 * count * modulation.bits_per_symbol, np.uint8)
 
 
 def block_of(samples: Samples, centre_hz: float = 0.0) -> Block:
+    """Wrap the modem's samples in a block that starts at time 0."""
     return Block(0, MODEM.rate_hz, centre_hz, samples)
 
 
 def our_ber(capture: Block, bits: NDArray[np.uint8]) -> float:
-    """With no hints. A missed burst counts as guessed."""
+    """Return our receiver's BER, given no hints. A missed burst counts as 0.5."""
     heard = MODEM.demodulate(capture)
     return 0.5 if heard is None else float(np.mean(heard.modulation.decide(heard.symbols) != bits))
 
 
 def theory_ber(modulation: Modulation, snr_db: float) -> float:
-    """Of Gray coding in white Gaussian noise."""
+    """Return the BER of Gray-coded QPSK or 16QAM in white Gaussian noise.
+
+    With γ = Es/N0, QPSK has erfc(√(γ/2)) / 2, and 16QAM has (3·erfc(x) + 2·erfc(3x) − erfc(5x)) /
+    8, where x = √(γ/10).
+    """
     snr = 10 ** (snr_db / 10)
     if modulation is Modulation.QPSK:
         return math.erfc(math.sqrt(snr / 2)) / 2

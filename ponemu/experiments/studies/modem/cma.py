@@ -24,14 +24,20 @@ _TRACKING_STEP = 5e-5
 
 
 def receive(capture: Block, baud_hz: float, length_km: float) -> Samples:
-    """QPSK slots, in an unknown order of polarisations, each with an unknown delay and quadrant."""
+    """Recover QPSK symbols blindly.
+
+    The order of the polarisations is unknown, and so are each one's delay and quadrant.
+    """
     samples = _matched(capture, baud_hz, length_km)
     windows = sliding_window_view(samples, TAPS, axis=1)[:, ::2].swapaxes(0, 1)
     return _without_carrier(_equalised(windows.reshape(-1, 2 * TAPS)))
 
 
 def ber(symbols: Samples, sent: Samples) -> float:
-    """On a burst's data, after one choice of order, delay and quadrant: a phase slip counts."""
+    """Return the BER of a burst's data, after one choice of order, delay and quadrant.
+
+    A phase slip within the burst therefore counts as errors.
+    """
     layout = layout_of(sent.shape[1], Modulation.QPSK)
     framed = layout.frame(sent)
     size = fft.next_fast_len(symbols.shape[1])
@@ -47,7 +53,7 @@ def ber(symbols: Samples, sent: Samples) -> float:
 
 
 def _matched(capture: Block, baud_hz: float, length_km: float) -> Samples:
-    """At two samples a symbol and unit power, with the dispersion taken out."""
+    """Return the matched filter's output at two samples a symbol, unit power and no dispersion."""
     size = 4 * fft.next_fast_len(-(-capture.samples.shape[1] // 4), real=True)
     frequency_hz = fft.fftfreq(size, 1 / capture.rate_hz)
     spectra = fft.fft(capture.samples, size) * root_raised_cosine(frequency_hz, baud_hz, ROLL_OFF)
@@ -59,7 +65,7 @@ def _matched(capture: Block, baud_hz: float, length_km: float) -> Samples:
 
 
 def _equalised(windows: Samples) -> Samples:
-    """The taps converge on the capture's head first, as is usual offline."""
+    """Equalise by CMA, after the taps have converged on the capture's head, as is usual offline."""
     weights = np.zeros((2 * TAPS, 2), np.complex64)
     weights[TAPS // 2, 0] = 1
     head = windows[:_CONVERGENCE_SYMBOLS]
@@ -73,6 +79,7 @@ def _equalised(windows: Samples) -> Samples:
 
 
 def _adapt(weights: Samples, windows: Samples, step: float) -> Samples:
+    """Filter while adapting by CMA: w ← w + step·x*·y·(1 − |y|²), for inputs x and output y."""
     outputs = np.empty((windows.shape[0], 2), np.complex64)
     for start in range(0, windows.shape[0], UPDATE_SYMBOLS):
         block = windows[start : start + UPDATE_SYMBOLS]
@@ -82,7 +89,7 @@ def _adapt(weights: Samples, windows: Samples, step: float) -> Samples:
 
 
 def _without_carrier(symbols: Samples) -> Samples:
-    """The fourth power's line gives the offset, and its running mean the phase."""
+    """Remove the carrier: the fourth power's line gives its offset, and its mean the phase."""
     size = fft.next_fast_len(2 * symbols.shape[1])
     line = int(power(fft.fft(symbols**4, size)).sum(axis=0).argmax())
     symbols = symbols * tone(-fft.fftfreq(size)[line] / 4, 1.0, symbols.shape[1])

@@ -42,6 +42,7 @@ class Interferer:
     duty: float = 1.0
 
     def block(self, duration_ps: int, rng: np.random.Generator) -> Block:
+        """Render registration signals of random codes over this duration."""
         lead, period, count = (
             round(time_ps * RATE_HZ / SECOND) for time_ps in (LEAD_PS, BURST_PS, duration_ps)
         )
@@ -54,7 +55,11 @@ class Interferer:
 
     @property
     def gaussian_penalty_db(self) -> float:
-        """If what passes the data's matched filter were white noise, spread evenly in time."""
+        """The SNR penalty if what passes the data's matched filter were steady white noise.
+
+        It is 1 / (1 − a·L·γ), where a is the share that passes times the duty cycle, L the level
+        relative to the data, and γ the Es/N0 at the threshold.
+        """
         from_centre_hz = np.linspace(-1, 1, 401) * CHIP_RATE_HZ
         own = root_raised_cosine(from_centre_hz, CHIP_RATE_HZ, ROLL_OFF) ** 2
         from_victim_hz = from_centre_hz + self.centre_hz - _VICTIM_HZ
@@ -78,20 +83,23 @@ INTERFERERS = (*(one for case in OVERLAPS.values() for one in case.values()), *I
 
 @dataclass(frozen=True)
 class OverlapPoint:
+    """One set of BER curves, over these values of Es/N0."""
+
     symbols: int
     snrs_db: tuple[float, ...]
 
 
 Curves = dict[Interferer | None, Reals]
-"""BER by Es/N0, of the paper's receiver and then of ours."""
+"""The BER by Es/N0 beside each interferer, of the paper's receiver and then of ours."""
 
 
 def plan(quick: bool) -> list[OverlapPoint]:
+    """List the batches, each of which measures every curve."""
     return [OverlapPoint(2**13, (7.0, 8.5))] * 2 if quick else [OverlapPoint(2**16, SNRS_DB)] * 12
 
 
 def measure(point: OverlapPoint, rng: np.random.Generator) -> Curves:
-    """Every curve has the same data, noise and lasers, so their differences are precise."""
+    """Measure every curve with the same data, noise and lasers, so that differences are precise."""
     qpsk, seed = Modulation.QPSK, int(rng.integers(2**62))
     bits = {hz: bench.random_bits(rng, qpsk, point.symbols) for hz in _PLAN.centres_hz}
     data = [block_of(MODEM.modulate(qpsk.map(one)), hz) for hz, one in bits.items()]
@@ -110,7 +118,7 @@ def measure(point: OverlapPoint, rng: np.random.Generator) -> Curves:
 
 
 def needed_snr_db(snrs_db: tuple[float, ...], bers: Reals) -> float:
-    """Where a BER curve crosses the threshold, on the line through its two nearest points."""
+    """Return the Es/N0 at which a BER curve crosses the threshold, from its two nearest points."""
     excess = np.log(np.maximum(bers, 1e-9) / THRESHOLD_BER)
     index = int(np.clip(np.sum(excess > 0), 1, len(snrs_db) - 1))
     share = float(excess[index - 1] / (excess[index - 1] - excess[index]))
@@ -118,6 +126,7 @@ def needed_snr_db(snrs_db: tuple[float, ...], bers: Reals) -> float:
 
 
 def tabulate(results: Results[OverlapPoint, Curves]) -> Iterator[Row]:
+    """Yield each interferer's SNR penalty, and the Es/N0 that each receiver needs."""
     ((point, batches),) = results.items()
 
     def needed(interferer: Interferer | None) -> Reals:
@@ -149,6 +158,7 @@ def tabulate(results: Results[OverlapPoint, Curves]) -> Iterator[Row]:
 
 
 def illustrate(figure: Figure, results: Results[OverlapPoint, Curves]) -> None:
+    """Draw both receivers' BER curves beside theory."""
     ((point, batches),) = results.items()
     shown = {
         "No registration signal": None,

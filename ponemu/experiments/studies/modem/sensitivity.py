@@ -28,6 +28,8 @@ _LINEWIDTHS_HZ = (100e3, 1e6)
 
 @dataclass(frozen=True)
 class ModemPoint:
+    """One kind of burst, at one Es/N0 or level and one linewidth."""
+
     quantity: Quantity
     setting_db: float
     linewidth_hz: float
@@ -36,10 +38,12 @@ class ModemPoint:
 
     @property
     def lasers(self) -> str:
+        """The linewidth, as the tables name it."""
         return f"{self.linewidth_hz / 1e6:g} MHz"
 
 
 def plan(quick: bool) -> list[ModemPoint]:
+    """List data bursts, control bursts and serial numbers at each linewidth."""
     trials = 2 if quick else 100
     points = []
     for linewidth_hz in _LINEWIDTHS_HZ:
@@ -53,6 +57,7 @@ def plan(quick: bool) -> list[ModemPoint]:
 
 
 def measure(point: ModemPoint, rng: np.random.Generator) -> list[float]:
+    """Return each data burst's BER, or whether each message was read."""
     trial = {BER: _data_burst, CONTROL: _control_burst, SERIAL: _serial_number}[point.quantity]
     return [trial(point, rng) for _ in range(point.trials)]
 
@@ -87,6 +92,7 @@ def _serial_number(point: ModemPoint, rng: np.random.Generator) -> float:
 
 
 def tabulate(results: Results[ModemPoint, list[float]]) -> Iterator[Row]:
+    """Yield the BERs with their penalties, and the shares of messages read."""
     for point, (outcomes,) in results.items():
         if point.quantity == BER:
             yield from _error_rows(point, outcomes)

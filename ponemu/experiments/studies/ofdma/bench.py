@@ -28,7 +28,7 @@ _PLANT = PlantSpec(
 
 
 def preamble(code: int, start_ps: int, density_db: float) -> Block:
-    """At this power per tone, relative to the data's."""
+    """Return a ranging preamble whose power per tone is `density_db` relative to the data's."""
     block = Block(start_ps, PREAMBLE_RATE_HZ, RANGING_CENTRE_HZ, preamble_waveform(code))
     return block.scaled(amplitude_of(density_db + EQUAL_DENSITY_DB))
 
@@ -36,7 +36,7 @@ def preamble(code: int, start_ps: int, density_db: float) -> Block:
 def receive_upstream(
     blocks: Sequence[Block], bands: Sequence[Band], duration_ps: int, rng: np.random.Generator
 ) -> tuple[tuple[Block, ...], list[int]]:
-    """What the OLT hears of one ONU for each block, and when each block truly arrived.
+    """Send each block from its own ONU, and return the OLT's capture and the true arrivals.
 
     All times count from the capture's start. A block's own is when it should arrive, walk-off
     aside. At unit power a group of data tones has an Es/N0 of `SNR_DB`.

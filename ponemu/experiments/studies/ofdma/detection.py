@@ -26,6 +26,8 @@ GHOSTS = Quantity("False detections in a window", against="ONUs at once")
 
 @dataclass(frozen=True)
 class RangingPoint:
+    """A batch of windows in which a number of ONUs range at once."""
+
     case: str
     onus: int
     windows: int
@@ -33,18 +35,21 @@ class RangingPoint:
     near_far_db: float = 0.0
 
     def densities_db(self) -> list[float]:
-        """Evenly spaced in decibels, around the nominal density."""
+        """Return the ONUs' power densities, evenly spaced in decibels around the nominal one."""
         steps = np.linspace(-0.5, 0.5, self.onus)
         return [DENSITY_DB + self.near_far_db * float(step) for step in steps]
 
 
 @dataclass
 class DetectionTally:
+    """The timing error of each ONU found, and the number of false detections in each window."""
+
     errors_ps: list[float] = field(default_factory=list)
     ghosts: list[int] = field(default_factory=list)
 
 
 def plan(quick: bool) -> list[RangingPoint]:
+    """List the numbers of ONUs for each spread of delay and of power."""
     if quick:
         return [RangingPoint("within 1 µs", onus, windows=2) for onus in (4, 32)]
     curves = [
@@ -60,6 +65,7 @@ def plan(quick: bool) -> list[RangingPoint]:
 
 
 def measure(point: RangingPoint, rng: np.random.Generator) -> dict[str, DetectionTally]:
+    """Search the same windows without and with cancellation."""
     tallies: dict[str, DetectionTally] = {method: DetectionTally() for method in METHODS}
     for _ in range(point.windows):
         codes = rng.permutation(CODES)[: point.onus].tolist()
@@ -84,13 +90,18 @@ def measure(point: RangingPoint, rng: np.random.Generator) -> dict[str, Detectio
 
 
 def timing_bound_ps(point: RangingPoint) -> float:
-    """Cramér-Rao, for the two signatures of an ONU that is alone, in both polarisations."""
+    """Return the Cramér-Rao bound on a lone ONU's delay, from two signatures and polarisations.
+
+    It is 1 / (2π·β·√(8·N·γ)), where β is the rms bandwidth, N the chips in a signature and γ the
+    harmonic mean of the ONUs' SNR per chip.
+    """
     inverse_snr = float(np.mean([from_db(-SNR_DB - level) for level in point.densities_db()]))
     rms_bandwidth_hz = CHIP_RATE_HZ / math.sqrt(12)
     return SECOND * math.sqrt(inverse_snr / (8 * SEQUENCE_CHIPS)) / (math.tau * rms_bandwidth_hz)
 
 
 def tabulate(results: Results[RangingPoint, dict[str, DetectionTally]]) -> Iterator[Row]:
+    """Yield the share found, the timing error and the false detections."""
     for point, batches in results.items():
         sent = point.onus * point.windows * len(batches)
         errors = [[e for batch in batches for e in batch[method].errors_ps] for method in METHODS]

@@ -18,7 +18,7 @@ from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, 
 from ponemu.experiments.studies.ofdma.bench import FEEDER_KM, SNR_DB, preamble, receive_upstream
 
 SYMBOLS = 2496
-"""A burst of these lasts as long as a preamble."""
+"""The number of symbols that makes a burst as long as a preamble."""
 
 DUE_PS = 2 * SYMBOL_PS
 LATE_GROUP, ITS_NEIGHBOUR = 2, 3
@@ -31,13 +31,16 @@ MISTIMING = Quantity("EVM with one ONU mistimed (%)", against="Its timing error 
 
 @dataclass(frozen=True)
 class EvmPoint:
+    """A batch of data bursts, beside ranging ONUs or with one ONU mistimed."""
+
     bursts: int
     ranging_onus: int = 0
     late_ps: int | None = None
-    """Set for the points that are about mistiming."""
+    """The timing error of the mistimed ONU, or None if the point is about ranging."""
 
 
 def plan(quick: bool) -> list[EvmPoint]:
+    """List the numbers of ranging ONUs, and the timing errors."""
     if quick:
         return [EvmPoint(2), EvmPoint(2, ranging_onus=16), EvmPoint(2, late_ps=2000)]
     lates_ps = (-3000, -2000, -1200, -800, -400, 0, 400, 800, 1200, 2000, 3000)
@@ -48,7 +51,7 @@ def plan(quick: bool) -> list[EvmPoint]:
 
 
 def measure(point: EvmPoint, rng: np.random.Generator) -> dict[tuple[int, bool], list[float]]:
-    """Each burst's EVM, by group and by whether the receiver may notch the ranging tones."""
+    """Return each burst's EVM, by group and by whether the ranging tones are notched."""
     groups = BESIDE_RANGING if point.late_ps is None else (LATE_GROUP, ITS_NEIGHBOUR)
     bands = [Band(GROUP_CENTRES_HZ[group], RATE_HZ) for group in groups]
     evms: dict[tuple[int, bool], list[float]] = {(g, n): [] for g in groups for n in (False, True)}
@@ -78,6 +81,8 @@ def _burst(symbols: Samples, group: int, point: EvmPoint) -> Block:
 
 
 def tabulate(results: Results[EvmPoint, dict[tuple[int, bool], list[float]]]) -> Iterator[Row]:
+    """Yield the EVM beside the ranging tones, and with one ONU mistimed."""
+
     def evm(point: EvmPoint, *groups: int, notch: bool = True) -> Estimate | None:
         return mean([batch[group, notch] for batch in results[point] for group in groups])
 

@@ -1,4 +1,4 @@
-"""What each ONU's bursts were like, one by one, through a run."""
+"""Records the timing and EVM of every data burst in a run."""
 
 import math
 from collections import defaultdict
@@ -15,26 +15,29 @@ from ponemu.run.turn import Turn
 
 @dataclass(slots=True)
 class DataBurst:
-    """If the OLT missed it, it has neither an EVM nor an estimate."""
+    """One upstream data burst. If the OLT missed it, its EVM and its estimate are NaN."""
 
     minutes: float
     late_ns: float
-    """The plant's truth, against the arrival that the OLT intended."""
+    """How much later it truly arrived than the OLT intended."""
     evm_pct: float = math.nan
     round_trip_ns: float = math.nan
     """The OLT's estimate, once it has heard the burst."""
 
 
 class BurstRecorder(Observer):
+    """The observer that lists each ONU's data bursts in `bursts`."""
+
     def __init__(self) -> None:
         self.bursts: dict[str, list[DataBurst]] = defaultdict(list)
-        """By the name of the ONU."""
+        """The bursts of each ONU, by its name."""
         self._intended_ps: dict[int, int] = {}
         self._unheard: dict[int, DataBurst] = {}
         self._last_heard: dict[str, DataBurst] = {}
         self._round_trips_ns: dict[str, float] = {}
 
     def on_step(self, turn: Turn, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> None:
+        """Add each data burst that is sent, with its true timing error."""
         for arrival in arrivals:
             if arrival.label.kind == "data" and (grant := arrival.label.grant) is not None:
                 late_ns = (arrival.arrival_ps - self._intended_ps.pop(grant)) / NS
@@ -42,6 +45,7 @@ class BurstRecorder(Observer):
                 self.bursts[arrival.node].append(self._unheard[grant])
 
     def on_event(self, record: Record) -> None:
+        """Follow the OLT's grants, and add its EVM and estimate to each burst that it receives."""
         fields = record.fields
         if record.event == "grant" and fields["kind"] == "data":
             self._intended_ps[fields["grant"]] = fields["arrival_ps"]

@@ -42,15 +42,19 @@ Bursts: TypeAlias = dict[str, list[DataBurst]]
 
 @dataclass(frozen=True)
 class ThermalPoint:
+    """One run of the thermal scenario under one tracking policy."""
+
     policy: str
     minutes: float
 
 
 def plan(quick: bool) -> list[ThermalPoint]:
+    """List the paper's tracking policy and ours."""
     return [ThermalPoint(policy, 0.3 if quick else 135.0) for policy in POLICIES]
 
 
 def measure(point: ThermalPoint, rng: np.random.Generator) -> Bursts:
+    """Run the scenario, and return each ONU's data bursts."""
     recorder = BurstRecorder()
     overrides = POLICIES[point.policy] | {"duration_ms": point.minutes * MINUTE_MS}
     run_scenario(SCENARIO, overrides, seed=int(rng.integers(2**31)), observers=[recorder])
@@ -71,7 +75,10 @@ def _advance_ns(bursts: list[DataBurst], minutes: Reals) -> Reals:
 
 
 def _relative_advance(bursts: Bursts, name: str, minutes: Reals) -> Reals:
-    """In the paper's samples. Its ONUs share one clock, so it sees the delay one way only."""
+    """Return an ONU's timing advance against the heated one's, in the paper's samples.
+
+    The paper's ONUs share one clock, so it sees the delay one way only.
+    """
     advance_ns = _advance_ns(bursts[name], minutes) - _advance_ns(bursts[HEATED], minutes)
     return advance_ns / PAPER_SAMPLE_NS
 
@@ -104,6 +111,7 @@ def _stretch(bursts: Bursts, start: float, end: float) -> dict[Quantity, Estimat
 
 
 def tabulate(results: Results[ThermalPoint, Bursts]) -> Iterator[Row]:
+    """Yield both policies' timing advance, timing error and EVM for each stretch of time."""
     (point, (papers,)), (_, (ours,)) = results.items()
     for start, end in pairwise(
         [*range(0, math.ceil(point.minutes), STRETCH_MINUTES), point.minutes]
@@ -122,6 +130,8 @@ def tabulate(results: Results[ThermalPoint, Bursts]) -> Iterator[Row]:
 
 
 def illustrate(figure: Figure, results: Results[ThermalPoint, Bursts]) -> None:
+    """Draw each burst's timing advance, timing error and EVM over the run."""
+
     def recorded(field: str) -> Callable[[Bursts, str, Reals], Reals]:
         return lambda bursts, name, _: _column(bursts[name], field)
 

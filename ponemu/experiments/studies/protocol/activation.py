@@ -10,7 +10,7 @@ from ponemu.experiments.studies import Quantity, Results, Row, Study, mean
 from ponemu.scripting.running import run_scenario
 
 JOIN_MS = 5.0
-"""By then the resident ONU is in operation, whichever way it came."""
+"""When the other ONUs are powered on. By then the resident is in operation, by either method."""
 
 QUIET_WINDOW_US = 250.0
 
@@ -22,10 +22,16 @@ QUIET = Quantity("Time with all grants withheld (µs)", against="ONUs joining")
 
 @dataclass(frozen=True)
 class JoinPoint:
+    """A number of ONUs that join at once."""
+
     joiners: int
 
 
 class JoinTrial(NamedTuple):
+    """The resident's worst latency and its losses in one run, the time to join and the
+    quiet time.
+    """
+
     worst_latency_us: float
     packets_lost: int
     join_ms: float
@@ -33,7 +39,7 @@ class JoinTrial(NamedTuple):
 
 
 def join_beside_traffic(activation: str, joiners: int, seed: int) -> JoinTrial:
-    """What a resident ONU with a packet every frame sees while others join."""
+    """Run a resident ONU that sends a packet every frame, while others join."""
     resident = {
         "name": "resident",
         "drop_km": 10,
@@ -65,10 +71,12 @@ def join_beside_traffic(activation: str, joiners: int, seed: int) -> JoinTrial:
 
 
 def plan(quick: bool) -> list[JoinPoint]:
+    """List the numbers of joining ONUs."""
     return [JoinPoint(2)] if quick else [JoinPoint(joiners) for joiners in (1, 4, 16)] * 5
 
 
 def measure(point: JoinPoint, rng: np.random.Generator) -> dict[str, JoinTrial]:
+    """Run both activation methods, and give latency as its growth over a run with no joiner."""
     seed = int(rng.integers(2**31))
     alone_us = join_beside_traffic("overlay", 0, seed).worst_latency_us
     ways = ("overlay", "quiet_window")
@@ -80,6 +88,7 @@ def measure(point: JoinPoint, rng: np.random.Generator) -> dict[str, JoinTrial]:
 
 
 def tabulate(results: Results[JoinPoint, dict[str, JoinTrial]]) -> Iterator[Row]:
+    """Yield the added latency, lost packets, joining time and quiet time of each method."""
     for point, trials in results.items():
         for way in trials[0]:
             columns = zip(*(trial[way] for trial in trials), strict=True)

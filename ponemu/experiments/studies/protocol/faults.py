@@ -16,7 +16,7 @@ ONUS = ("a", "b", "c")
 KINDS = ("power", "drop_fibre", "feeder", "upstream", "downstream")
 LATEST_START_MS = 4.0
 LONGEST_FAULT_MS = 6.0
-"""Beyond TO2 and the lease, so that every timer gets its turn."""
+"""The longest fault, which outlasts TO2 and the lease so that every timer can expire."""
 
 MOST_FAULTS = 6
 MOST_LOSS = 0.3
@@ -28,6 +28,8 @@ RECOVERY = Quantity("From the last fault's end to all in operation (ms)", agains
 
 
 class ScheduledFault(NamedTuple):
+    """A power cycle, a fibre cut or a spell of lost messages."""
+
     kind: str
     onu: str
     start_ms: float
@@ -35,6 +37,7 @@ class ScheduledFault(NamedTuple):
     loss: float
 
     def events(self) -> Iterator[dict[str, Any]]:
+        """Yield the scenario events that begin and end the fault."""
         onu = {} if self.kind == "feeder" else {"onu": self.onu}
         for at_ms, begins in ((self.start_ms, True), (self.start_ms + self.duration_ms, False)):
             if self.kind == "power":
@@ -47,6 +50,8 @@ class ScheduledFault(NamedTuple):
 
 
 class FaultRecovery(NamedTuple):
+    """Whether and how soon the network recovered, and what harm was done on the way."""
+
     recovered: bool
     recovery_ms: float
     collisions: int
@@ -62,6 +67,7 @@ class OnuIdMonitor(Observer):
         self.last_change_ps = 0
 
     def on_event(self, record: Record) -> None:
+        """Count the ONU-IDs that are held twice after each change of state."""
         if record.event == "state":
             self._ids[record.node] = record.fields["onu_id"]
             held = [onu_id for onu_id in self._ids.values() if onu_id is not None]
@@ -100,15 +106,19 @@ def run_with_faults(
 
 @dataclass(frozen=True)
 class FaultPoint:
+    """One random schedule of faults on one line profile."""
+
     profile: str
 
 
 def plan(quick: bool) -> list[FaultPoint]:
+    """List the trials of each line profile."""
     others = [FaultPoint(profile) for profile in ("dscm-4x8", "ofdma-256", "cdm-8")]
     return [FaultPoint("dscm-6x10")] * 2 if quick else [FaultPoint("dscm-6x10")] * 500 + others * 20
 
 
 def measure(point: FaultPoint, rng: np.random.Generator) -> FaultRecovery:
+    """Draw a schedule of faults, and run the network through it."""
     faults = [
         ScheduledFault(
             str(rng.choice(KINDS)),
@@ -123,6 +133,7 @@ def measure(point: FaultPoint, rng: np.random.Generator) -> FaultRecovery:
 
 
 def tabulate(results: Results[FaultPoint, FaultRecovery]) -> Iterator[Row]:
+    """Yield the shares of runs that recovered and that were harmed, and the time to recover."""
     for point, outcomes in results.items():
         count, times_ms = len(outcomes), [outcome.recovery_ms for outcome in outcomes]
         recovered = sum(outcome.recovered for outcome in outcomes)

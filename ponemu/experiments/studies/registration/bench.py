@@ -33,22 +33,27 @@ _waveform = cache(registration_waveform)
 
 @dataclass(frozen=True)
 class Sender:
-    """`level_db` is its power over that of a data subcarrier at the reference point."""
+    """An ONU that sends a registration signal.
+
+    `level_db` is its power over that of a data subcarrier at the reference point.
+    """
 
     code: int
     delay_ps: float
     offset_hz: float
     level_db: float
     linewidth_hz: float = LASER_LINEWIDTH_HZ
-    """Of its own laser, and of the receiver's too."""
+    """The linewidth of its own laser, and of the local oscillator too."""
 
 
 @dataclass(frozen=True)
 class DetectionScore:
+    """How a detector did on one capture. A ghost is a detection that matches no sender."""
+
     senders: int
     ghosts: int
     errors: tuple[tuple[float, float], ...]
-    """Of the delay in picoseconds and the offset in hertz, for each sender that was found."""
+    """The errors of delay (ps) and offset (Hz), for each sender that was found."""
 
 
 ScorePairs = list[tuple[DetectionScore, DetectionScore]]
@@ -56,19 +61,24 @@ ScorePairs = list[tuple[DetectionScore, DetectionScore]]
 
 
 def burst_snr(level_db: float) -> float:
-    """E/N0 over both polarisations: each has a data subcarrier's Es/N0 in every symbol."""
+    """Return a registration signal's E/N0 over both polarisations.
+
+    It is 2·γ·L·B·T, where γ and B are a data subcarrier's Es/N0 and symbol rate, L is the signal's
+    level, and T its duration.
+    """
     return 2 * from_db(DATA_ES_N0_DB + level_db) * _DATA_BAUD_HZ * BURST_PS / SECOND
 
 
 def random_sender(
     rng: np.random.Generator, codes: int, window_ps: float, level_db: float
 ) -> Sender:
+    """Draw a sender with a random code, delay and frequency offset."""
     offset_hz = rng.uniform(-MAX_OFFSET_HZ, MAX_OFFSET_HZ)
     return Sender(int(rng.integers(codes)), rng.uniform(0, window_ps), offset_hz, level_db)
 
 
 def capture_of(senders: Sequence[Sender], window_ps: float, rng: np.random.Generator) -> Block:
-    """The senders, in noise of unit variance and between the flanks of two data subcarriers."""
+    """Return the senders' signals in unit noise, between the flanks of two data subcarriers."""
     count = math.ceil((window_ps + BURST_PS + LEAD_PS / 8) * RATE_HZ / SECOND)
     size = fft.next_fast_len(count)
     from_centre_hz = _INNER_SUBCARRIER_HZ - np.abs(fft.fftfreq(size, 1 / RATE_HZ))
@@ -95,7 +105,7 @@ def add_signal(samples: Samples, sender: Sender, rng: np.random.Generator) -> No
 
 
 def score(senders: Sequence[Sender], detections: Sequence[Detection]) -> DetectionScore:
-    """Each detection counts for one sender at most; the rest are ghosts."""
+    """Match detections to senders. Each counts for one sender at most, and the rest are ghosts."""
     unclaimed, errors = list(detections), []
     for sender in senders:
         for found in unclaimed:
@@ -109,11 +119,12 @@ def score(senders: Sequence[Sender], detections: Sequence[Detection]) -> Detecti
 
 
 def found_share(scores: Sequence[DetectionScore]) -> Estimate | None:
+    """Return the share of all senders that were found."""
     return proportion(sum(len(one.errors) for one in scores), sum(one.senders for one in scores))
 
 
 def ghosts_per_trial(scores: Sequence[DetectionScore]) -> Estimate | None:
-    """The mean count, with the exact interval of a Poisson count, which holds at zero too."""
+    """Return the mean number of ghosts with its exact Poisson interval, which holds at zero too."""
     if not scores:
         return None
     count, trials = sum(one.ghosts for one in scores), len(scores)

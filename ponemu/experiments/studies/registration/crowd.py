@@ -28,6 +28,8 @@ _EXTRA_SIC_TRIALS = {16: 94, 32: 18}
 
 @dataclass(frozen=True)
 class CrowdPoint:
+    """A batch of trials with one number of ONUs, range of levels and kind of cancellation."""
+
     onus: int
     levels: str
     cancellation: Cancellation
@@ -35,7 +37,7 @@ class CrowdPoint:
 
 
 def crowd_of(count: int, weakest_db: float, rng: np.random.Generator) -> tuple[list[Sender], int]:
-    """Senders on distinct codes within 10 ns and 10 MHz, and the size of their code set."""
+    """Draw senders on distinct codes within 10 ns and 10 MHz, and give their code set's size."""
     codes = PAPER_CODES if count <= PAPER_CODES else 2 * count
     first_ps = rng.uniform(0, WINDOW_PS - _SPREAD_PS)
     lowest_hz = rng.uniform(-bench.MAX_OFFSET_HZ, bench.MAX_OFFSET_HZ - _SPREAD_HZ)
@@ -52,6 +54,7 @@ def crowd_of(count: int, weakest_db: float, rng: np.random.Generator) -> tuple[l
 
 
 def plan(quick: bool) -> list[CrowdPoint]:
+    """List the batches for each number of ONUs, range of levels and kind of cancellation."""
     modes, spread = get_args(Cancellation), min(_WEAKEST_DB, key=_WEAKEST_DB.__getitem__)
     if quick:
         return [CrowdPoint(onus, spread, mode, trials=1) for mode in modes for onus in (3, 16)]
@@ -68,7 +71,7 @@ def plan(quick: bool) -> list[CrowdPoint]:
 
 
 def measure(point: CrowdPoint, rng: np.random.Generator) -> ScorePairs:
-    """The paper's score and ours, on the same captures."""
+    """Score the paper's detector and ours on the same captures."""
     scores, mode = [], point.cancellation
     for _ in range(point.trials):
         senders, codes = crowd_of(point.onus, _WEAKEST_DB[point.levels], rng)
@@ -80,6 +83,7 @@ def measure(point: CrowdPoint, rng: np.random.Generator) -> ScorePairs:
 
 
 def tabulate(results: Results[CrowdPoint, ScorePairs]) -> Iterator[Row]:
+    """Yield the share found and the ghosts, against the number of ONUs."""
     for point, batches in results.items():
         case = "no cancellation" if point.cancellation == "none" else point.cancellation.upper()
         quantities = FOUND[point.levels], GHOSTS[point.levels]

@@ -25,13 +25,13 @@ _BATCH, _BATCHES = 5, 4
 
 
 def _add_spurs(samples: Samples, rng: np.random.Generator) -> None:
-    """A converter's offset 30 dB over the noise, and a leaking carrier 10 dB over it."""
+    """Add a converter's DC offset 30 dB over the noise, and a leaking carrier 10 dB over it."""
     carrier = tone(rng.uniform(-500e6, 500e6), RATE_HZ, samples.shape[1])
     samples += complex_noise(rng, (2, 1), 1000) + complex_noise(rng, (2, 1), 10) * carrier
 
 
 def _add_data_bursts(samples: Samples, rng: np.random.Generator) -> None:
-    """On each side, data at Es/N0 = 30 dB that is switched on and off about every microsecond."""
+    """Add data at Es/N0 = 30 dB on each side, switched on and off about every microsecond."""
     count = samples.shape[1]
     for centre_hz in (-6.25e9, 6.25e9):
         flank = root_raised_cosine(fft.fftfreq(count, 1 / RATE_HZ) - centre_hz, 10e9, 0.1)
@@ -47,6 +47,8 @@ def _unbalance(samples: Samples, rng: np.random.Generator) -> None:
 
 @dataclass(frozen=True)
 class Hazard:
+    """A hard case: the senders' levels and linewidth, and what impairs the capture."""
+
     levels_db: tuple[float, ...]
     linewidth_hz: float = bench.LASER_LINEWIDTH_HZ
     impair: Callable[[Samples, np.random.Generator], None] | None = None
@@ -63,18 +65,21 @@ HAZARDS = {
 
 @dataclass(frozen=True)
 class HazardPoint:
+    """A batch of trials with one hazard and one kind of search."""
+
     hazard: str
     search: Search
     trials: int = _BATCH
 
 
 def plan(quick: bool) -> list[HazardPoint]:
+    """List each hazard with each kind of search."""
     points = [HazardPoint(hazard, search) for search in WINDOWS_PS for hazard in HAZARDS]
     return [replace(point, trials=1) for point in points] if quick else points * _BATCHES
 
 
 def measure(point: HazardPoint, rng: np.random.Generator) -> ScorePairs:
-    """The paper's score and ours, on the same captures."""
+    """Score the paper's detector and ours on the same captures."""
     hazard, window_ps, scores = HAZARDS[point.hazard], WINDOWS_PS[point.search], []
     for _ in range(point.trials):
         senders = [
@@ -92,6 +97,7 @@ def measure(point: HazardPoint, rng: np.random.Generator) -> ScorePairs:
 
 
 def tabulate(results: Results[HazardPoint, ScorePairs]) -> Iterator[Row]:
+    """Yield the share found and the ghosts, for each hazard."""
     for point, batches in results.items():
         yield from bench.comparison_rows(FOUND, GHOSTS, point.hazard, point.search, batches)
 

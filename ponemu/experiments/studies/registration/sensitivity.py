@@ -39,20 +39,25 @@ _SMALLEST_RATE = 1e-30
 
 @dataclass(frozen=True)
 class LevelPoint:
+    """A batch of trials with one detector at one signal level."""
+
     method: Method
     level_db: int | None
-    """None for an empty window."""
+    """The ONU's level, or None for an empty window."""
     trials: int = _BATCH
 
 
 @dataclass(frozen=True)
 class LevelTrial:
+    """One window's score, and the paper's detector's peaks for the right code and the others."""
+
     score: bench.DetectionScore
     right_peaks: tuple[float, ...] = ()
     other_peaks: tuple[float, ...] = ()
 
 
 def plan(quick: bool) -> list[LevelPoint]:
+    """List the batches of each detector at each level."""
     if quick:
         ours = [
             LevelPoint("coherent", level, trials)
@@ -67,6 +72,7 @@ def plan(quick: bool) -> list[LevelPoint]:
 
 
 def measure(point: LevelPoint, rng: np.random.Generator) -> list[LevelTrial]:
+    """Search a batch of windows that each hold one ONU, or none."""
     return [_trial(point, rng) for _ in range(point.trials)]
 
 
@@ -101,6 +107,7 @@ def _trials(
 
 
 def tabulate(results: Results[LevelPoint, list[LevelTrial]]) -> Iterator[Row]:
+    """Yield the share found, the errors, the paper's error rates and the false alarms."""
     for level_db in sorted({p.level_db for p in results if p.level_db is not None}, reverse=True):
         theirs = _trials(results, "differential", level_db)
         ours = _trials(results, "coherent", level_db)
@@ -164,6 +171,7 @@ def _error_rates(level_db: int, trials: Sequence[LevelTrial]) -> Iterator[Row]:
 
 
 def illustrate(figure: Figure, results: Results[LevelPoint, list[LevelTrial]]) -> None:
+    """Draw histograms of the paper's detector's peaks, with Eq. 12's threshold."""
     for axes, level_db in zip(panels(figure, 4), PAPER_LEVELS_DB, strict=True):
         right, others = _peaks(_trials(results, "differential", level_db))
         bins = np.arange(2, 23, 0.2).tolist()

@@ -29,11 +29,14 @@ ScoresByDetector = dict[tuple[Method, Search], DetectionScore]
 
 @dataclass(frozen=True)
 class WindowPoint:
+    """A batch of long windows with one ONU at one level."""
+
     level_db: int
     trials: int = _BATCH
 
 
 def plan(quick: bool) -> list[WindowPoint]:
+    """List the batches at each level."""
     if quick:
         return [WindowPoint(-24, 1), WindowPoint(-29, 2)]
     return [
@@ -44,6 +47,7 @@ def plan(quick: bool) -> list[WindowPoint]:
 
 
 def measure(point: WindowPoint, rng: np.random.Generator) -> list[ScoresByDetector]:
+    """Score every detector on the same captures."""
     trials = []
     for _ in range(point.trials):
         senders = [bench.random_sender(rng, PAPER_CODES, WINDOW_PS, point.level_db)]
@@ -57,6 +61,7 @@ def measure(point: WindowPoint, rng: np.random.Generator) -> list[ScoresByDetect
 
 
 def tabulate(results: Results[WindowPoint, list[ScoresByDetector]]) -> Iterator[Row]:
+    """Yield the share found and the false alarms, for each kind of search."""
     by_level = {
         point.level_db: [trial for batch in batches for trial in batch]
         for point, batches in results.items()

@@ -1,1 +1,1 @@
-"""The file formats. Each reader turns a `CaptureSource` into a `FileContents`."""
+"""The file formats. Each reader turns a `CaptureSource` into `FileContents`."""

@@ -23,10 +23,11 @@ _OUT_OF_RANGE = (9.9e37, 9.91e37)
 """What SCPI instruments write for infinity and for NaN."""
 
 _Lines: TypeAlias = Iterable[tuple[int, str]]
-"""Each with its number."""
+"""Lines of text, each with its line number."""
 
 
 def read_csv(source: CaptureSource) -> FileContents:
+    """Read a table of numbers from delimited text, which may be gzipped."""
     file = source.open(source.path)
     if source.path.suffix.lower() == ".gz":
         file = source.unpacked(gzip.open(file))  # noqa: SIM115
@@ -58,7 +59,7 @@ def read_csv(source: CaptureSource) -> FileContents:
 
 
 def _plain_values(layout: CsvLayout, batch: _Lines, dtype: np.dtype[Any]) -> NDArray[Any] | None:
-    """The quick way, for lines that hold a full row of numbers and nothing else."""
+    """Parse a batch quickly, or return None unless each line is a full row of plain numbers."""
     comma = "," if layout.delimiter == "," else "."
     texts = [line.rstrip(f"{layout.delimiter}\n ").replace(",", comma) for _, line in batch]
     if not all(texts):
@@ -71,7 +72,7 @@ def _plain_values(layout: CsvLayout, batch: _Lines, dtype: np.dtype[Any]) -> NDA
 
 
 def _rows(layout: CsvLayout, lines: _Lines) -> Iterator[tuple[int, list[str]]]:
-    """(line number, cells) of every row that is not blank."""
+    """Yield the line number and cells of every row that is not blank."""
     for line, text in lines:
         cells = csv_layout.table_cells(
             next(csv_layout.split([text], layout.delimiter), []), layout.columns

@@ -11,7 +11,7 @@ from ponemu.errors import InputError
 from ponemu.lab.captures.channels import role_of
 
 _DELIMITERS = (";", "\t", "|", ",", " ")
-"""In order of preference: beside any of the first three, a comma is a decimal comma."""
+"""The delimiters, in order of preference. Beside the first three, a comma is a decimal comma."""
 
 _PREFIXES = {"T": 1e12, "G": 1e9, "M": 1e6, "k": 1e3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _SETTING = re.compile(
@@ -24,6 +24,8 @@ _SETTING = re.compile(
 
 @dataclass(frozen=True)
 class CsvLayout:
+    """A description of how a CSV file's table is written, and where it starts."""
+
     delimiter: str
     title_lines: int
     """How many lines come before the first row of numbers."""
@@ -38,23 +40,25 @@ class CsvLayout:
 
     @property
     def width(self) -> int:
+        """The number of columns in the table."""
         return len(self.columns)
 
 
 def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """Split lines into cells. With spaces as the delimiter, a unit stays with its heading."""
     if delimiter == " ":
         return (re.sub(r"\s+(?=\([a-zµμ]+\)|\[)", "", line).split() for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def filled(cells: Sequence[str]) -> list[str]:
-    """Without empty cells, which pad spreadsheets; none at all for a comment."""
+    """Return the cells without the empty ones that pad spreadsheets. A comment has no cells."""
     kept = [cell for cell in cells if cell and not cell.isspace()]
     return [] if kept and kept[0].startswith(("# ", "%")) else kept
 
 
 def table_cells(cells: Sequence[str], columns: Sequence[int]) -> list[str]:
-    """A row's part of the table: with its gaps, but without settings or notes beside it."""
+    """Return a row's part of the table, with its gaps but without settings or notes beside it."""
     kept, beyond = filled(cells), cells[columns[-1] + 1 :]
     if not kept or len(cells) <= columns[-1] or (beyond and _numeric_width(beyond)):
         return kept
@@ -62,12 +66,15 @@ def table_cells(cells: Sequence[str], columns: Sequence[int]) -> list[str]:
 
 
 def format_of(cell: str) -> str:
-    """What follows a number's whole part, without its digits: `.000e000` for -12.345e-09."""
+    """Return the pattern that follows a number's whole part: `.000e000` for -12.345e-09."""
     return re.sub(r"[\d+-]", "0", cell.strip().lstrip("+-0123456789"))
 
 
 def number(cell: str) -> float | complex | None:
-    """A cell's value, with a decimal point or comma, and i or j for an imaginary part."""
+    """Parse a cell as a number, or return None.
+
+    It may have a decimal point or comma, and i or j for an imaginary part.
+    """
     text = cell.replace(",", ".").replace("−", "-")
     with suppress(ValueError):
         return float(text)
@@ -78,7 +85,10 @@ def number(cell: str) -> float | complex | None:
 
 
 def find_layout(head: Sequence[str]) -> CsvLayout:
-    """The delimiter is the one that gives the most rows of several numbers, all of one width."""
+    """Work out the layout from a file's first lines.
+
+    The delimiter is the one that gives the most rows of several numbers, all of one width.
+    """
     tables = {mark: [next(split([line], mark), []) for line in head] for mark in _DELIMITERS}
     widths = {mark: _commonest_width(rows) for mark, rows in tables.items()}
     delimiter = max(widths, key=lambda mark: (widths[mark][0] > 1, widths[mark][1]))
@@ -107,7 +117,7 @@ def find_layout(head: Sequence[str]) -> CsvLayout:
 
 
 def _commonest_width(rows: Sequence[Sequence[str]]) -> tuple[int, int]:
-    """(width, rows of that width) among the rows of numbers."""
+    """Return the commonest width among the rows of numbers, and how many rows have it."""
     widths = Counter(filter(None, map(_numeric_width, rows)))
     return max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
 
@@ -121,7 +131,10 @@ def _numeric_width(row: Sequence[str]) -> int:
 
 
 def _starts_table(cells: Sequence[str], width: int) -> bool:
-    """True of a damaged first row too: skipping it as a title would shift every delay."""
+    """Return whether a row can be the table's first.
+
+    A damaged row can, since skipping it as a title would shift every delay.
+    """
     if not cells or number(cells[0]) is None or _counts_columns(cells):
         return False
     numeric = sum(number(cell) is not None for cell in cells)
@@ -129,7 +142,7 @@ def _starts_table(cells: Sequence[str], width: int) -> bool:
 
 
 def _counts_columns(cells: Sequence[str]) -> bool:
-    """The heading 0,1,2,3 that pandas gives to unnamed columns."""
+    """Return whether a row is the heading 0,1,2,3 that pandas gives to unnamed columns."""
     return len(cells) > 1 and all(cell == str(index) for index, cell in enumerate(cells))
 
 

@@ -18,6 +18,7 @@ _READERS: dict[tuple[str, ...], Callable[[CaptureSource], FileContents]] = {
 
 
 def read_contents(source: CaptureSource) -> FileContents:
+    """Read a capture file with the reader that its name calls for."""
     path = source.path
     if not path.is_file():
         if path.name and path.with_name(path.name + sigmf_files.META).is_file():

@@ -4,7 +4,7 @@ import codecs
 
 
 def encoding_of(start: bytes) -> str:
-    """From the first bytes of a file that is mostly ASCII."""
+    """Guess the encoding of a file that is mostly ASCII from its first bytes."""
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -19,4 +19,5 @@ def encoding_of(start: bytes) -> str:
 
 
 def decode(content: bytes) -> str:
+    """Decode a text file's bytes in the encoding that they seem to have."""
     return content.decode(encoding_of(content), errors="replace")

@@ -28,6 +28,7 @@ _STRUCT_CLASS, _NUMERIC_CLASSES, _UNSIGNED_CLASSES = 2, range(6, 16), (9, 11, 13
 
 
 def read_mat(source: CaptureSource) -> FileContents:
+    """Read the samples from a MATLAB file of any version."""
     file = source.open(source.path)
     header = file.read(_HEADER_BYTES)
     if h5py.is_hdf5(source.path):
@@ -144,7 +145,9 @@ def _matrix_variables(matrix: _Element, name: str = "") -> Iterator[tuple[str, V
 
 
 def _v5_traces(parts: list[_Element], shape: tuple[int, ...], is_unsigned: bool) -> Traces:
-    """The real part and any imaginary part, each column by column in a type of its own."""
+    """Open a v5 array, whose real and imaginary parts are each stored by column in their
+    own type.
+    """
     layout = stored.orient(shape[::-1])
     real, *imaginary = (stored.binary_traces(p.file, p.offset, p.dtype, *layout) for p in parts)
     if not imaginary:

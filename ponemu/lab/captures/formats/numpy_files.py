@@ -29,10 +29,12 @@ class _Header:
 
 
 def read_npy(source: CaptureSource) -> FileContents:
+    """Read the one array of a .npy file."""
     return FileContents(_traces(source, source.open(source.path)))
 
 
 def read_npz(source: CaptureSource) -> FileContents:
+    """Read the samples from the named arrays of a .npz file."""
     archive = source.files.enter_context(zipfile.ZipFile(source.path))
 
     def open_member(member: str) -> Traces:

@@ -53,13 +53,14 @@ class _Metadata(BaseModel):
 
 
 def read_pair(source: CaptureSource) -> FileContents:
-    """From the name of either file, or the name that they share."""
+    """Read a SigMF pair, given the name of either file or the stem that they share."""
     path = source.path
     base = path.stem if path.suffix.lower() in (META, DATA) else path.name
     return _read(source, base, lambda name: source.open(_sibling(path, name)))
 
 
 def read_tar(source: CaptureSource) -> FileContents:
+    """Read a recording from a SigMF tar archive, which may be compressed."""
     archive = source.files.enter_context(tarfile.open(source.path))  # noqa: SIM115
     members = [member.name for member in archive if member.isfile()]
     is_plain = source.path.suffix.lower() == ".sigmf"
@@ -72,6 +73,7 @@ def read_tar(source: CaptureSource) -> FileContents:
 
 
 def read_zip(source: CaptureSource) -> FileContents:
+    """Read a recording from a SigMF zip archive."""
     archive = source.files.enter_context(zipfile.ZipFile(source.path))
     return _read_archive(
         source, archive.namelist(), lambda member: source.unpacked(archive.open(member))

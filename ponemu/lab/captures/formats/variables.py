@@ -11,7 +11,7 @@ from ponemu.lab.captures.channels import TIME, is_complete, role_of
 from ponemu.lab.captures.stored import FileContents, Traces, is_table
 
 _MIN_SAMPLES = 32
-"""Shorter arrays are taken for settings, unless --variable names them."""
+"""The shortest array that is taken for samples, unless --variable names a shorter one."""
 
 
 @dataclass(frozen=True)
@@ -23,15 +23,21 @@ class Variable:
 
     @property
     def size(self) -> int:
+        """The number of elements."""
         return math.prod(self.shape)
 
     @property
     def length(self) -> int:
+        """The length of the longest axis."""
         return max(self.shape, default=1)
 
 
 def choose_variables(variables: Mapping[str, Variable], wanted: str | None) -> FileContents:
-    """The variables that `wanted` names; or the only array; or arrays named like XI, XQ, YI, YQ."""
+    """Choose the arrays that hold the samples.
+
+    They are those that `wanted` names, or else the only array, or else arrays named like XI, XQ, YI
+    and YQ.
+    """
     arrays = {
         name: variable
         for name, variable in variables.items()
@@ -98,7 +104,7 @@ def _side_by_side(parts: Sequence[Traces]) -> Traces:
 
 
 def _belongs_to(number: str, chosen: Sequence[str]) -> bool:
-    """False for a field of another structure like the chosen one: it describes other samples."""
+    """Return whether a named number describes the chosen arrays, and not another structure's."""
     structure = number.rpartition(".")[0]
     chosen_structures = {name.rpartition(".")[0] for name in chosen}
     return not structure or structure in chosen_structures or chosen_structures == {""}

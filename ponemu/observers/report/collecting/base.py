@@ -1,4 +1,4 @@
-"""What every collector is given, and what it may listen to."""
+"""The base class of the collectors, and what they are given."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ Entry = TypeVar("Entry")
 
 @dataclass(frozen=True)
 class RunContext:
+    """The run that is reported on: its scenario, its line profile and the plant's truth."""
+
     scenario: Scenario
     profile: LineProfile
     truth: Callable[[str], Truth]
@@ -39,28 +41,33 @@ class ObservedCapture:
 
     @property
     def size(self) -> int:
+        """The number of samples in each band."""
         return int(self.bands[0].samples.shape[1])
 
 
 class Collector:
-    """While the run goes it only keeps references. The signal processing waits for `plot_data`."""
+    """Gathers the data for one picture of the report.
+
+    While the run goes it only keeps references, and the signal processing waits for `plot_data`.
+    """
 
     def __init__(self, context: RunContext) -> None:
         self._context, self._profile = context, context.profile
 
     def on_upstream(self, signal: UpstreamSignal) -> None:
-        """An ONU transmits."""
+        """Take note of an ONU's transmission."""
 
     def on_broadcast(self, sent: Transmit) -> None:
-        """The OLT transmits."""
+        """Take note of a transmission of the OLT."""
 
     def on_capture(self, observed: ObservedCapture) -> None:
-        """After the events of the same step."""
+        """Take note of a node's capture. This is called after the events of the same step."""
 
     def on_event(self, record: Record) -> None:
-        pass
+        """Take note of an event of the trace."""
 
     def plot_data(self) -> Any:
+        """Return this collector's entry of `ReportData`, once the run has ended."""
         raise NotImplementedError
 
 
@@ -73,7 +80,7 @@ class TopOnus(Generic[Entry]):
         self.entries: dict[str, Entry] = {}
 
     def offer(self, name: str, score: float, entry: Entry) -> None:
-        """Only an ONU's first offer counts."""
+        """Keep the entry if its score is among the highest. Only an ONU's first offer counts."""
         if name in self._scores:
             return
         self._scores[name], self.entries[name] = score, entry
@@ -82,7 +89,7 @@ class TopOnus(Generic[Entry]):
 
 
 def impairments(fields: Any) -> DualIq | None:
-    """From the form in which a scored event holds them."""
+    """Convert IQ impairments from the form in which a scored event holds them."""
     if fields is None:
         return None
     iq = IqEstimate.model_validate(fields)

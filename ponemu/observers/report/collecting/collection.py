@@ -30,6 +30,8 @@ MOST_AWAITED_BURSTS = 8192
 
 
 class CollectorSet:
+    """All the collectors of one run."""
+
     def __init__(self, context: RunContext) -> None:
         self._description = context.scenario.description
         self._locator = SignalLocator(context.profile.upstream)
@@ -38,9 +40,11 @@ class CollectorSet:
         self._problems: list[str] = []
 
     def add_event(self, record: Record) -> None:
+        """Hand an event to every collector."""
         self._dispatch(lambda _, collector: collector.on_event(record))
 
     def add_step(self, turn: Turn, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> None:
+        """Hand a step's captures and transmissions to every collector."""
         try:
             observed = [
                 self._observe(turn, c, actions) for c in turn.inputs if isinstance(c, Capture)
@@ -65,6 +69,7 @@ class CollectorSet:
         self._dispatch(deliver)
 
     def report_data(self) -> ReportData:
+        """Return what the collectors gathered, with a note on each one that failed."""
         made: dict[str, Any] = {"description": self._description, "problems": self._problems}
         self._dispatch(lambda name, collector: made.update({name: collector.plot_data()}))
         return cast(ReportData, made)

@@ -53,7 +53,7 @@ class _KeptBurst:
 
 
 class UpstreamConstellations(Collector):
-    """The first and the last burst of the ONU whose first had the strongest image."""
+    """Collects the first and the last burst of the ONU whose first had the strongest image."""
 
     def __init__(self, context: RunContext) -> None:
         super().__init__(context)
@@ -61,10 +61,12 @@ class UpstreamConstellations(Collector):
         self._olt_rx_iq: Any = None
 
     def on_event(self, record: Record) -> None:
+        """Follow the OLT's calibration of its own receiver."""
         if record.event == "olt_calibrated" and record.node == OLT:
             self._olt_rx_iq = record.fields.get("rx_iq")
 
     def on_capture(self, observed: ObservedCapture) -> None:
+        """Keep each candidate ONU's first burst and its latest data burst."""
         if observed.signal is None or observed.size > base.LONGEST_KEPT_SAMPLES:
             return
         arrival, burst = observed.signal.arrival, _KeptBurst(observed, self._olt_rx_iq)
@@ -76,6 +78,7 @@ class UpstreamConstellations(Collector):
         self._onus.offer(arrival.node, (arrival.image_db or 0.0) if has_image else -300.0, [burst])
 
     def plot_data(self) -> list[Comparison]:
+        """Demodulate the kept bursts of the chosen ONU."""
         if not self._onus.entries:
             return []
         name, bursts = max(self._onus.entries.items(), key=lambda entry: len(entry[1]))
@@ -126,13 +129,17 @@ class _OnuCaptures:
 
 
 class DownstreamConstellations(Collector):
-    """What the leaf with the worst receiver heard last, without and with its own correction."""
+    """Collects the last capture of the ONU with the worst receiver.
+
+    It is shown without and with that ONU's own correction.
+    """
 
     def __init__(self, context: RunContext) -> None:
         super().__init__(context)
         self._onus: TopOnus[_OnuCaptures] = TopOnus(CANDIDATES)
 
     def on_event(self, record: Record) -> None:
+        """Rank the ONUs, and follow the calibration, code and weights of the candidates."""
         name, fields = record.node, record.fields
         if record.event == "state" and name != OLT:
             at_hz = self._profile.downstream.baud_hz / 4
@@ -147,6 +154,7 @@ class DownstreamConstellations(Collector):
                 onu.weights = fields
 
     def on_capture(self, observed: ObservedCapture) -> None:
+        """Keep each candidate ONU's longest header, and its first and last payload."""
         onu = self._onus.entries.get(observed.node)
         if onu is None or observed.size > base.LONGEST_KEPT_SAMPLES:
             return
@@ -159,6 +167,7 @@ class DownstreamConstellations(Collector):
             onu.header = frame
 
     def plot_data(self) -> list[Comparison]:
+        """Demodulate the kept captures of the chosen ONU."""
         onus = {name: onu for name, onu in self._onus.entries.items() if onu.header}
         if not onus:
             return []

@@ -26,6 +26,8 @@ class _DriftSeries:
 
 
 class DriftCollector(Collector):
+    """Collects each ONU's true round trip and laser offset, and the errors of its data bursts."""
+
     def __init__(self, context: RunContext) -> None:
         super().__init__(context)
         self._intended_ps: dict[int | None, int] = {}
@@ -33,12 +35,14 @@ class DriftCollector(Collector):
         self._timing_ns, self._frequency_mhz = Series(), Series()
 
     def on_event(self, record: Record) -> None:
+        """Note when the OLT intends each granted burst to arrive."""
         if record.event == "grant" and record.node == OLT:
             self._intended_ps[record.fields["grant"]] = int(record.fields["arrival_ps"])
             if len(self._intended_ps) > MOST_OPEN_GRANTS:
                 del self._intended_ps[next(iter(self._intended_ps))]
 
     def on_upstream(self, signal: UpstreamSignal) -> None:
+        """Add a data burst's truth and errors to the series."""
         arrival = signal.arrival
         intended_ps = self._intended_ps.pop(arrival.label.grant, None)
         if arrival.label.kind != "data":
@@ -54,6 +58,7 @@ class DriftCollector(Collector):
                 series.add(time_ps, (time_ps - intended_ps) / NS)
 
     def plot_data(self) -> DriftData:
+        """Return the series of the ONUs that moved or erred most, and the errors of all."""
         timing_ns = self._profile.timing_tolerance_ps / NS
         frequency_mhz = self._profile.frequency_tolerance_hz / 1e6
         courses = [
@@ -68,7 +73,7 @@ class DriftCollector(Collector):
         ]
 
         def severity(course: OnuDrift) -> float:
-            """How far it drifted and how far it was off, each in tolerances."""
+            """Return the sum of an ONU's drifts and largest errors, each in tolerances."""
             moved_ns = np.ptp(course["round_trip_ns"][:, 1:])
             moved_mhz = np.ptp(course["laser_offset_mhz"][:, 1:])
             off_ns = np.abs(course["timing_ns"][:, 1:]).max(initial=0.0)

@@ -26,7 +26,12 @@ _REACH_SAMPLES = 2 * PREAMBLE_SAMPLES
 def ranging_surfaces(
     capture: Block, detections: Sequence[Detection], around: Detection
 ) -> Surfaces:
-    """The bank's correlation with a code's two signatures, also at offsets that it never tries."""
+    """Return the correlation with a code's two signatures, before and after cancellation.
+
+    A cell is Σ |Σₙ r[τ + n]·s*[n]·exp(−j2π·f·n·T)|², summed over both signatures and polarisations.
+    Here r is the matched filter's output at chip spacing T, s the signature, τ the delay and f the
+    offset. The detector itself tries only f = 0.
+    """
     start = round(around.delay_ps / SAMPLE_PS) - _REACH_SAMPLES
     residual = _matched(capture.samples, start, 2 * _REACH_SAMPLES + PREAMBLE_SAMPLES)
     before = _surface(residual, around.code)

@@ -12,11 +12,15 @@ from ponemu.observers.report.data import Spectra, Spectrum
 
 BINS = 128
 SHOWN_BAUDS = 0.62
-"""To each side of a subcarrier's centre: a little beyond its roll-off."""
+"""The span shown to each side of a subcarrier's centre, in symbol rates: just past its roll-off."""
 
 
 def periodograms(samples: Samples, bins: int) -> Reals:
-    """By [segment, frequency], lowest frequency first. A row's mean is the power in milliwatts."""
+    """Return a periodogram of each segment, as [segment, frequency], lowest frequency first.
+
+    It is |FFT(w·x)|² / Σw², summed over both polarisations, for a segment x of `bins` samples and a
+    Hann window w. A row's mean is the power in milliwatts.
+    """
     whole = samples[:, : samples.shape[1] // bins * bins].reshape(2, -1, bins)
     taper = np.hanning(bins).astype(np.float32)
     both = power(fft.fft(whole * taper)).sum(axis=0) / np.dot(taper, taper)
@@ -24,6 +28,7 @@ def periodograms(samples: Samples, bins: int) -> Reals:
 
 
 def spectrum_of(block: Block, kind: str, reach_hz: float, bins: int = BINS) -> Spectrum:
+    """Return a block's mean power spectral density within `reach_hz` of its centre."""
     offsets_hz = fft.fftshift(fft.fftfreq(bins, 1 / block.rate_hz))
     shown = np.abs(offsets_hz) <= min(reach_hz, FLAT_FRACTION * block.rate_hz)
     mw_per_ghz = periodograms(block.samples, bins).mean(axis=0) / (block.rate_hz / 1e9)
@@ -53,6 +58,8 @@ class _Longest:
 
 
 class SpectrumCollector(Collector):
+    """Collects the longest burst on each subcarrier, in both directions."""
+
     def __init__(self, context: RunContext) -> None:
         super().__init__(context)
         self._upstream, self._downstream = (
@@ -61,13 +68,16 @@ class SpectrumCollector(Collector):
         )
 
     def on_capture(self, observed: ObservedCapture) -> None:
+        """Consider an upstream burst as the OLT received it."""
         if observed.signal and observed.signal.arrival.delivered:
             label = observed.signal.arrival.label
             self._upstream.offer(label.subcarrier, label.kind, observed.bands[0])
 
     def on_broadcast(self, sent: Transmit) -> None:
+        """Consider a header or payload as the OLT sent it."""
         if sent.label.kind in ("header", "payload"):
             self._downstream.offer(sent.label.subcarrier, sent.label.kind, sent.blocks[0])
 
     def plot_data(self) -> Spectra:
+        """Return the spectra of the kept bursts."""
         return Spectra(upstream=self._upstream.spectra(), downstream=self._downstream.spectra())

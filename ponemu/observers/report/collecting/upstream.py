@@ -1,4 +1,4 @@
-"""What the plant knows of the light that reaches the OLT."""
+"""Collectors of the plant's record of the signals that reach the OLT."""
 
 import math
 from collections import deque
@@ -12,28 +12,30 @@ from ponemu.observers.signals import UpstreamSignal
 
 BEFORE_PS = 300 * US
 ACTIVATION_PS, ACTIVATION_ROUND_TRIPS = 1000 * US, 6
-"""Together, time enough for a newcomer to reach operation."""
+"""The time that an ONU is allowed to reach operation: a fixed part, and some round trips."""
 MOST_BURSTS = 2500
 
 
 class FirstImageCollector(Collector):
-    """The image of each ONU's first burst, which nothing has pre-compensated yet."""
+    """Collects the IQ image of each ONU's first burst, which is not yet pre-compensated."""
 
     def __init__(self, context: RunContext) -> None:
         super().__init__(context)
         self._images_db: dict[str, float] = {}
 
     def on_upstream(self, signal: UpstreamSignal) -> None:
+        """Keep the image of an ONU's first control burst."""
         arrival = signal.arrival
         if arrival.label.kind == "control" and arrival.image_db is not None:
             self._images_db.setdefault(arrival.node, arrival.image_db)
 
     def plot_data(self) -> list[tuple[str, float]]:
+        """Return each ONU's name and first image, in dB."""
         return list(self._images_db.items())
 
 
 class MapCollector(Collector):
-    """The stretch in which most is going on: ONUs join, best of all beside data."""
+    """Collects the busiest stretch of upstream time: ONUs joining, if possible beside data."""
 
     def __init__(self, context: RunContext) -> None:
         super().__init__(context)
@@ -47,6 +49,7 @@ class MapCollector(Collector):
         self._best = (False, 0)
 
     def on_upstream(self, signal: UpstreamSignal) -> None:
+        """Keep the signal if it belongs to the best stretch so far."""
         label, time_ps = signal.arrival.label, signal.arrival.arrival_ps
         if label.kind == "data":
             self._data_ps = time_ps
@@ -67,6 +70,7 @@ class MapCollector(Collector):
             self._kept = [one for one in self._recent if one.arrival.arrival_ps >= from_ps]
 
     def plot_data(self) -> UpstreamMap | None:
+        """Return the signals of the chosen stretch, or the latest ones if no ONU tried to join."""
         signals = [one for one in self._kept or self._recent if one.arrival.delivered]
         if not signals:
             return None

@@ -1,4 +1,4 @@
-"""The registration window that asked most of the detector."""
+"""Collects the registration window that was hardest for the detector."""
 
 from dataclasses import replace
 from itertools import combinations
@@ -25,12 +25,15 @@ MOST_COLUMNS = 500
 
 
 class WindowCollector(Collector):
+    """Keeps the window with the most detections, and prefers one in which they overlap."""
+
     def __init__(self, context: RunContext) -> None:
         super().__init__(context)
         self._kept: tuple[Block, WindowSearch] | None = None
         self._best = (False, 0)
 
     def on_capture(self, observed: ObservedCapture) -> None:
+        """Keep a searched window if it is harder than the one kept."""
         if observed.search is None:
             return
         found = observed.search.detections
@@ -39,6 +42,7 @@ class WindowCollector(Collector):
             self._best, self._kept = score, (observed.bands[0], observed.search)
 
     def plot_data(self) -> WindowData | None:
+        """Return the window's spectrogram, and the surfaces around its most overlapped signal."""
         if self._kept is None:
             return None
         capture, search = self._kept
@@ -80,7 +84,7 @@ class WindowCollector(Collector):
 
 
 def _detection(found: ReportedDetection) -> Detection:
-    """The event holds no power. The SNR stands in for it, since only the order matters."""
+    """Convert a reported detection. Its SNR stands in for the power, as only the order matters."""
     delay_ps, offset_hz = found.delay_ns * NS, found.offset_mhz * 1e6
     return Detection(found.code, delay_ps, offset_hz, found.snr_db, from_db(found.snr_db))
 

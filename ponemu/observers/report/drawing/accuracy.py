@@ -1,4 +1,4 @@
-"""Each estimate's error, over the true value."""
+"""Draws each estimate's error against the true value."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -17,6 +17,8 @@ SIDES = {"tx_iq": ("blue", "transmitter"), "rx_iq": ("ranging", "receiver")}
 
 
 class EstimatedQuantity(NamedTuple):
+    """A quantity that the nodes estimate, with the units in which it is drawn."""
+
     key: str
     title: str
     true_unit: str
@@ -26,6 +28,8 @@ class EstimatedQuantity(NamedTuple):
 
 
 class EstimatePair(NamedTuple):
+    """One estimate and its true value."""
+
     who: str
     side: str
     truth: float
@@ -42,6 +46,7 @@ QUANTITIES = (
 
 
 def accuracy(result: Result, first_images_db: Mapping[str, float]) -> list[Figure]:
+    """Draw the errors of each estimated quantity, and then the IQ images."""
     found = ((quantity, list(_points(result, quantity.key))) for quantity in QUANTITIES)
     errors = [_figure(quantity, points) for quantity, points in found if points]
     return errors + _images(result, first_images_db)
@@ -80,7 +85,7 @@ def _figure(quantity: EstimatedQuantity, points: list[EstimatePair]) -> Figure:
 
 
 def _images(result: Result, first_images_db: Mapping[str, float]) -> list[Figure]:
-    """Only of ONUs that were calibrated: elsewhere the image is no estimate's doing."""
+    """Draw the first and last image of the calibrated ONUs. No estimate affects the others'."""
     skews_ps, last_images_db = {}, {}
     for name, onu in result["onus"].items():
         true_iq, image_db = onu["truth"]["tx_iq"], onu["residual"]["image_db"]

@@ -11,6 +11,7 @@ NO_IMAGE_DB = -100
 
 
 def constellations(comparisons: Sequence[Comparison]) -> list[Figure]:
+    """Draw each constellation of each comparison."""
     return [
         _figure(comparison, shown, "operation" if index else "ranging")
         for comparison in comparisons

@@ -17,6 +17,7 @@ LABEL_SHARE = 0.06
 
 
 def spectrogram(window: WindowData | None) -> list[Figure]:
+    """Draw a registration window's spectrogram, with the OLT's detections marked."""
     if not window:
         return []
     found, levels_db = window["detections"], window["spectrogram_db"]
@@ -44,6 +45,7 @@ def spectrogram(window: WindowData | None) -> list[Figure]:
 
 
 def surfaces(window: WindowData | None) -> list[Figure]:
+    """Draw one code's delay × frequency surface at each stage of cancellation."""
     if not window:
         return []
     focus, others = window["focus"], window["overlapping"]

@@ -9,12 +9,12 @@ from PIL import Image
 from phy.dsp import Reals
 
 RAMP = ("0b1030", "27307d", "7a3b9a", "d1517a", "f8964a", "fdf0a0")
-"""From the lowest level to the highest, ever lighter."""
+"""The colours from the lowest level to the highest, each lighter than the last."""
 SHADES = 64
 
 
 def heat_image(levels: Reals, low: float, high: float) -> str:
-    """A data address. Row 0 is at the bottom."""
+    """Return the levels as a PNG in a `data:` URL, with row 0 at the bottom."""
     anchors = np.array([list(bytes.fromhex(colour)) for colour in RAMP])
     places = np.linspace(0, len(RAMP) - 1, SHADES)
     palette = np.stack([np.interp(places, range(len(RAMP)), part) for part in anchors.T], axis=1)

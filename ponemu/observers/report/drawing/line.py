@@ -28,7 +28,7 @@ SHOWN_RANGE_DB = 45
 
 
 def upstream_map(stretch: UpstreamMap | None, events: EventSummary) -> list[Figure]:
-    """Light that was still on its way when the run ended is left out."""
+    """Draw the upstream signals in time and frequency, without those that arrive after the run."""
     if not stretch or stretch["start_ps"] >= events.end_ps:
         return []
     start_ps, end_ps = stretch["start_ps"], min(stretch["end_ps"], events.end_ps)
@@ -74,6 +74,7 @@ def _box(burst: MapBurst) -> tuple[float, float, float, float]:
 
 
 def spectra(kept: Spectra | None, window: WindowData | None) -> list[Figure]:
+    """Draw the upstream and the downstream spectrum."""
     if not kept:
         return []
     upstream = kept["upstream"] + ([window["spectrum"]] if window else [])

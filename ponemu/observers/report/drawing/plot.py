@@ -15,11 +15,13 @@ WIDE, HALF, THIRD, QUARTER = 1080, 528, 344, 252
 """Widths of a picture on a page of full width."""
 
 Legend = Sequence[tuple[str, str]]
-"""Each colour's class, and what it means."""
+"""A legend: each colour's CSS class, and what it means."""
 
 
 @dataclass(frozen=True)
 class Figure:
+    """A finished picture, with the text that the page puts around it."""
+
     title: str
     svg: Markup
     caption: str = ""
@@ -28,15 +30,18 @@ class Figure:
 
 @dataclass(frozen=True)
 class Axis:
+    """The range and label of one axis."""
+
     low: float
     high: float
     label: str = ""
     unit: float = 1.0
-    """Ticks are labelled in multiples of this."""
+    """The unit in which ticks are labelled, in the axis's own values."""
     has_ticks: bool = True
 
     @classmethod
     def around(cls, values: ArrayLike, label: str, least_span: float = 1e-6) -> Self:
+        """Make an axis that holds all finite values, with a margin."""
         finite = np.asarray(values, float)[np.isfinite(values)]
         low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
         middle, half = (low + high) / 2, 0.55 * max(high - low, least_span)
@@ -44,10 +49,14 @@ class Axis:
 
     @classmethod
     def of_time(cls, start_ps: float, end_ps: float, label: str = "Time") -> Self:
+        """Make an axis of picoseconds that is labelled in a unit to suit its length."""
         unit_ps, unit = time_unit(end_ps)
         return cls(start_ps, max(end_ps, start_ps + 1), f"{label} ({unit})", unit_ps)
 
     def ticks(self, most: int) -> list[tuple[float, str]]:
+        """Return round positions and their labels, which divide the axis into at most
+        `most` steps.
+        """
         if not self.has_ticks:
             return []
         least = (self.high - self.low) / self.unit / most
@@ -60,7 +69,10 @@ class Axis:
 
 
 class Plot:
-    """Marks are given in the axes' own values, and a `style` is a list of CSS classes."""
+    """A picture that is being drawn.
+
+    Marks are given in the axes' own values, and a `style` is a list of CSS classes.
+    """
 
     def __init__(self, width: int, height: int, x: Axis, y: Axis, left: int = 58) -> None:
         self.x, self.y = x, y
@@ -71,21 +83,24 @@ class Plot:
         self._beside: list[Markup] = []
 
     def line(self, xs: ArrayLike, ys: ArrayLike, style: str) -> None:
+        """Draw a line through the points."""
         points = self._points(xs, ys)
         self._path(f"M{'L'.join(points)}h0" if points else "", f"line {style}")
 
     def band(self, xs: ArrayLike, lows: ArrayLike, highs: ArrayLike, style: str) -> None:
+        """Fill the area between two curves."""
         points = self._points(xs, lows) + self._points(xs, highs)[::-1]
         self._path(f"M{'L'.join(points)}z" if points else "", f"band {style}")
 
     def dots(self, xs: ArrayLike, ys: ArrayLike, style: str, tip: str = "") -> None:
+        """Draw a dot at each point, with an optional tooltip."""
         path = "".join(f"M{point}h0" for point in self._points(xs, ys))
         self._path(path, f"dots {style}", tip)
 
     def boxes(
         self, boxes: Iterable[tuple[float, float, float, float]], style: str, tip: str = ""
     ) -> None:
-        """Each from x0 to x1 and y0 to y1, but never too thin to see."""
+        """Draw rectangles given as (x0, x1, y0, y1), but never too thin to see."""
         parts = []
         for x0, x1, y0, y1 in boxes:
             left, top = self._across(x0), self._down(y1)
@@ -94,14 +109,16 @@ class Plot:
         self._path("".join(dict.fromkeys(parts)), f"box {style}", tip)
 
     def image(self, address: str) -> None:
-        """Fills the axes."""
+        """Fill the axes with the image at this URL."""
         tag = '<image width="{}" height="{}" preserveAspectRatio="none" href="{}"/>'
         self._marks.append(Markup(tag).format(self._width, self._height, address))
 
     def label(self, x: float, y: float, text: str, style: str = "", nudge: float = 0.0) -> None:
+        """Write text at a point, moved `nudge` pixels to the right."""
         self._beside.append(_text(self._across(x) + nudge, self._down(y) + 4, text, style))
 
     def figure(self, title: str, caption: str = "", legend: Legend = ()) -> Figure:
+        """Finish the picture with its grid, ticks and labels."""
         width, height = self._width, self._height
         x_ticks, y_ticks = self.x.ticks(max(width // 70, 5)), self.y.ticks(max(height // 30, 5))
         grid = "".join(f"M{self._across(x):.1f} 0v{height}" for x, _ in x_ticks)

@@ -17,7 +17,7 @@ MOST_MARKS = 40
 
 
 def timelines(events: EventSummary) -> list[Figure]:
-    """The whole run, after a closer look if the first activations would be lost in it."""
+    """Draw the whole run's states, after a closer look if the first activations are lost in it."""
     if not any(events.states.values()):
         return []
     joined = (

@@ -16,6 +16,7 @@ SPARSE_ROWS = 40
 
 
 def latency(events: EventSummary) -> list[Figure]:
+    """Draw the packets' latency over time, and its distribution."""
     if not (counts := events.latency_counts()):
         return []
     table = events.latency_us.table()
@@ -36,6 +37,7 @@ def latency(events: EventSummary) -> list[Figure]:
 
 
 def drift(kept: DriftData | None, events: EventSummary) -> list[Figure]:
+    """Draw the drift of the round trips and lasers, and the errors that are left at the OLT."""
     if not kept or not kept["courses"]:
         return []
     names = [shortened(course["onu"], 22) for course in kept["courses"]]
