@@ -20,23 +20,20 @@ if TYPE_CHECKING:
     from ponemu.scripting.running import run_scenario as run_scenario
 
 # Imported on first use, so that the command line and pytest start without numpy.
-_HOMES = {
-    "InputError": "ponemu.errors",
-    "Network": "ponemu.scripting.network",
-    "Olt": "olt.node",
-    "OltConfig": "olt.config",
-    "Onu": "onu.node",
-    "OnuConfig": "onu.config",
-    "PonemuError": "ponemu.errors",
-    "Record": "ponemu.results.trace",
-    "Result": "ponemu.results.model",
-    "RunAbortedError": "ponemu.errors",
-    "WaitTimeoutError": "ponemu.errors",
-    "open_network": "ponemu.scripting.opening",
-    "run_scenario": "ponemu.scripting.running",
-    "serve_node": "ponemu.scripting.opening",
+_EXPORTS = {
+    "olt.config": ["OltConfig"],
+    "olt.node": ["Olt"],
+    "onu.config": ["OnuConfig"],
+    "onu.node": ["Onu"],
+    "ponemu.errors": ["InputError", "PonemuError", "RunAbortedError", "WaitTimeoutError"],
+    "ponemu.results.model": ["Result"],
+    "ponemu.results.trace": ["Record"],
+    "ponemu.scripting.network": ["Network"],
+    "ponemu.scripting.opening": ["open_network", "serve_node"],
+    "ponemu.scripting.running": ["run_scenario"],
 }
-__all__ = [*_HOMES]
+_MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_MODULES)
 
 
 def __dir__() -> list[str]:
@@ -46,6 +43,6 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        if name not in _MODULES:
             raise AttributeError(f"module 'ponemu' has no attribute {name!r}")
-        return getattr(import_module(_HOMES[name]), name)
+        return getattr(import_module(_MODULES[name]), name)

@@ -37,3 +37,4 @@ Salvage = Annotated[
     bool,
     typer.Option("--salvage", help="Read NaN as zero, and a truncated file as far as it goes."),
 ]
+AsJson = Annotated[bool, typer.Option("--json", help="One line of JSON a capture.")]

@@ -4,31 +4,24 @@ import os
 
 import typer
 
-from ponemu.errors import (
-    DEBUG_VARIABLE,
-    INTERRUPTED_STATUS,
-    InputError,
-    PonemuError,
-    RunAbortedError,
-)
+from ponemu import errors
 
 
 def explain(error: BaseException) -> int:
     """Prints the message, and returns the status."""
-    if os.environ.get(DEBUG_VARIABLE):
+    if os.environ.get(errors.DEBUG_VARIABLE):
         import traceback
 
         traceback.print_exception(error)
     if isinstance(error, KeyboardInterrupt):
-        message, status = "interrupted", INTERRUPTED_STATUS
-    elif isinstance(error, PonemuError):
+        message, status = "interrupted", errors.INTERRUPTED_STATUS
+    elif isinstance(error, errors.PonemuError):
         message, status = str(error), error.exit_status
     elif isinstance(error, OSError) and error.filename:
-        message, status = f"{error.filename}: {error.strerror}", InputError.exit_status
+        message, status = f"{error.filename}: {error.strerror}", errors.InputError.exit_status
     else:
-        message = (
-            f"unexpected {type(error).__name__}: {error}\nSet {DEBUG_VARIABLE}=1 to see where."
-        )
-        status = RunAbortedError.exit_status
+        hint = f"Set {errors.DEBUG_VARIABLE}=1 to see where."
+        message = f"unexpected {type(error).__name__}: {error}\n{hint}"
+        status = errors.RunAbortedError.exit_status
     typer.echo(f"ponemu: {message}", err=True)
     return status

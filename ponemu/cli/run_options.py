@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeAlias
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,29 +18,23 @@ def positive(seconds: float) -> float:
     return seconds
 
 
-ScenarioSource: TypeAlias = Annotated[
+ScenarioSource = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A YAML or JSON file, or a bundled name.")
 ]
-Settings: TypeAlias = Annotated[
+Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as olt.codes=64."),
 ]
-Seed: TypeAlias = Annotated[
-    int | None, typer.Option("--seed", metavar="N", help="Replace the scenario's seed.")
-]
-Out: TypeAlias = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", help="Default: a new folder under runs/.")
-]
-Overwrite: TypeAlias = Annotated[
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Replace the scenario's seed.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Default: a new folder under runs/.")]
+Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace an earlier run's files in --out.")
 ]
-AsJson: TypeAlias = Annotated[
-    bool, typer.Option("--json", help="Print the result alone on standard output.")
-]
-NoReport: TypeAlias = Annotated[
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result alone on standard output.")]
+NoReport = Annotated[
     bool, typer.Option("--no-report", help="Draw no report.html, and keep no samples for one.")
 ]
-Records: TypeAlias = Annotated[
+Records = Annotated[
     list[str] | None,
     typer.Option(
         "--record",
@@ -48,41 +42,32 @@ Records: TypeAlias = Annotated[
         help="Save captures as SigMF, such as olt:window or north:tfit:2.",
     ),
 ]
-Live: TypeAlias = Annotated[
+Live = Annotated[
     bool, typer.Option("--live", help="Stay up for `ponemu ctl`, past the scenario's end.")
 ]
-Paused: TypeAlias = Annotated[
+Paused = Annotated[
     bool, typer.Option("--paused", help="As --live, with time held at 0 until a step or resume.")
 ]
-Listen: TypeAlias = Annotated[
-    str, typer.Option("--listen", metavar="HOST:PORT", help="For the nodes; port 0 is a free one.")
+Listen = Annotated[
+    str, typer.Option(metavar="HOST:PORT", help="For the nodes; port 0 is a free one.")
 ]
-Connect: TypeAlias = Annotated[
-    str, typer.Option("--connect", metavar="HOST:PORT", help="Where the plant listens.")
+Connect = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the plant listens.")]
+AttachTimeout = Annotated[
+    float, typer.Option(metavar="S", callback=positive, help="Seconds to wait for the other side.")
 ]
-AttachTimeout: TypeAlias = Annotated[
-    float,
-    typer.Option(metavar="S", callback=positive, help="Seconds to wait for the other side."),
-]
-NodeTimeout: TypeAlias = Annotated[
+NodeTimeout = Annotated[
     float,
     typer.Option(metavar="S", callback=positive, help="Seconds that a process may stay silent."),
 ]
-TlsCert: TypeAlias = Annotated[
-    Path | None, typer.Option("--tls-cert", metavar="PEM", help="The plant's certificate chain.")
+TlsCert = Annotated[Path | None, typer.Option(metavar="PEM", help="The plant's certificate chain.")]
+TlsKey = Annotated[Path | None, typer.Option(metavar="PEM", help="Its private key.")]
+TlsCa = Annotated[
+    Path | None, typer.Option(metavar="PEM", help="The plant's certificate, or its authority's.")
 ]
-TlsKey: TypeAlias = Annotated[
-    Path | None, typer.Option("--tls-key", metavar="PEM", help="Its private key.")
+TokenFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help=f"Default: the value of {TOKEN_VARIABLE}.")
 ]
-TlsCa: TypeAlias = Annotated[
-    Path | None,
-    typer.Option("--tls-ca", metavar="PEM", help="The plant's certificate, or its authority's."),
-]
-TokenFile: TypeAlias = Annotated[
-    Path | None,
-    typer.Option("--token-file", metavar="FILE", help=f"Default: the value of {TOKEN_VARIABLE}."),
-]
-Insecure: TypeAlias = Annotated[
+Insecure = Annotated[
     bool, typer.Option("--insecure", help="Go beyond loopback without TLS or a token.")
 ]
 

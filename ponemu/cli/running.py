@@ -9,6 +9,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import typer
 
@@ -31,25 +32,26 @@ REPEAT_SIGNAL_S = 1.0
 """One Ctrl-C reaches the plant twice: from the terminal, and passed on by the launcher."""
 
 
-def run_to_exit(
-    scenario: Scenario,
-    hosting: Hosting,
-    *,
-    out: Path | None,
-    overwrite: bool,
-    as_json: bool,
-    live: bool = False,
-    paused: bool = False,
-    report: bool = True,
-) -> typer.Exit:
+class RunOptions(NamedTuple):
+    """The options that say where a run's output goes, and whether the run stays live."""
+
+    out: Path | None
+    overwrite: bool
+    as_json: bool
+    live: bool
+    paused: bool
+    report: bool
+
+
+def run_to_exit(scenario: Scenario, hosting: Hosting, options: RunOptions) -> typer.Exit:
     hosting.listen.check_for_listening()
     folder = prepare_output_folder(
-        out, name=scenario.name, own_files=RUN_FILES, overwrite=overwrite
+        options.out, name=scenario.name, own_files=RUN_FILES, overwrite=options.overwrite
     )
 
     def plant() -> int:
         try:
-            return _run_plant(scenario, hosting, folder, as_json, live or paused, paused, report)
+            return _run_plant(scenario, hosting, folder, options)
         except (Exception, KeyboardInterrupt) as error:
             return explain(error)
 
@@ -62,9 +64,9 @@ def run_to_exit(
             result = read_result(folder)
             result["status"], result["reason"] = "aborted", str(error)
             write_json(folder / RESULT_FILE, result)
-            if as_json:
+            if options.as_json:
                 typer.echo(json.dumps(result))
-            if report:
+            if options.report:
                 _report_without_plant(folder)
         raise
 
@@ -107,15 +109,7 @@ class _InterruptHandler:
             self._task.cancel()
 
 
-def _run_plant(
-    scenario: Scenario,
-    hosting: Hosting,
-    folder: Path,
-    as_json: bool,
-    live: bool,
-    paused: bool,
-    report: bool,
-) -> int:
+def _run_plant(scenario: Scenario, hosting: Hosting, folder: Path, options: RunOptions) -> int:
     interruption = _InterruptHandler()
     keep_freed_memory()
     from ponemu.cli.display.progress import progress_display, unless_closed
@@ -124,13 +118,13 @@ def _run_plant(
     from ponemu.scripting.running import observed_session
 
     drive: Callable[[Session], Awaitable[None]] = Session.run
-    if live:
+    if options.live:
         from ponemu.gateways.control.service import ControlService
 
-        control = ControlService(paused)
+        control = ControlService(options.paused)
         hosting, drive = replace(hosting, services=[control.add_to]), control.drive
-    display = progress_display(sys.stderr if as_json else sys.stdout)
-    session = observed_session(scenario, hosting, folder, [display], report)
+    display = progress_display(sys.stderr if options.as_json else sys.stdout)
+    session = observed_session(scenario, hosting, folder, [display], options.report)
 
     async def run() -> None:
         interruption.set_task(asyncio.current_task())
@@ -148,7 +142,7 @@ def _run_plant(
         interruption.set_task(None)
         result = session.result()
         with unless_closed(sys.stdout):
-            if as_json:
+            if options.as_json:
                 typer.echo(json.dumps(result))
             elif result["emulated_ms"] or result["reason"] is None:
                 print_summary(result, folder, sys.stdout)

@@ -10,6 +10,7 @@ from odn import Truth
 from phy.units import MS
 from ponemu.conform.instruments import HeaderGenerator
 from ponemu.conform.monitor import FibreMonitor, GrantResponse, Transmission
+from ponemu.conform.verdict import CaseBlockedError, require
 from ponemu.errors import RunAbortedError
 from ponemu.run.session import Session
 from ponemu.scenario.names import OLT
@@ -21,19 +22,6 @@ HOME, NEIGHBOUR, TAP = "home", "neighbour", "tap"
 """`home` is the ONU under test, or ours that faces the OLT under test."""
 
 ACTIVATION_FRAMES = 64
-
-
-class CaseFailedError(Exception):
-    """The node broke the rule that the case is about."""
-
-
-class CaseBlockedError(Exception):
-    """The node did not get far enough for the case's own rule to be tried."""
-
-
-def require(holds: object, problem: str) -> None:
-    if not holds:
-        raise CaseFailedError(problem)
 
 
 class Bench:

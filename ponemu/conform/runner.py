@@ -14,12 +14,12 @@ from mac.profiles import PROFILES
 from olt.config import OltConfig
 from onu.config import OnuConfig
 from ponemu.conform import CASE_TIMEOUT_S
-from ponemu.conform.bench import HOME, TAP, Bench, CaseBlockedError, CaseFailedError, Role
+from ponemu.conform.bench import HOME, TAP, Bench, Role
 from ponemu.conform.case import Case
 from ponemu.conform.instruments import HeaderGenerator, PassiveTap
 from ponemu.conform.monitor import FibreMonitor
 from ponemu.conform.process import NodeProcess
-from ponemu.conform.verdict import CaseOutcome, CaseVerdict
+from ponemu.conform.verdict import CaseBlockedError, CaseFailedError, CaseOutcome, CaseVerdict
 from ponemu.errors import RunAbortedError
 from ponemu.results.folder import write_text
 from ponemu.rpc.endpoint import Endpoint

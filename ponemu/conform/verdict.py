@@ -9,6 +9,19 @@ from ponemu.errors import RunAbortedError
 CaseOutcome: TypeAlias = Literal["passed", "failed", "blocked", "aborted", "skipped"]
 
 
+class CaseFailedError(Exception):
+    """The node broke the rule that the case is about."""
+
+
+class CaseBlockedError(Exception):
+    """The node did not get far enough for the case's own rule to be tried."""
+
+
+def require(holds: object, problem: str) -> None:
+    if not holds:
+        raise CaseFailedError(problem)
+
+
 @dataclass(frozen=True)
 class CaseVerdict:
     case: str

@@ -25,8 +25,7 @@ class NodePool:
         on_change: Callable[[str, str | None], None],
         on_notice: Callable[[str], None],
     ) -> None:
-        self._hosting, self._folder = hosting, folder
-        self._on_change, self._on_notice = on_change, on_notice
+        self._hosting, self._remote_arguments = hosting, (folder, on_change, on_notice)
         self._local: dict[str, Node] = {}
         self.remote: RemoteNodes | None = None
 
@@ -45,7 +44,7 @@ class NodePool:
         if self.remote is None and (awaited or hosting.services):
             from ponemu.run.remote import RemoteNodes  # a run in one process needs no gRPC
 
-            self.remote = RemoteNodes(hosting, self._folder, self._on_change, self._on_notice)
+            self.remote = RemoteNodes(hosting, *self._remote_arguments)
             await self.remote.open(awaited)
         if self.remote:
             await self.remote.attach(awaited, launched)

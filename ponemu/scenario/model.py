@@ -14,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from ponemu.scenario import nodes
 from ponemu.scenario.events import ScenarioEvent
 from ponemu.scenario.expectations import Expectation
 from ponemu.scenario.fields import (
@@ -28,13 +29,6 @@ from ponemu.scenario.fields import (
 )
 from ponemu.scenario.groups import check_onu_count, expand_entry, join_entries
 from ponemu.scenario.names import EVERY_ONU, OLT, members, suggestion
-from ponemu.scenario.nodes import (
-    DEFAULT_REACH_KM,
-    DownstreamSection,
-    OltSection,
-    OnuSection,
-    PlantSection,
-)
 from ponemu.scenario.profiles import DEFAULT_PROFILE, PROFILE_RULES, apply_profile, remove_refused
 from ponemu.scenario.recording import RecordSection
 
@@ -61,11 +55,11 @@ class Scenario(Section):
     stop_when: Literal["all_operating"] | None = None
     measure_from_ms: Milliseconds = 0.0
     """Traffic, BER, EVM and the *_max statistics count from here."""
-    plant: PlantSection
-    olt: OltSection
-    downstream: DownstreamSection | None = None
+    plant: nodes.PlantSection
+    olt: nodes.OltSection
+    downstream: nodes.DownstreamSection | None = None
     onus: Annotated[
-        list[Annotated[OnuSection, WrapValidator(_expand)]],
+        list[Annotated[nodes.OnuSection, WrapValidator(_expand)]],
         BeforeValidator(check_onu_count),
         AfterValidator(join_entries),
     ]
@@ -90,11 +84,11 @@ class Scenario(Section):
 
     @field_validator("olt")
     @classmethod
-    def _default_reach(cls, olt: OltSection, info: ValidationInfo) -> OltSection:
+    def _default_reach(cls, olt: nodes.OltSection, info: ValidationInfo) -> nodes.OltSection:
         if olt.reach_km or "plant" not in info.data:
             return olt
         feeder_km = info.data["plant"].feeder_km
-        farthest_km = min(feeder_km + DEFAULT_REACH_KM, LONGEST_PATH_KM)
+        farthest_km = min(feeder_km + nodes.DEFAULT_REACH_KM, LONGEST_PATH_KM)
         return olt.model_copy(update={"reach_km": (feeder_km, float(farthest_km))})
 
     @model_validator(mode="after")

@@ -22,10 +22,15 @@ def matcher(
     )
 
 
+def timed_line(time_ps: int, text: str) -> str:
+    """Return the text after its time, with "?" for each character that could steer a terminal."""
+    printable = "".join(one if one.isprintable() else "?" for one in text)
+    return f"{time_ps / MS:9.3f} ms  {printable}"
+
+
 def event_line(time_ps: int, node: str, event: str, fields: Mapping[str, Any]) -> str:
     details = "".join(f" {key}={value}" for key, value in fields.items() if value is not None)
-    text = "".join(one if one.isprintable() else "?" for one in f"{node}: {event}{details}")
-    return f"{time_ps / MS:9.3f} ms  {text}"
+    return timed_line(time_ps, f"{node}: {event}{details}")
 
 
 class EventLog:

@@ -6,19 +6,12 @@ from typing import Annotated, Literal
 
 import typer
 
-from ponemu.cli.capture_options import (
-    CaptureFiles,
-    Channels,
-    Conjugate,
-    RateGsps,
-    Salvage,
-    Variable,
-)
+from ponemu.cli import capture_options as options
 from ponemu.cli.capture_reports import report_each
 
 
 def calibrate(
-    captures: CaptureFiles,
+    captures: options.CaptureFiles,
     baud_gbd: Annotated[
         float, typer.Option("--baud-gbd", metavar="B", help="The subcarrier's symbol rate.")
     ],
@@ -40,12 +33,12 @@ def calibrate(
         Literal["least_squares", "godard"],
         typer.Option("--method", help="The estimator: ours, or the paper's."),
     ] = "least_squares",
-    rate_gsps: RateGsps = None,
-    variable: Variable = None,
-    channels: Channels = None,
-    conjugate: Conjugate = False,
-    salvage: Salvage = False,
-    as_json: Annotated[bool, typer.Option("--json", help="One line of JSON a capture.")] = False,
+    rate_gsps: options.RateGsps = None,
+    variable: options.Variable = None,
+    channels: options.Channels = None,
+    conjugate: options.Conjugate = False,
+    salvage: options.Salvage = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Find a TFIT in each capture, and estimate both ends' IQ impairments."""
     from ponemu.lab.calibration import CalibrationOptions, calibrate_capture, json_fields, summary

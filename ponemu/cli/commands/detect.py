@@ -6,14 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from ponemu.cli.capture_options import (
-    CaptureFiles,
-    Channels,
-    Conjugate,
-    RateGsps,
-    Salvage,
-    Variable,
-)
+from ponemu.cli import capture_options as options
 from ponemu.cli.capture_reports import report_each
 
 
@@ -22,7 +15,7 @@ def register(app: typer.Typer) -> None:
 
 
 def detect(
-    captures: CaptureFiles,
+    captures: options.CaptureFiles,
     codes: Annotated[
         int | None,
         typer.Option(metavar="M", min=1, max=511, help="Search codes 0 to M-1. Default: 32."),
@@ -39,12 +32,12 @@ def detect(
         Literal["auto", "exhaustive", "gated", "quick"] | None,
         typer.Option(help="Default: auto, which is exhaustive for short captures, else gated."),
     ] = None,
-    rate_gsps: RateGsps = None,
-    variable: Variable = None,
-    channels: Channels = None,
-    conjugate: Conjugate = False,
-    salvage: Salvage = False,
-    as_json: Annotated[bool, typer.Option("--json", help="One line of JSON a capture.")] = False,
+    rate_gsps: options.RateGsps = None,
+    variable: options.Variable = None,
+    channels: options.Channels = None,
+    conjugate: options.Conjugate = False,
+    salvage: options.Salvage = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Find registration signals in each capture, with their codes, delays and offsets.
 

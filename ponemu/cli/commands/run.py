@@ -13,6 +13,7 @@ def register(app: typer.Typer) -> None:
 
 
 def run(
+    context: typer.Context,
     source: options.ScenarioSource,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
@@ -35,23 +36,16 @@ def run(
     insecure: options.Insecure = False,
 ) -> None:
     """Run a scenario: the plant, the OLT and each ONU."""
-    from ponemu.cli.running import run_to_exit
+    from ponemu.cli.running import RunOptions, run_to_exit
     from ponemu.run.hosting import Hosting
 
     scenario = options.scenario_from(source, settings, seed, records)
     hosting = Hosting(
         transport=transport,
+        launch=context.command.name != "odn",
         listen=endpoint_from(listen, token_file, insecure, tls_cert, tls_key),
         attach_timeout_s=attach_timeout,
         node_timeout_s=node_timeout,
     )
-    raise run_to_exit(
-        scenario,
-        hosting,
-        out=out,
-        overwrite=overwrite,
-        as_json=as_json,
-        live=live,
-        paused=paused,
-        report=not no_report,
-    )
+    chosen = RunOptions(out, overwrite, as_json, live or paused, paused, report=not no_report)
+    raise run_to_exit(scenario, hosting, chosen)

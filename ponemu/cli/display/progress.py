@@ -24,6 +24,7 @@ from ponemu.run.observer import Observer
 from ponemu.run.turn import Turn
 from ponemu.scenario import Scenario
 from ponemu.scenario.names import OLT, PLANT
+from ponemu.scripting.event_log import event_line, timed_line
 
 STATE_STYLES = {"off": "dim", "operation": "green", "lost_sync": "red", "stopped": "red"}
 JOINING_STYLE = "yellow"
@@ -50,11 +51,6 @@ def state_text(state: str) -> Text:
     return Text(state, STATE_STYLES.get(state, JOINING_STYLE))
 
 
-def _line(record: Record, text: str) -> str:
-    printable = "".join(one if one.isprintable() else "?" for one in text)
-    return f"{record.time_ps / MS:9.3f} ms  {printable}"
-
-
 def _notice(record: Record) -> str | None:
     """What a person should hear of, changes of state aside."""
     fields = {key: value for key, value in record.fields.items() if value is not None}
@@ -64,8 +60,7 @@ def _notice(record: Record) -> str | None:
         subject, what = fields.pop("onu", PLANT), fields.pop("reason", record.event)
     else:
         return None
-    details = "".join(f" {key}={value}" for key, value in fields.items())
-    return _line(record, f"{subject}: {what}{details}")
+    return event_line(record.time_ps, subject, what, fields)
 
 
 class PlainLines(Observer):
@@ -80,11 +75,13 @@ class PlainLines(Observer):
 
     def on_event(self, record: Record) -> None:
         if record.event == "state" and record.node != OLT:
-            self.on_notice(_line(record, f"{record.node}: {record.fields.get('state')}"))
+            self.on_notice(
+                timed_line(record.time_ps, f"{record.node}: {record.fields.get('state')}")
+            )
         elif notice := _notice(record):
             self.on_notice(notice)
         elif time.monotonic() - self._printed_s > HEARTBEAT_LINE_S:
-            self.on_notice(_line(record, "running"))
+            self.on_notice(timed_line(record.time_ps, "running"))
 
 
 @dataclass

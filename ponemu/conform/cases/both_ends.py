@@ -6,16 +6,10 @@ from mac.timing import FRAME_PS, LOST_SYNC_HEADERS
 from olt.activation.overlay import ALIGNED_PS
 from olt.transceiver import CLEAN_IMAGE_DB
 from phy.units import MS, NS
-from ponemu.conform.bench import (
-    ACTIVATION_FRAMES,
-    HOME,
-    Bench,
-    CaseBlockedError,
-    CaseFailedError,
-    require,
-)
+from ponemu.conform.bench import ACTIVATION_FRAMES, HOME, Bench
 from ponemu.conform.case import Case
 from ponemu.conform.monitor import GrantResponse
+from ponemu.conform.verdict import CaseBlockedError, CaseFailedError, require
 
 IMAGE_LIMIT_DB = CLEAN_IMAGE_DB + 3
 """The OLT passes what it measures to be clean, and its measurement has an error."""

@@ -14,16 +14,10 @@ from onu.node import Onu
 from phy.block import Block
 from phy.node import Node
 from phy.units import MS, NS, amplitude_of
-from ponemu.conform.bench import (
-    ACTIVATION_FRAMES,
-    HOME,
-    NEIGHBOUR,
-    Bench,
-    CaseBlockedError,
-    require,
-)
+from ponemu.conform.bench import ACTIVATION_FRAMES, HOME, NEIGHBOUR, Bench
 from ponemu.conform.case import Case
 from ponemu.conform.instruments import WRONG_KEY, FaultInjector
+from ponemu.conform.verdict import CaseBlockedError, require
 
 IDLE_FRAMES = 16
 GRID_TOLERANCE_PS = 1 * NS

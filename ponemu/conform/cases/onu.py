@@ -1,14 +1,8 @@
 """Cases for an ONU that faces our OLT."""
 
-from ponemu.conform.bench import (
-    ACTIVATION_FRAMES,
-    HOME,
-    NEIGHBOUR,
-    Bench,
-    CaseBlockedError,
-    require,
-)
+from ponemu.conform.bench import ACTIVATION_FRAMES, HOME, NEIGHBOUR, Bench
 from ponemu.conform.case import Case
+from ponemu.conform.verdict import CaseBlockedError, require
 
 TRAFFIC_FRAMES = 12
 DELIVERY_FRAMES = 8

@@ -13,10 +13,11 @@ from mac.ploam import Ploam
 from mac.timing import LONGEST_BACK_OFF_WINDOWS
 from onu.contention import RAMP_STEP_DB
 from phy.units import NS
-from ponemu.conform.bench import Bench, CaseBlockedError, CaseFailedError, require
+from ponemu.conform.bench import Bench
 from ponemu.conform.case import Case
 from ponemu.conform.instruments import WRONG_KEY
 from ponemu.conform.monitor import GrantResponse, Transmission
+from ponemu.conform.verdict import CaseBlockedError, CaseFailedError, require
 
 WINDOW = Grant(BROADCAST_ALLOC_ID, GrantKind.REGISTRATION, 0, 0, 0, 0)
 ALLOC_ID = 7

@@ -180,16 +180,9 @@ def _status(session: Session) -> wire.NetworkStatus:
 
 
 def _onu_list(network: Network, names: Iterable[str]) -> wire.OnuList:
-    results = network.result()["onus"]
-    return wire.OnuList(
-        onus=[
-            wire.OnuStatus(
-                name=name,
-                serial=results[name]["serial"],
-                state=results[name]["state"],
-                onu_id=results[name]["onu_id"],
-                result_json=to_json(results[name]),
-            )
-            for name in names
-        ]
-    )
+    results, reply = network.result()["onus"], wire.OnuList()
+    for name in names:
+        onu = results[name]
+        identity = {"name": name, "serial": onu["serial"], "onu_id": onu["onu_id"]}
+        reply.onus.add(**identity, state=onu["state"], result_json=to_json(onu))
+    return reply

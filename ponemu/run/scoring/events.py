@@ -40,14 +40,12 @@ class RegistrationSent(ScoredEvent):
     pass
 
 
-class PacketsDropped(ScoredEvent):
+class PacketRange(ScoredEvent):
     first: Count
     count: Count
 
 
-class PacketsSent(ScoredEvent):
-    first: Count
-    count: Count
+class PacketsSent(PacketRange):
     grant: Count | None
 
 
@@ -109,7 +107,7 @@ ONU_EVENTS: dict[str, type[ScoredEvent]] = {
     "state": StateChanged,
     "registration_sent": RegistrationSent,
     "packets_sent": PacketsSent,
-    "packets_dropped": PacketsDropped,
+    "packets_dropped": PacketRange,
     "receiver_calibrated": ReceiverCalibrated,
     "payload_received": PayloadReceived,
     "code_received": CodeReceived,

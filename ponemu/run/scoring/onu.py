@@ -1,11 +1,11 @@
 """The score of one ONU."""
 
-from typing import Any
+from typing import cast
 
 from odn import Arrival, Truth
 from phy.iq.model import iq_fields
 from phy.units import MS, NS
-from ponemu.results.model import OnuResult, Residual, State
+from ponemu.results.model import IqValues, OnuResult, Residual, State
 from ponemu.run.scoring import events
 from ponemu.run.scoring.downstream import DownstreamScore
 from ponemu.run.scoring.packets import PacketAccount
@@ -23,13 +23,7 @@ class OnuScore:
         self.rx_iq: events.IqEstimate | None = None
         self.upstream, self.downstream = ErrorTotals(), DownstreamScore()
         self._activation_ms: float | None = None
-        self._residual: Residual = {
-            "timing_ns": None,
-            "timing_max_ns": None,
-            "frequency_mhz": None,
-            "frequency_max_mhz": None,
-            "image_db": None,
-        }
+        self._residual = cast(Residual, dict.fromkeys(Residual.__annotations__))
 
     def enter(self, state: State, onu_id: int | None, time_ps: int) -> None:
         if state == "operation" and self.state not in ("operation", "lost_sync"):
@@ -55,7 +49,6 @@ class OnuScore:
                 residual["timing_max_ns"] = _peak(residual["timing_max_ns"], timing_ns)
 
     def result(self, by_olt: events.OnuEstimated, truth: Truth) -> OnuResult:
-        true_iq: Any = {"tx_iq": iq_fields(truth.tx_iq), "rx_iq": iq_fields(truth.rx_iq)}
         return {
             "serial": self.serial,
             "state": self.state,
@@ -72,8 +65,8 @@ class OnuScore:
             "truth": {
                 "round_trip_ns": truth.round_trip_ps / NS,
                 "laser_offset_mhz": truth.laser_offset_hz / 1e6,
-                "tx_iq": true_iq["tx_iq"],
-                "rx_iq": true_iq["rx_iq"],
+                "tx_iq": cast(IqValues, iq_fields(truth.tx_iq)),
+                "rx_iq": cast(IqValues, iq_fields(truth.rx_iq)),
             },
             "residual": self._residual.copy(),
             "upstream": {

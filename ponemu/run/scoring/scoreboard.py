@@ -51,7 +51,7 @@ class Scoreboard:
             case events.PacketsSent(grant=int(number)):
                 sent = onu.packets.dequeue(event.first, event.count)
                 self._grant(number, time_ps).packets.append((name, sent))
-            case events.PacketsSent() | events.PacketsDropped():
+            case events.PacketRange():  # dropped, or sent in no grant
                 onu.packets.lost += len(onu.packets.dequeue(event.first, event.count))
             case events.ReceiverCalibrated():
                 onu.rx_iq = event.rx_iq
