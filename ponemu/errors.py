@@ -1,13 +1,13 @@
 """The errors that users see: a plain message and an exit status, never a traceback."""
 
 DEBUG_VARIABLE = "PONEMU_DEBUG"
-"""Set in the environment, it lets tracebacks through."""
+"""The environment variable that, when set, adds a traceback to each error message."""
 
 INTERRUPTED_STATUS = 130
 
 
 class PonemuError(Exception):
-    """Something went wrong, and the message names the cause."""
+    """The base of the errors whose message names the cause, each with its exit status."""
 
     exit_status = 2
 

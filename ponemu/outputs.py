@@ -1,4 +1,4 @@
-"""Output folders, which are never silently overwritten, and files that are whole or absent."""
+"""Prepares output folders without overwriting anything silently, and writes files atomically."""
 
 import itertools
 import os
@@ -59,7 +59,7 @@ def _new_folder(name: str) -> Path:
 
 @contextmanager
 def replaced_file(path: Path) -> Iterator[IO[bytes]]:
-    """A file to write, which takes the place of `path` once it is complete."""
+    """Yield a temporary file to write, which replaces `path` once it is complete."""
     unfinished = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

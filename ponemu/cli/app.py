@@ -19,9 +19,10 @@ GC_ALLOCATIONS = 50_000
 
 
 class PlainErrorGroup(TyperGroup):
-    """Shows no traceback, unless the environment asks for one."""
+    """A command group that shows errors without a traceback, unless PONEMU_DEBUG is set."""
 
     def invoke(self, ctx: Any) -> Any:
+        """Run the command, and turn any error into a message and an exit status."""
         try:
             return super().invoke(ctx)
         except BrokenPipeError:
@@ -51,7 +52,7 @@ def _options(
 
 
 def build_app() -> typer.Typer:
-    """The application, with each module of `ponemu.cli.commands` registered."""
+    """Return the application, with each module of `ponemu.cli.commands` registered."""
     app = typer.Typer(
         name="ponemu",
         cls=PlainErrorGroup,
@@ -68,6 +69,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    """Set up the process, and run the `ponemu` command."""
     # The arrays are small and the processes many: a BLAS thread pool would only get in the way.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")

@@ -1,4 +1,4 @@
-"""One report for each capture on a command line."""
+"""Prints a report for each capture file on a command line."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from ponemu.errors import InputError
 
 
 def report_each(paths: Sequence[Path], report: Callable[[Path], str], as_json: bool) -> NoReturn:
-    """Print them in order, and exit. One bad file does not cost the others their results."""
+    """Print each file's report in order, and exit. A bad file does not stop the others."""
     status = 0
     for path in paths:
         try:

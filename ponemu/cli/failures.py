@@ -8,7 +8,7 @@ from ponemu import errors
 
 
 def explain(error: BaseException) -> int:
-    """Prints the message, and returns the status."""
+    """Print an error's message on standard error, and return its exit status."""
     if os.environ.get(errors.DEBUG_VARIABLE):
         import traceback
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 def positive(seconds: float) -> float:
+    """Return a timeout option's value, or refuse it if it is not above zero."""
     if not seconds > 0:
         raise typer.BadParameter("should be more than 0 seconds")
     return seconds
@@ -78,7 +79,7 @@ def scenario_from(
     seed: int | None = None,
     records: list[str] | None = None,
 ) -> "Scenario":
-    """Load it, and print any warnings about it."""
+    """Load a scenario with the command line's changes, and print any warnings about it."""
     from ponemu.scenario import load_scenario
     from ponemu.scenario.advice import warnings_about
     from ponemu.scenario.reading.overrides import parse_setting

@@ -29,7 +29,10 @@ EXIT_STATUS = {
     "interrupted": INTERRUPTED_STATUS,
 }
 REPEAT_SIGNAL_S = 1.0
-"""One Ctrl-C reaches the plant twice: from the terminal, and passed on by the launcher."""
+"""The time within which a second signal is taken for a copy of the first.
+
+One Ctrl-C reaches the plant twice: from the terminal, and passed on by the supervisor.
+"""
 
 
 class RunOptions(NamedTuple):
@@ -44,6 +47,7 @@ class RunOptions(NamedTuple):
 
 
 def run_to_exit(scenario: Scenario, hosting: Hosting, options: RunOptions) -> typer.Exit:
+    """Run a scenario with its display and its files, and return the exit for typer to raise."""
     hosting.listen.check_for_listening()
     folder = prepare_output_folder(
         options.out, name=scenario.name, own_files=RUN_FILES, overwrite=options.overwrite
@@ -72,7 +76,7 @@ def run_to_exit(scenario: Scenario, hosting: Hosting, options: RunOptions) -> ty
 
 
 def _report_without_plant(folder: Path) -> None:
-    """The plant's samples have gone with it, but its events are on disk."""
+    """Draw the report from the events on disk, after the plant has died with its samples."""
     try:
         from ponemu.observers.report.page import write_report
 
@@ -82,7 +86,7 @@ def _report_without_plant(folder: Path) -> None:
 
 
 class _InterruptHandler:
-    """Ctrl-C or SIGTERM cancels the run once, and leaves it to tidy up. A later one insists."""
+    """Cancels the run on Ctrl-C or SIGTERM, so that it can clean up. A later signal forces it."""
 
     def __init__(self) -> None:
         self._first_s: float | None = None

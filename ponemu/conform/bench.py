@@ -1,4 +1,4 @@
-"""A case's network: what a case can do to it, and ask about it."""
+"""The test bench of a conformance case, through which the case drives and queries its network."""
 
 from collections.abc import Callable
 from typing import Any, Literal, TypeAlias
@@ -19,41 +19,48 @@ from ponemu.scripting.network import Network
 Role: TypeAlias = Literal["onu", "olt"]
 
 HOME, NEIGHBOUR, TAP = "home", "neighbour", "tap"
-"""`home` is the ONU under test, or ours that faces the OLT under test."""
+"""The ONUs' names. `home` is the ONU under test, or ours that faces the OLT under test."""
 
 ACTIVATION_FRAMES = 64
 
 
 class Bench:
+    """One case's network, with the monitor that watches its fibre."""
+
     def __init__(self, session: Session, monitor: FibreMonitor, role: Role) -> None:
         self._session, self._role = session, role
         self.monitor, self.network = monitor, Network(session)
         self.scenario = session.scenario
         self.profile = PROFILES[self.scenario.profile]
         self.generator: HeaderGenerator
-        """The OLT, in a case that dictates the headers."""
+        """The stand-in for the OLT, in a case that scripts the headers."""
 
     @property
     def now_ps(self) -> int:
+        """The emulated time."""
         return self._session.now_ps
 
     def truth(self, node: str = HOME) -> Truth:
+        """Return the plant's truth about a node."""
         return self._session.emulation.plant.truth(node)
 
     def serial(self, onu: str = HOME) -> str:
+        """Return an ONU's serial number, in upper case."""
         return self._session.emulation.onus[onu].serial.upper()
 
     def inject(self, action: str, onu: str = HOME, **keys: Any) -> None:
+        """Make a scenario event happen to an ONU."""
         self.network.inject(action, onu, **keys)
 
     async def advance(self, frames: int = 1) -> None:
+        """Advance by whole frames. Raises RunAbortedError if a node is lost meanwhile."""
         for _ in range(frames):
             await self._session.advance_to(self.now_ps + FRAME_PS)
             if faults := self._session.emulation.faults:
                 raise RunAbortedError(f"{faults[0]['node']} {faults[0]['reason']}")
 
     async def until(self, condition: Callable[[], object], frames: int) -> bool:
-        """Whether it came true within this many frames."""
+        """Advance until the condition holds, and return whether it did within this many frames."""
         for _ in range(frames):
             await self.advance()
             if condition():
@@ -61,22 +68,24 @@ class Bench:
         return False
 
     def transmissions(self, since_ps: int = 0, onu: str = HOME) -> list[Transmission]:
-        return [
-            transmission
-            for transmission in self.monitor.transmissions[onu]
-            if transmission.at_ps >= since_ps
-        ]
+        """Return an ONU's transmissions that reached the OLT at `since_ps` or later."""
+        return [sent for sent in self.monitor.transmissions[onu] if sent.at_ps >= since_ps]
 
     def answer(self, transmission: Transmission) -> GrantResponse | None:
+        """Return the transmission with the grant that it answers, or None if it lies in none."""
         onu = transmission.arrival.node
         return self.monitor.answer(transmission, self.serial(onu), self.truth(onu).round_trip_ps)
 
     def answers(self, kind: GrantKind, since_ps: int = 0, onu: str = HOME) -> list[GrantResponse]:
+        """Return an ONU's responses to grants of one kind."""
         found = map(self.answer, self.transmissions(since_ps, onu))
         return [answer for answer in found if answer and answer.observed.grant.kind == kind]
 
     def data_bursts(self, since_ps: int = 0, onu: str = HOME) -> list[GrantResponse]:
-        """Those in its data grants. An ONU under test must also have been read by our OLT."""
+        """Return an ONU's bursts in data grants.
+
+        If the ONU is under test, our OLT must read them.
+        """
         answers = self.answers(GrantKind.DATA, since_ps, onu)
         if self._role == "olt":
             return [answer for answer in answers if answer.transmission.arrival.delivered]
@@ -84,28 +93,29 @@ class Bench:
         return [answer for answer in answers if answer.observed.number in read]
 
     def has_sent(self, message: str) -> bool:
-        """Whether `home` has sent this message, by the word of whichever end is ours."""
+        """Return whether `home` has sent this message, according to whichever end is ours."""
         event, node = ("ploam_received", OLT) if self._role == "onu" else ("ploam_sent", HOME)
         return bool(self.network.events(event, node=node, message=message))
 
     async def operates(self, onu: str = HOME, frames: int = ACTIVATION_FRAMES) -> bool:
-        """Whether a new data burst comes in time."""
+        """Advance until a new data burst comes, and return whether one did in time."""
         since_ps = self.now_ps
         return await self.until(lambda: self.data_bursts(since_ps, onu), frames)
 
     async def bring_up(self, onu: str = HOME) -> None:
-        """For a case that begins in operation."""
+        """Advance until the ONU is in operation, or else raise CaseBlockedError."""
         if not await self.operates(onu):
             raise CaseBlockedError(self.progress(onu))
 
     async def next_bursts(self, count: int) -> list[GrantResponse]:
+        """Advance until `count` more data bursts have come, and return them, or fail the case."""
         since_ps = self.now_ps
         came = await self.until(lambda: len(self.data_bursts(since_ps)) >= count, ACTIVATION_FRAMES)
         require(came, f"the data bursts stopped at {since_ps / MS:.3f} ms")
         return self.data_bursts(since_ps)
 
     def progress(self, onu: str = HOME, since_ps: int = 0) -> str:
-        """How far an ONU came that should be in operation by now."""
+        """Describe how far an ONU came that should be in operation by now."""
         transmissions = self.transmissions(since_ps, onu)
         kinds = [answer.observed.grant.kind for answer in map(self.answer, transmissions) if answer]
         if not self.monitor.frames:

@@ -1,4 +1,4 @@
-"""Nodes that only a test bench has: one that just listens, one that just says, one that lies."""
+"""The test bench's own nodes: a passive tap, a header generator and a fault injector."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -31,7 +31,7 @@ from phy.units import NS, US, amplitude_of
 WRONG_KEY = bytes(range(16))
 
 GENERATOR_PHASE_PS = 5 * US
-"""How far into each 125 µs the beacon reads its next header, so that a case can set it first."""
+"""How far into each frame the generator takes its next header, so a case can set it first."""
 
 
 class PassiveTap:
@@ -43,6 +43,7 @@ class PassiveTap:
         self._sync = HeaderSync(self._dispatcher, profile, receiver, on_frame, lambda _: None)
 
     def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
+        """Search for headers at power-on, and pass captures and timers to the header receiver."""
         self._dispatcher.now_ps = now_ps
         for item in inputs:
             if isinstance(item, Capture | Wake):
@@ -53,7 +54,7 @@ class PassiveTap:
 
 
 class HeaderGenerator:
-    """An OLT that hears nothing, and sends the headers that a case dictates."""
+    """A stand-in for the OLT that receives nothing, and sends the headers that a case scripts."""
 
     def __init__(self, config: OltConfig) -> None:
         self.config = config
@@ -74,10 +75,11 @@ class HeaderGenerator:
         self.next = FrameHeader(parameters)
 
     def prepare(self, grants: Sequence[Grant], ploams: Sequence[bytes], **parameters: Any) -> None:
-        """Grants and messages are for one header. FrameParameters stay as they are set."""
+        """Set the next header. Grants and messages go once, while FrameParameters stay as set."""
         self.next = FrameHeader(replace(self.next.parameters, **parameters), (*grants,), (*ploams,))
 
     def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
+        """Send the prepared header once in each frame."""
         if not any(isinstance(item, Wake) for item in inputs):
             return [WakeAt("frame", now_ps + GENERATOR_PHASE_PS)]
         plan, modem = self._profile.downstream, self._profile.downstream_modem
@@ -90,12 +92,13 @@ class HeaderGenerator:
 
 
 class FaultInjector:
-    """A node whose transmissions of one kind are altered on their way out."""
+    """Wraps a node, and alters its transmissions of one kind on their way out."""
 
     def __init__(self, node: Node, kind: str, alter: Callable[[Block], Block]) -> None:
         self._node, self._kind, self._alter = node, kind, alter
 
     def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
+        """Step the node, and return its actions with those transmissions altered."""
         return [
             replace(action, blocks=tuple(map(self._alter, action.blocks)))
             if isinstance(action, Transmit) and action.label.kind == self._kind

@@ -1,4 +1,4 @@
-"""Verdicts as JUnit XML, which CI servers read."""
+"""Writes verdicts as JUnit XML, which CI servers read."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ _TAGS = {"failed": "failure", "blocked": "failure", "aborted": "error", "skipped
 
 
 def write_junit(path: Path, suite_name: str, verdicts: Sequence[CaseVerdict]) -> None:
+    """Write the verdicts as one test suite, replacing the file atomically."""
     counts = Counter(_TAGS.get(verdict.outcome) for verdict in verdicts)
     totals = {
         "name": suite_name,

@@ -1,6 +1,6 @@
-"""What really happened on the fibre: the headers that a tap read, and the light that ONUs sent.
+"""Records what happened on the fibre: the headers that a tap read, and the light that ONUs sent.
 
-Neither a label nor an event goes into it, so a node cannot talk its way through a case.
+It uses no label or event, so a node cannot pass a case by what it claims.
 """
 
 from collections import defaultdict
@@ -24,7 +24,7 @@ from ponemu.run.observer import Observer
 from ponemu.run.turn import Turn
 
 NEAR_PS = 1 * US
-"""Light this near a grant is taken for an answer to it, if a mistimed one."""
+"""How far outside a grant a transmission may lie and still count as a mistimed response to it."""
 
 UNRANGED = (GrantKind.REGISTRATION, GrantKind.QUIET_WINDOW, GrantKind.RANGING)
 WITHOUT_ONU_ID = (*UNRANGED, GrantKind.SERIAL_NUMBER)
@@ -44,10 +44,12 @@ class Transmission:
 
     @property
     def at_ps(self) -> int:
+        """The time at which its first block reaches the OLT."""
         return self.arrival.arrival_ps
 
     @property
     def span_ps(self) -> tuple[int, int]:
+        """The times at which its light begins and ends at the OLT."""
         shift_ps = self.at_ps - self.blocks[0].start_ps
         first_ps = min(block.start_ps for block in self.blocks)
         return first_ps + shift_ps, max(block.end_ps for block in self.blocks) + shift_ps
@@ -59,26 +61,31 @@ class Transmission:
 
 @dataclass(frozen=True)
 class ObservedFrame:
+    """A downstream frame, as the tap read it."""
+
     header: FrameHeader
     start_ps: int
-    """At the OLT."""
+    """The time at which the frame left the OLT."""
     ploams: tuple[Ploam | None, ...]
-    """None stands for a message that cannot be read."""
+    """Its PLOAM messages, with None for each that cannot be read."""
 
 
 @dataclass(frozen=True)
 class ObservedGrant:
-    """An upstream grant."""
+    """An upstream grant, as the tap read it from a header."""
 
     frame: ObservedFrame
     number: int
     grant: Grant
     serial: str | None
-    """Whose Alloc-ID it names, once an ONU-ID has been bound to that."""
+    """The serial number that owns its Alloc-ID, once an ONU-ID has been bound to that."""
     duration_ps: int
 
     def due_ps(self, round_trip_ps: float) -> int:
-        """An ONU without an equalisation delay arrives as its own round trip has it."""
+        """Return when the response should reach the OLT.
+
+        An ONU that has no equalisation delay yet arrives after its own round trip.
+        """
         if self.grant.kind not in UNRANGED:
             round_trip_ps = self.frame.header.parameters.longest_round_trip_ns * NS
         return self.frame.start_ps + RESPONSE_PS + round(round_trip_ps) + self.grant.start_ns * NS
@@ -86,7 +93,7 @@ class ObservedGrant:
 
 @dataclass(frozen=True)
 class GrantResponse:
-    """Light in a grant."""
+    """A transmission, the grant in which it lies, and how late it arrived."""
 
     transmission: Transmission
     observed: ObservedGrant
@@ -94,6 +101,8 @@ class GrantResponse:
 
 
 class FibreMonitor(Observer):
+    """Collects a case's frames, grants and upstream transmissions, and matches them up."""
+
     def __init__(self, profile: LineProfile, launch_dbm: float, key: bytes) -> None:
         self._profile, self._launch_dbm, self._key = profile, launch_dbm, key
         self._serials: dict[int, str] = {}
@@ -101,9 +110,10 @@ class FibreMonitor(Observer):
         self.grants: list[ObservedGrant] = []
         self.transmissions: dict[str, list[Transmission]] = defaultdict(list)
         self.packets: dict[str, list[Packet]] = defaultdict(list)
-        """Those that each ONU has been handed."""
+        """The packets that each ONU has been handed."""
 
     def on_step(self, turn: Turn, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> None:
+        """Record the packets that a node was handed, and the light that it sent upstream."""
         self.packets[turn.node] += turn.packets
         transmits = (action for action in actions if isinstance(action, Transmit))
         for arrival, transmit in zip(arrivals, transmits, strict=False):  # the OLT has no arrivals
@@ -113,6 +123,7 @@ class FibreMonitor(Observer):
             self.transmissions[turn.node].append(Transmission(arrival, blocks, level_db))
 
     def on_frame(self, heard: HeardFrame, tap: Truth) -> None:
+        """Record a header that the tap has read, with its messages and its upstream grants."""
         header = heard.header
         start_ps = heard.start_ps(tap.length_km) - tap.epoch_ps - round(tap.round_trip_ps / 2)
         ploams = (
@@ -130,31 +141,25 @@ class FibreMonitor(Observer):
             fits = grant.subcarrier in subcarriers and grant.size <= MAX_BURST_SYMBOLS
             if grant.kind in UPSTREAM and fits:
                 number = grant_number(header.parameters.frame, index)
-                owner = self._serials.get(grant.alloc_id)
-                self.grants.append(
-                    ObservedGrant(frame, number, grant, owner, self._duration_ps(grant))
-                )
+                owner, duration_ps = self._serials.get(grant.alloc_id), self._duration_ps(grant)
+                self.grants.append(ObservedGrant(frame, number, grant, owner, duration_ps))
 
     def messages(self, kind: type[M], since_ps: int = 0) -> list[M]:
-        """The OLT's messages of one type."""
+        """Return the OLT's messages of one type, from `since_ps` on."""
         frames = (frame for frame in self.frames if frame.start_ps >= since_ps)
         sent = (ploam.message for frame in frames for ploam in frame.ploams if ploam)
         return [message for message in sent if isinstance(message, kind)]
 
-    def answer(
-        self, transmission: Transmission, serial: str, round_trip_ps: float
-    ) -> GrantResponse | None:
-        """The nearest grant in which the ONU could send this light, if there is one."""
-        first_ps, last_ps = transmission.span_ps
+    def answer(self, sent: Transmission, serial: str, round_trip_ps: float) -> GrantResponse | None:
+        """Match a transmission to the nearest grant in which its ONU could send it, if any."""
+        first_ps, last_ps = sent.span_ps
         fitting = []
         for observed in self.grants:
             due_ps = observed.due_ps(round_trip_ps)
-            is_open = observed.serial == serial or (
-                observed.serial is None and observed.grant.kind in WITHOUT_ONU_ID
-            )
+            is_shared = observed.serial is None and observed.grant.kind in WITHOUT_ONU_ID
             overhang_ps = max(due_ps - first_ps, last_ps - due_ps - observed.duration_ps)
-            if is_open and overhang_ps <= NEAR_PS:
-                fitting.append(GrantResponse(transmission, observed, transmission.at_ps - due_ps))
+            if (is_shared or observed.serial == serial) and overhang_ps <= NEAR_PS:
+                fitting.append(GrantResponse(sent, observed, sent.at_ps - due_ps))
         return min(fitting, key=lambda answer: abs(answer.late_ps), default=None)
 
     def _duration_ps(self, grant: Grant) -> int:

@@ -1,4 +1,4 @@
-"""The process of the node under test, which nothing outlives."""
+"""Starts and ends the process of the node under test, and leaves none of its children behind."""
 
 import asyncio
 import os
@@ -23,7 +23,7 @@ _PLACEHOLDER = re.compile(r"\{(address|host|port|name|profile|case)\}")
 
 
 def command_words(template: str, listen: Endpoint) -> list[str]:
-    """Split as a shell would, though none runs it."""
+    """Check a `--command` template, and split it as a shell would, though no shell runs it."""
     if not hasattr(os, "killpg"):
         raise InputError("this system has no process groups; start the node by hand")
     try:
@@ -43,7 +43,7 @@ def command_words(template: str, listen: Endpoint) -> list[str]:
 
 
 class NodeProcess:
-    """Both of its output streams go to `log`."""
+    """The process of the node under test. Both of its output streams go to `log`."""
 
     def __init__(self, words: list[str], log: IO[bytes]) -> None:
         self._words, self._log = words, log
@@ -51,6 +51,7 @@ class NodeProcess:
         self._node: subprocess.Popen[bytes] | None = None
 
     def start(self, plant: Endpoint, values: Mapping[str, str]) -> None:
+        """Fill in the command's placeholders, and start it in a process group of its own."""
         values = {"address": str(plant), "host": plant.host, "port": str(plant.port), **values}
         words = [_PLACEHOLDER.sub(lambda found: values[found[1]], word) for word in self._words]
         self._guard = subprocess.Popen(_GUARD, stdin=subprocess.PIPE, process_group=0)
@@ -67,13 +68,16 @@ class NodeProcess:
             raise InputError(f"--command: cannot start {words[0]}: {error.strerror}") from None
 
     async def failure(self) -> RunAbortedError:
-        """Waits for an ending other than success, which may just be that of a launcher."""
+        """Wait until the process fails, and return the error that says so.
+
+        A successful exit is ignored, since the command may only have launched the node.
+        """
         while not (code := self._node and self._node.poll()):
             await asyncio.sleep(POLL_S)
         return RunAbortedError(f"the command {describe_exit(code)} before its node had attached")
 
     async def close(self) -> None:
-        """It gets a moment to end by itself."""
+        """Give the process a moment to end by itself, and then kill its whole group."""
         try:
             with suppress(TimeoutError):
                 async with asyncio.timeout(EXIT_GRACE_S):

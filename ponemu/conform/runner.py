@@ -34,13 +34,16 @@ OUTPUT_BYTES_KEPT = 4096
 
 
 def case_files(case: Case) -> tuple[str, str]:
-    """Its events, and the output of the node's process."""
+    """Return the names of the files for a case's events and for its node's output."""
     return f"{case.name}.jsonl", f"{case.name}.log"
 
 
 @dataclass(kw_only=True)
 class Runner:
-    """The node under test is started by `command`, built by `factory`, or else started by hand."""
+    """Runs conformance cases against one node.
+
+    That node is started by `command`, built by `factory`, or else started by hand.
+    """
 
     role: Role
     profile: str = DEFAULT_PROFILE
@@ -51,15 +54,16 @@ class Runner:
     case_timeout_s: float = CASE_TIMEOUT_S
     folder: Path | None = None
     on_wait: Callable[[Case, Endpoint], None] = lambda case, plant: None
-    """Called when it is time to start the node by hand."""
+    """The function that is called when it is time to start the node by hand."""
     _is_absent: bool = field(default=False, init=False)
 
     @property
     def node_name(self) -> str:
+        """The name under which the node under test attaches."""
         return OLT if self.role == "olt" else HOME
 
     async def run(self, cases: Sequence[Case]) -> AsyncIterator[CaseVerdict]:
-        """A node that has failed to attach is not waited for again."""
+        """Yield each case's verdict. Once the node has failed to attach, the rest are skipped."""
         for case in cases:
             if not case.applies_to(self.profile):
                 yield CaseVerdict(case.name, "skipped", f"has no meaning in {self.profile}")
@@ -141,7 +145,7 @@ class Runner:
 
 
 async def _attached(stack: AsyncExitStack, session: Session, process: NodeProcess) -> None:
-    """A process that has died is not waited for."""
+    """Enter the session, unless the node's process fails before the node has attached."""
     entering = asyncio.create_task(stack.enter_async_context(session))
     dying = asyncio.create_task(process.failure())
     try:

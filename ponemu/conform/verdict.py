@@ -1,4 +1,4 @@
-"""How a case ended."""
+"""The ways in which a conformance case can end, and the verdict that records it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,12 +18,15 @@ class CaseBlockedError(Exception):
 
 
 def require(holds: object, problem: str) -> None:
+    """Fail the case with this message unless the condition holds."""
     if not holds:
         raise CaseFailedError(problem)
 
 
 @dataclass(frozen=True)
 class CaseVerdict:
+    """The outcome of one case, with what a user needs to understand it."""
+
     case: str
     outcome: CaseOutcome
     detail: str
@@ -37,6 +40,7 @@ class CaseVerdict:
 
 
 def exit_status(verdicts: Sequence[CaseVerdict]) -> int:
+    """Return the suite's exit status, which is the highest that any verdict calls for."""
     outcomes = {verdict.outcome for verdict in verdicts}
     if "aborted" in outcomes:
         return RunAbortedError.exit_status
@@ -44,5 +48,5 @@ def exit_status(verdicts: Sequence[CaseVerdict]) -> int:
 
 
 def printable(text: str) -> str:
-    """A node's words may hold what would steer a terminal, or what XML cannot hold."""
+    """Replace with "?" the characters that could steer a terminal, or that XML cannot hold."""
     return "".join(one if one.isprintable() or one in "\n\t" else "?" for one in text)

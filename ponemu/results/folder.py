@@ -1,4 +1,4 @@
-"""The files of one run."""
+"""The names of the files in a run's output folder, and functions that write and read them."""
 
 import json
 from collections.abc import Mapping
@@ -29,14 +29,17 @@ RUN_FILES = (
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a UTF-8 text file atomically."""
     with replaced_file(path) as file:
         file.write(text.encode())
 
 
 def write_json(path: Path, data: Mapping[str, Any]) -> None:
+    """Write an indented JSON file atomically."""
     write_text(path, json.dumps(data, indent=2, ensure_ascii=False) + "\n")
 
 
 def read_result(folder: Path) -> Result:
+    """Read result.json from a run's output folder."""
     result: Result = json.loads((folder / RESULT_FILE).read_bytes())
     return result

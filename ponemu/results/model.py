@@ -10,21 +10,27 @@ State: TypeAlias = Literal[
 Status: TypeAlias = Literal["passed", "failed", "aborted", "interrupted"]
 CodeStatus: TypeAlias = Literal["assigned", "none_free"]
 Pair: TypeAlias = list[float]
-"""X, then Y."""
+"""One value for each polarisation: X, then Y."""
 
 
 class IqValues(TypedDict):
+    """The IQ impairments of one transmitter or receiver."""
+
     skew_ps: Pair
     imbalance_db: Pair
     phase_deg: Pair
 
 
 class OltValues(TypedDict):
+    """The OLT's IQ impairments, either as estimated or as they truly are."""
+
     tx_iq: IqValues | None
     rx_iq: IqValues | None
 
 
 class OnuValues(TypedDict):
+    """An ONU's round trip, laser offset and IQ impairments, as estimated or as they truly are."""
+
     round_trip_ns: float | None
     laser_offset_mhz: float | None
     tx_iq: IqValues | None
@@ -32,6 +38,8 @@ class OnuValues(TypedDict):
 
 
 class Residual(TypedDict):
+    """The true errors left in an ONU's last data burst, and the largest over all its bursts."""
+
     timing_ns: float | None
     timing_max_ns: float | None
     frequency_mhz: float | None
@@ -40,18 +48,24 @@ class Residual(TypedDict):
 
 
 class Latency(TypedDict):
+    """The median, 99th percentile and maximum of packet latency."""
+
     p50: float | None
     p99: float | None
     max: float | None
 
 
 class Quality(TypedDict):
+    """The bits compared with the known pattern, their raw bit error ratio, and the EVM."""
+
     bits: int
     ber: float | None
     evm_pct: float | None
 
 
 class Upstream(Quality):
+    """An ONU's upstream signal quality, packet counts and latency."""
+
     packets_sent: int
     packets_delivered: int
     packets_lost: int
@@ -59,12 +73,14 @@ class Upstream(Quality):
 
 
 class CodeChannel(Quality):
-    """One polarisation of a leaf's code. Its weight is the latest."""
+    """The signal quality in one polarisation of an ONU's code, with its latest weight."""
 
     weight: float | None
 
 
 class Downstream(Quality):
+    """An ONU's downstream signal quality, its subcarrier and, in `cdm-8`, its code."""
+
     subcarrier: int | None
     code: int | None
     code_status: CodeStatus | None
@@ -73,12 +89,16 @@ class Downstream(Quality):
 
 
 class OltResult(TypedDict):
+    """The OLT's part of a result."""
+
     estimate: OltValues
     truth: OltValues
     alarms: int
 
 
 class OnuResult(TypedDict):
+    """One ONU's part of a result."""
+
     serial: str
     state: State
     onu_id: int | None
@@ -93,7 +113,7 @@ class OnuResult(TypedDict):
 
 
 class Measurements(TypedDict):
-    """The part of a result that expectations can speak of."""
+    """The part of a result that a scenario's expectations can refer to."""
 
     seed: int
     emulated_ms: float
@@ -125,6 +145,8 @@ class Verdict(TypedDict):
 
 
 class Result(Measurements):
+    """The whole of result.json: the measurements, the status and the expectations' verdicts."""
+
     format: int
     status: Status
     reason: str | None

@@ -34,7 +34,10 @@ class Record:
 
     @classmethod
     def of(cls, time_ps: int, node: str, event: str, fields: Mapping[str, Any]) -> Self:
-        """Raises ValueError, or TypeError, if the fields cannot be written."""
+        """Build a record.
+
+        Raises ValueError or TypeError if the fields cannot be written as JSON.
+        """
         if taken := ENVELOPE.intersection(fields):
             raise ValueError(f"the field name {min(taken)!r} is reserved")
         line = to_json({"time_ps": time_ps, "node": node, "event": event, **fields})
@@ -42,7 +45,11 @@ class Record:
 
 
 class Trace:
-    """Nodes are stepped side by side, so records come slightly out of order; this sorts them."""
+    """Writes a run's events in time order, and hashes them.
+
+    Nodes are stepped side by side, so records arrive slightly out of order and are held until they
+    can be sorted.
+    """
 
     def __init__(self, write: Callable[[bytes], object] | None = None) -> None:
         self._write = write
@@ -51,11 +58,12 @@ class Trace:
         self._hash = hashlib.sha256()
 
     def add(self, record: Record) -> None:
+        """Hold a record until it is released."""
         line = f"{record.line}\n".encode()
         heapq.heappush(self._waiting, (record.time_ps, record.node, next(self._order), line))
 
     def release(self, before_ps: float) -> None:
-        """Write what lies before this time, which no later record will."""
+        """Write the records before this time. The caller must add no earlier ones afterwards."""
         while self._waiting and self._waiting[0][0] < before_ps:
             line = heapq.heappop(self._waiting)[-1]
             self._hash.update(line)
@@ -63,7 +71,7 @@ class Trace:
                 self._write(line)
 
     def digest(self) -> str:
-        """The SHA-256 of events.jsonl, were the run to end now."""
+        """Return the SHA-256 that events.jsonl would have if the run ended now."""
         whole = self._hash.copy()
         for *_, line in sorted(self._waiting):
             whole.update(line)

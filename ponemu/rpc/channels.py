@@ -1,4 +1,4 @@
-"""Servers and channels, with their limits, TLS and token."""
+"""Creates gRPC servers and channels, with their limits, TLS and token."""
 
 import errno
 import hmac
@@ -40,13 +40,13 @@ _CLIENT_OPTIONS = [
 
 
 def new_server(token: str | None) -> grpc.aio.Server:
-    """With a token, every call of every service needs it."""
+    """Create a server. If a token is given, every call of every service must carry it."""
     guards = [_TokenInterceptor(token)] if token else []
     return grpc.aio.server(interceptors=guards, options=_SERVER_OPTIONS)
 
 
 def bind(server: grpc.aio.Server, endpoint: Endpoint) -> Endpoint:
-    """Returns the endpoint with the port that it got."""
+    """Make the server listen on an endpoint, and return that endpoint with the port it got."""
     endpoint.check_for_listening()
     credentials = _server_credentials(endpoint)
     try:
@@ -63,7 +63,7 @@ def bind(server: grpc.aio.Server, endpoint: Endpoint) -> Endpoint:
 
 
 def open_channel(endpoint: Endpoint) -> grpc.aio.Channel:
-    """Give each call on it `metadata=token_metadata(endpoint)`."""
+    """Open a channel to a plant. Give each call on it `metadata=token_metadata(endpoint)`."""
     endpoint.check_for_connecting()
     if endpoint.certificate is None:
         return grpc.aio.insecure_channel(str(endpoint), _CLIENT_OPTIONS)
@@ -76,6 +76,7 @@ def open_channel(endpoint: Endpoint) -> grpc.aio.Channel:
 
 
 def token_metadata(endpoint: Endpoint) -> tuple[tuple[str, str], ...]:
+    """Return the call metadata that carries the endpoint's token, if it has one."""
     return (("authorization", f"Bearer {endpoint.token}"),) if endpoint.token else ()
 
 
@@ -93,7 +94,10 @@ def _server_credentials(endpoint: Endpoint) -> grpc.ServerCredentials | None:
 
 
 def _probe(endpoint: Endpoint) -> None:
-    """gRPC gives no cause for a failure, and is content with one of a name's addresses."""
+    """Bind the address briefly, and raise OSError with the cause if that fails.
+
+    gRPC itself gives no cause, and is content if it can bind just one of a name's addresses.
+    """
     found = socket.getaddrinfo(endpoint.host, endpoint.port, type=socket.SOCK_STREAM)
     errors = []
     for family, *_, address in found:

@@ -21,7 +21,7 @@ from ponemu.rpc.nodes import NodeFactory, config_from, standard_factory
 
 RETRY_S = 0.2
 WAIT_NOTICE_S = 2.0
-"""A wait that lasts longer than this is announced."""
+"""How long a node waits for the plant before it tells the user so."""
 
 _TLS_FAILURES = ("ssl", "tls", "handshake", "certificate", "peer name", "hostname")
 
@@ -34,15 +34,17 @@ async def serve_node(
     attach_timeout_s: float = ATTACH_TIMEOUT_S,
     on_notice: Callable[[str], None] = lambda _: None,
 ) -> None:
-    """The plant may start later. Raises InputError if it refuses, RunAbortedError if it fails."""
+    """Attach a node to a plant, and take its steps until the run is over.
+
+    The plant may start later. Raises InputError if the plant refuses the node, and RunAbortedError
+    if the run fails.
+    """
     began_s, announced, cause = time.monotonic(), False, "no answer"
     while (waited_s := time.monotonic() - began_s) < attach_timeout_s:
         async with open_channel(plant) as channel:
             call = PlantStub(channel).Attach(metadata=token_metadata(plant))
             try:
-                welcome = await asyncio.wait_for(
-                    _handshake(call, name), attach_timeout_s - waited_s
-                )
+                welcome = await asyncio.wait_for(_greet(call, name), attach_timeout_s - waited_s)
             except grpc.aio.AioRpcError as error:
                 cause = _retry_reason(error, name, plant)
             except TimeoutError:
@@ -59,7 +61,7 @@ async def serve_node(
     raise RunAbortedError(f"{name} found no plant at {plant} in {attach_timeout_s:g} s ({cause})")
 
 
-async def _handshake(call: Any, name: str) -> wire.Welcome:
+async def _greet(call: Any, name: str) -> wire.Welcome:
     hello = wire.Hello(version=codec.VERSION, name=name, profiles=PROFILES)
     await _write(call, wire.NodeMessage(hello=hello))
     message = await call.read()
@@ -69,7 +71,7 @@ async def _handshake(call: Any, name: str) -> wire.Welcome:
 
 
 def _retry_reason(error: grpc.aio.AioRpcError, name: str, plant: Endpoint) -> str:
-    """Raises InputError where waiting would not help."""
+    """Return why attaching failed, or raise InputError if trying again would not help."""
     details = (error.details() or "").rpartition("last error: ")[2]
     codes = grpc.StatusCode
     if error.code() not in (codes.UNAVAILABLE, codes.INTERNAL, codes.CANCELLED):
@@ -100,6 +102,6 @@ async def _serve_steps(call: Any, name: str, node: Node, plant: Endpoint) -> Non
 
 
 async def _write(call: Any, message: wire.NodeMessage) -> None:
-    """If the call has ended, the next read says how."""
+    """Send a message. If the call has ended, the next read says how."""
     with suppress(grpc.aio.AioRpcError, asyncio.InvalidStateError):
         await call.write(message)

@@ -1,4 +1,4 @@
-"""Steps and actions as protobuf messages, and back. Nothing is rounded on the way."""
+"""Converts steps and actions to protobuf messages and back, without rounding anything."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -16,6 +16,7 @@ SAMPLE = np.dtype("<c8")
 
 
 def pack_step(now_ps: int, inputs: Iterable[node.Input]) -> wire.PlantMessage:
+    """Encode a step for a node."""
     # Messages are filled in place, since nesting finished ones would copy the samples each time.
     message = wire.PlantMessage()
     message.step.now_ps = now_ps
@@ -35,10 +36,12 @@ def pack_step(now_ps: int, inputs: Iterable[node.Input]) -> wire.PlantMessage:
 
 
 def unpack_inputs(step: wire.Step) -> list[node.Input]:
+    """Decode the inputs of a step."""
     return [_unpack_input(packed) for packed in step.inputs]
 
 
 def pack_reply(actions: Iterable[node.Action]) -> wire.NodeMessage:
+    """Encode a node's actions as its reply."""
     message = wire.NodeMessage(reply=wire.Reply())
     add = message.reply.actions.add
     for action in actions:
@@ -52,17 +55,15 @@ def pack_reply(actions: Iterable[node.Action]) -> wire.NodeMessage:
             case node.Tune(laser_hz, oscillator_hz):
                 add(tune=wire.Tune(laser_hz=laser_hz, oscillator_hz=oscillator_hz))
             case node.Transmit(blocks, label):
-                packed_label = wire.Label(
-                    kind=label.kind, subcarrier=label.subcarrier, grant=label.grant
-                )
-                _pack_blocks(blocks, add(transmit={"label": packed_label}).transmit)
+                fields = {"kind": label.kind, "subcarrier": label.subcarrier, "grant": label.grant}
+                _pack_blocks(blocks, add(transmit={"label": fields}).transmit)
             case _:
                 raise TypeError(f"a {type(action).__name__} is not an action")
     return message
 
 
 def unpack_actions(reply: wire.Reply) -> list[node.Action]:
-    """Raises ValueError for what is no action at all. The plant checks the rest."""
+    """Decode a reply, or raise ValueError if it cannot be read. The plant checks the rules."""
     return [_unpack_action(packed) for packed in reply.actions]
 
 

@@ -22,22 +22,24 @@ class Endpoint:
     port: int = 0
     token: str | None = field(default=None, repr=False)
     certificate: Path | None = None
-    """PEM: for a plant its own chain, for a client the authority to trust. It turns TLS on."""
+    """A PEM file that turns TLS on: a plant's own chain, or the authority that a client trusts."""
     key: Path | None = None
     insecure: bool = False
-    """Waives the need for TLS and a token beyond loopback."""
+    """Whether to go beyond loopback without TLS and a token."""
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
     @property
     def is_loopback(self) -> bool:
+        """Whether the host is a loopback address or `localhost`."""
         try:
             return ipaddress.ip_address(self.host).is_loopback
         except ValueError:
             return self.host.lower() == "localhost"
 
     def check_for_listening(self) -> None:
+        """Raise InputError unless a plant may listen here with this TLS and token."""
         if (self.certificate is None) != (self.key is None):
             raise InputError("--tls-cert and --tls-key go together")
         if self.is_loopback or self.insecure:
@@ -53,6 +55,7 @@ class Endpoint:
             )
 
     def check_for_connecting(self) -> None:
+        """Raise InputError if the port is 0, or if the connection needs TLS and has none."""
         if not self.port:
             raise InputError(f"{self}: a client needs the port that the plant has taken, not 0")
         if not (self.is_loopback or self.certificate or self.insecure):
@@ -63,6 +66,7 @@ class Endpoint:
 
 
 def split_address(text: str) -> tuple[str, int]:
+    """Split HOST:PORT into its host and port. An IPv6 host stands in brackets."""
     found = re.fullmatch(r"(?:\[([0-9A-Za-z:.%]+)\]|([\w.-]+)):([0-9]{1,5})", text.strip())
     if found is None or int(found[3]) > 65535:
         raise InputError(f"{text!r} is not HOST:PORT, like 127.0.0.1:50051 or [::1]:50051")
@@ -70,7 +74,10 @@ def split_address(text: str) -> tuple[str, int]:
 
 
 def read_token(file: Path | None) -> str | None:
-    """From the file, or else the environment: never from a command line, which others can see."""
+    """Read the token from a file, or else from the environment.
+
+    It is never taken from a command line, which other users can see.
+    """
     from ponemu.scenario.reading.text import read_text
 
     token = (read_text(file).content if file else os.environ.get(TOKEN_VARIABLE, "")).strip()
@@ -88,6 +95,7 @@ def endpoint_from(
     certificate: Path | None,
     key: Path | None = None,
 ) -> Endpoint:
+    """Build an endpoint from the options of a command or a script."""
     host, port = split_address(address)
     for path in (certificate, key):
         if path and not Path(path).is_file():

@@ -12,7 +12,10 @@ PACKAGE = "ponemu/rpc/generated"
 
 
 def generate() -> dict[str, bytes]:
-    """The stubs by file name. Mapping proto/ onto the package makes their imports right."""
+    """Compile proto/, and return the stubs by file name.
+
+    Mapping proto/ onto the package makes the stubs' imports right.
+    """
     sources = [f"{PACKAGE}/{path.name}" for path in sorted((ROOT / "proto").glob("*.proto"))]
     plugins = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
     with tempfile.TemporaryDirectory() as folder:
@@ -25,6 +28,7 @@ def generate() -> dict[str, bytes]:
 
 
 def main() -> None:
+    """Update the stubs, or with --check exit with an error if they are stale."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", action="store_true", help="change nothing; fail if stale")
     check_only = parser.parse_args().check

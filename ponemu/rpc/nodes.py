@@ -20,9 +20,13 @@ _OLT_CONFIG, _ONU_CONFIG = TypeAdapter(OltConfig), TypeAdapter(OnuConfig)
 
 
 def config_from(name: str, settings: Mapping[str, Any]) -> NodeConfig:
-    """Only the keys that the configuration has are taken, so no node is told the plant's truth."""
+    """Build a node's configuration from a mapping of settings.
+
+    Only the keys that the configuration has are taken, so no node is told the plant's truth.
+    """
     return (_OLT_CONFIG if name == OLT else _ONU_CONFIG).validate_python(settings)
 
 
 def standard_factory(name: str) -> NodeFactory:
+    """Return the class of our own node for this name: Olt or Onu."""
     return Olt if name == OLT else Onu

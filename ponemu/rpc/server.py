@@ -22,11 +22,11 @@ HELLO_TIMEOUT_S = 30
 LONGEST_REASON = 1000
 
 StepAnswer = list[Action] | NodeFault | RunAbortedError | None
-"""A node's actions, why they cannot be read, the news that it crashed, or None if it is gone."""
+"""A node's actions, the fault that makes them unreadable, its crash, or None if it is gone."""
 
 
 class NodeConnection:
-    """One attached node."""
+    """The stream of one attached node, with at most one step that awaits an answer."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -35,21 +35,27 @@ class NodeConnection:
         self.failure: str | None = None
 
     def send_step(self, now_ps: int, inputs: Iterable[Input]) -> asyncio.Future[StepAnswer]:
+        """Queue a step for the node, and return the future of its answer."""
         self.answer = asyncio.get_running_loop().create_future()
         self.outbox.put_nowait(codec.pack_step(now_ps, inputs))
         return self.answer
 
     @property
     def is_awaited(self) -> bool:
+        """Whether the node has yet to answer a step."""
         return self.answer is not None and not self.answer.done()
 
     def set_answer(self, answer: StepAnswer) -> None:
+        """Resolve the step that awaits an answer, if there is one."""
         if self.answer is not None and not self.answer.done():
             self.answer.set_result(answer)
 
 
 class PlantService(PlantServicer):
-    """`on_change` hears of each node that attaches, with None, or leaves, with the reason."""
+    """The gRPC service to which nodes attach.
+
+    `on_change` is called with None when a node attaches, and with the reason when it leaves.
+    """
 
     def __init__(self, on_change: Callable[[str, str | None], None]) -> None:
         self.expected: dict[str, NodeConfig] = {}
@@ -64,6 +70,7 @@ class PlantService(PlantServicer):
             connection.outbox.put_nowait(None)
 
     async def Attach(self, request_iterator: Any, context: Any) -> None:  # type: ignore[override]
+        """Serve one node's stream: check its Hello, send Welcome, and relay steps and replies."""
         hello = await _read_hello(context)
         if refusal := self._refusal(hello):
             await context.abort(*refusal)

@@ -1,4 +1,4 @@
-"""A scenario on a plant: whose turn it is, what happens when, and the score. It does no I/O."""
+"""Plays a scenario on a plant, without I/O: it orders the turns, applies events and scores."""
 
 import heapq
 import itertools
@@ -24,15 +24,22 @@ from ponemu.scenario import Scenario, events, nodes
 from ponemu.scenario.names import OLT, PLANT, members
 
 SETTLING_PS = 1 * MS
-"""For `stop_when`, an event is left until it has had this long to put an ONU out of operation."""
+"""How long `stop_when` waits after an event, so that it can put an ONU out of operation."""
 
 MAX_PACKETS_PER_STEP = 2**16
 MAX_BYTES_PER_STEP = 2**22
-"""Far more than an ONU queues. What piles up beyond this during a long silence is lost."""
+"""The most traffic that an ONU is handed in one step, which is far more than it can queue.
+
+Whatever piles up beyond this during a long silence is counted as lost.
+"""
 
 
 class Emulation:
-    """Take `next_turns`, have the nodes step, and `complete` each turn before taking more."""
+    """The plant, the scenario's timeline and the scoreboard of one run.
+
+    The caller takes `next_turns`, has the nodes step, and must `complete` each turn before it takes
+    more.
+    """
 
     def __init__(self, scenario: Scenario, trace: Trace, observers: Sequence[Observer]) -> None:
         self.scenario = scenario
@@ -57,6 +64,7 @@ class Emulation:
             self.schedule(event)
 
     def add_onu(self, onu: nodes.OnuSection) -> None:
+        """Connect an ONU to the plant, start its score, and schedule its power-on."""
         self.plant.add_onu(onu.name, specs.onu_spec(onu))
         packets = PacketAccount(specs.packet_clock(self.scenario, onu), self._measure_from_ps)
         self._scoreboard.onus[onu.name] = OnuScore(onu.serial, packets, self._measure_from_ps)
@@ -66,6 +74,7 @@ class Emulation:
             self.schedule(events.OnuEvent(at_ms=onu.power_on_ms, action="power_on", onu=onu.name))
 
     def schedule(self, event: events.ScenarioEvent) -> None:
+        """Put a scenario event on the timeline, once for each ONU that it names."""
         at_ps = round(event.at_ms * MS)
         for name in [None] if event.onu is None else members(event.onu, self.onus):
             self._at(at_ps, partial(self._apply_event, event, name))
@@ -73,7 +82,7 @@ class Emulation:
             self._at(at_ps + SETTLING_PS, lambda: None)
 
     def node_lost(self, name: str, reason: str) -> None:
-        """An ONU's process is gone, which to the network is a loss of power."""
+        """Record that an ONU's process is gone, which the network sees as a loss of power."""
 
         def power_down() -> None:
             self._absent.add(name)
@@ -89,6 +98,8 @@ class Emulation:
         self._at(self.now_ps, power_down)
 
     def node_restarted(self, name: str) -> None:
+        """Record that a lost ONU has attached again, and power it if it should be on."""
+
         def power_up() -> None:
             self._absent.discard(name)
             self._log(Record.of(self.now_ps, PLANT, "node_restarted", {"onu": name}))
@@ -97,7 +108,10 @@ class Emulation:
         self._at(self.now_ps, power_up)
 
     def next_turns(self, until_ps: int) -> list[Turn] | None:
-        """The turns that can be taken side by side, if any. None once `until_ps` is reached."""
+        """Return the turns that can be taken side by side, or None once `until_ps` is reached.
+
+        The list is empty when only an event of the timeline was due.
+        """
         due_ps = self._timeline[0][0] if self._timeline else until_ps
         steps = self.plant.next_steps(max(min(due_ps, until_ps), self.plant.now_ps))
         self._scoreboard.settle(self.plant.now_ps)
@@ -111,7 +125,10 @@ class Emulation:
         return []
 
     def complete(self, turn: Turn, actions: Sequence[Action]) -> None:
-        """Raises NodeFault, and then none of the actions has taken effect."""
+        """Apply a node's actions to the plant, score them, and tell the observers.
+
+        If this raises NodeFault, none of the actions has taken effect.
+        """
         name, time_ps = turn.node, turn.step.time_ps
         logged = [_checked(turn, action) for action in actions if isinstance(action, Event)]
         arrivals = self.plant.apply(turn.step, actions)
@@ -132,6 +149,7 @@ class Emulation:
         return not self._timeline and all(onu.state == "operation" for onu in self.onus.values())
 
     def measurements(self, wall_s: float) -> Measurements:
+        """Return the measurements of the run so far."""
         scoreboard = self._scoreboard
         return {
             "seed": self.scenario.seed,
@@ -145,6 +163,7 @@ class Emulation:
         }
 
     def finish(self) -> None:
+        """Write the events that the trace still holds."""
         self._trace.release(math.inf)
 
     def _at(self, time_ps: int, callback: Callable[[], None]) -> None:

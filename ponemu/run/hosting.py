@@ -1,4 +1,4 @@
-"""Where the nodes of a run live. None of it changes the trace."""
+"""The settings for where a run's nodes execute. None of them changes the trace."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,14 +16,16 @@ Transport: TypeAlias = Literal["grpc", "inprocess"]
 
 @dataclass(frozen=True, kw_only=True)
 class Hosting:
+    """The transport, node factories, listening address and timeouts of a run."""
+
     transport: Transport = "inprocess"
     launch: bool = True
-    """With False, every node is started by hand, as if it were `external`."""
+    """Whether the run starts its nodes. If not, all are started by hand, as if `external`."""
     factories: Mapping[str, "NodeFactory"] = field(default_factory=dict)
-    """By "olt", an ONU, a group, or "*" for every ONU. These nodes run in this process."""
+    """Factories for nodes that run in this process, by "olt", ONU, group, or "*" for every ONU."""
     listen: Endpoint = field(default_factory=Endpoint)
     services: Sequence[Callable[..., None]] = ()
-    """Each is called with the `grpc.aio.Server` before that starts, to add a service to it."""
+    """Functions that each add a service to the `grpc.aio.Server` before it starts."""
     attach_timeout_s: float = ATTACH_TIMEOUT_S
     node_timeout_s: float = NODE_TIMEOUT_S
 
@@ -32,12 +34,13 @@ class Hosting:
             raise InputError(f"unknown transport {self.transport!r}; choose from grpc, inprocess")
 
     def factory_of(self, name: str) -> "NodeFactory | None":
-        """Its own, or else its group's, or else that of every ONU."""
+        """Return the node's own factory, or else its group's, or else the one for every ONU."""
         keys = [key for key in (name, name.rpartition("-")[0]) if members(key, [name])]
         keys += [] if name == OLT else [EVERY_ONU]
         return next((self.factories[key] for key in keys if key in self.factories), None)
 
     def check_factories(self, onu_names: Sequence[str]) -> None:
+        """Raise InputError if a factory is given for a node that does not exist."""
         for key in self.factories:
             if key not in (OLT, EVERY_ONU) and not members(key, onu_names):
                 hint = suggestion(key, [OLT, *onu_names])

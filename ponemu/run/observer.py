@@ -1,4 +1,4 @@
-"""Watching a run without taking part in it."""
+"""The interface for watching a run without taking part in it."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,19 +12,22 @@ from ponemu.scenario import Scenario
 
 
 class Observer:
-    """Override what you need. It runs in the plant's process, and must change nothing it sees."""
+    """The base class of whatever watches a run. Override the methods that you need.
+
+    An observer runs in the plant's process, and must not change anything that it is shown.
+    """
 
     def on_start(self, scenario: Scenario, folder: Path | None) -> None:
-        """Before any node has attached."""
+        """Handle the start of the run, before any node has attached."""
 
     def on_notice(self, text: str) -> None:
-        """News of the wall-clock world, such as an address or a wait; it is not in the trace."""
+        """Handle a message for the user, such as an address or a wait. It is not in the trace."""
 
     def on_step(self, turn: Turn, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> None:
-        """After each step. An ONU has an arrival for each `Transmit`, in the same order."""
+        """Handle a completed step. An ONU has an arrival for each `Transmit`, in the same order."""
 
     def on_event(self, record: Record) -> None:
-        """Each event at once, so up to one processing latency out of time order."""
+        """Handle an event as it is logged, which is up to one processing latency out of order."""
 
     def on_finish(self, result: Result) -> None:
-        """However the run ended, once its files are written."""
+        """Handle the end of the run, however it ended, once its files are written."""

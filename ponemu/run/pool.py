@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 
 class NodePool:
-    """`on_change` hears of each remote node that leaves, with the reason, or returns, with None."""
+    """Steps a run's nodes through one interface, whether they are local or remote.
+
+    `on_change` is called with the reason when a remote node leaves, and with None when it returns.
+    """
 
     def __init__(
         self,
@@ -30,7 +33,7 @@ class NodePool:
         self.remote: RemoteNodes | None = None
 
     async def attach(self, configs: Mapping[str, NodeConfig], external: Sequence[str]) -> None:
-        """Returns when all of these nodes are ready for their first step."""
+        """Build, launch or wait for these nodes, and return when all can take their first step."""
         hosting, launched, awaited = self._hosting, [], {}
         for name, config in configs.items():
             factory = hosting.factory_of(name)
@@ -55,9 +58,10 @@ class NodePool:
         on_outcome: Callable[[Turn, TurnOutcome], None],
         idle_work: Callable[[], bool],
     ) -> None:
-        """Outcomes come in the order of the turns, while later nodes are still at work.
+        """Have each node take its turn, and pass the outcomes on in the order of the turns.
 
-        During each wait `meanwhile` is called, until it finds nothing to do.
+        Later nodes are still at work meanwhile. During each wait `idle_work` is called repeatedly,
+        until it returns False.
         """
         remote, pending = self.remote, {}
         for turn in turns:
@@ -70,6 +74,7 @@ class NodePool:
                 on_outcome(turn, self._step_here(turn))
 
     def drop(self, name: str, reason: str) -> None:
+        """Disconnect a remote node, and tell it the reason."""
         if self.remote and name not in self._local:
             self.remote.drop(name, reason)
 

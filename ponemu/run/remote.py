@@ -18,14 +18,20 @@ from ponemu.run.processes.tuning import allow_many_files
 from ponemu.run.turn import Turn, TurnOutcome
 
 TICK_S = 0.1
-"""Deadlines count ticks and not the clock, so a run that was suspended blames nobody."""
+"""The period of the watchdog.
+
+Deadlines count these ticks and not the clock, so a run that was suspended blames no node.
+"""
 
 SHUTDOWN_GRACE_S = 2.0
 NAMES_SHOWN = 8
 
 
 class RemoteNodes:
-    """`endpoint` is where the plant listens, and `launcher.pids` names the processes it started."""
+    """The gRPC server of a run, with the nodes that attach to it and a watchdog over them.
+
+    `endpoint` is where the plant listens, and `launcher.pids` names the processes that it started.
+    """
 
     def __init__(
         self,
@@ -46,6 +52,7 @@ class RemoteNodes:
         self.launcher = Launcher()
 
     async def open(self, expected: Mapping[str, NodeConfig]) -> None:
+        """Start the server, ready to accept the expected nodes."""
         allow_many_files()
         self._service.expected.update(expected)
         self.endpoint = self._own_endpoint = bind(self._server, self.endpoint)
@@ -59,6 +66,7 @@ class RemoteNodes:
         self._on_notice(f"listening on {self.endpoint}")
 
     async def attach(self, configs: Mapping[str, NodeConfig], launched: Collection[str]) -> None:
+        """Launch the nodes in `launched`, and wait until all those in `configs` have attached."""
         self._service.expected.update(configs)
         try:
             await self.launch(launched)
@@ -79,7 +87,7 @@ class RemoteNodes:
             self._save_processes()
 
     async def send_step(self, turn: Turn) -> asyncio.Future[StepAnswer] | None:
-        """None if the node is gone."""
+        """Send a node its step, and return the future answer, or None if the node is gone."""
         connection = self._service.connections.get(turn.node)
         pending = connection.send_step(turn.step.now_ps, turn.inputs) if connection else None
         self._silent_ticks = 0
@@ -89,6 +97,7 @@ class RemoteNodes:
     async def outcome(
         self, pending: asyncio.Future[StepAnswer] | None, idle_work: Callable[[], bool]
     ) -> TurnOutcome:
+        """Wait for a node's answer, calling `idle_work` meanwhile. Raises if it crashed or hung."""
         if pending is None:
             return None
         while not pending.done() and idle_work():
@@ -99,9 +108,11 @@ class RemoteNodes:
         return answer
 
     def drop(self, name: str, reason: str) -> None:
+        """Disconnect a node, and tell it the reason."""
         self._service.disconnect(name, reason)
 
     async def close(self, failure: str | None) -> None:
+        """Disconnect every node, end the launched processes, and stop the server."""
         self._watchdog.cancel()
         self._attached.clear()
         for name in list(self._service.connections):
@@ -136,11 +147,7 @@ class RemoteNodes:
         timeout_s = self._hosting.node_timeout_s
         while True:
             await asyncio.sleep(TICK_S)
-            silent = [
-                connection
-                for connection in self._service.connections.values()
-                if connection.is_awaited
-            ]
+            silent = [one for one in self._service.connections.values() if one.is_awaited]
             self._silent_ticks = self._silent_ticks + 1 if silent else 0
             if self._silent_ticks * TICK_S > timeout_s:
                 names = _listed([connection.name for connection in silent])

@@ -18,12 +18,13 @@ from ponemu.run.hosting import Hosting
 from ponemu.run.observer import Observer
 from ponemu.run.pool import NodePool
 from ponemu.run.turn import Turn, TurnOutcome
-from ponemu.scenario import Scenario, nodes, scenario_yaml
+from ponemu.scenario import Scenario, scenario_yaml
 from ponemu.scenario.names import OLT
+from ponemu.scenario.nodes import OnuSection
 from ponemu.scenario.reading.validation import validate
 
 YIELD_INTERVAL_S = 0.02
-"""Nodes in this process never wait, so the event loop is given a turn this often."""
+"""How often the session yields to the event loop, since local nodes never wait."""
 
 FLUSH_S = 0.25
 FLUSHES_PER_CHECKPOINT = 8
@@ -39,9 +40,10 @@ class _Subscriber(Observer):
 
 
 class Session:
-    """Use it as `async with Session(scenario) as session`. Any task may call any method.
+    """One run: its emulation, its nodes, its observers and its files.
 
-    However the block ends, the files in `folder` are complete and no process is left.
+    Use it as `async with Session(scenario) as session`. Any task may call any method. However the
+    block ends, the files in `folder` are complete and no process is left.
     """
 
     def __init__(
@@ -100,15 +102,19 @@ class Session:
 
     @property
     def scenario(self) -> Scenario:
-        """With the ONUs and events that have been added."""
+        """The scenario, including the ONUs and events that have been added since the start."""
         return self.emulation.scenario
 
     @property
     def now_ps(self) -> int:
+        """The emulated time."""
         return self.emulation.now_ps
 
     async def run(self, until_ps: int | None = None) -> None:
-        """To the scenario's end, or regardless of it to `until_ps`. Only this heeds `pause`."""
+        """Advance to the scenario's end, or to `until_ps` if that is given.
+
+        This is the only way of advancing that heeds `pause`.
+        """
         stops_early = until_ps is None and self.scenario.stop_when == "all_operating"
         end_ps = round(self.scenario.duration_ms * MS) if until_ps is None else until_ps
         while not self.is_stopped and not (stops_early and self.emulation.is_all_operating):
@@ -119,35 +125,44 @@ class Session:
                 return
 
     async def advance_to(self, time_ps: int) -> None:
+        """Advance emulated time to `time_ps`."""
         await self.advance_until(lambda: False, time_ps)
 
     async def advance_until(self, condition: Callable[[], object], limit_ps: int) -> bool:
-        """False if emulated time reached `limit_ps`, or the session was stopped, before it held."""
+        """Advance until the condition holds, and return whether it did.
+
+        It did not if emulated time reached `limit_ps` first, or if the session was stopped.
+        """
         while not condition():
             if not await self._take_turns(limit_ps):
                 return False
         return True
 
     def pause(self) -> None:
+        """Make `run` wait until `resume` is called."""
         self.is_paused = True
 
     def resume(self) -> None:
+        """Let a paused `run` go on."""
         self.is_paused = False
         self._wakeup.set()
 
     def stop(self) -> None:
-        """Time goes no further: whoever advances it returns."""
+        """Stop emulated time for good, so that every call that advances it returns."""
         self.is_stopped = True
         self._wakeup.set()
 
     def end_scenario_here(self) -> None:
-        """For a run that was steered: its saved scenario then lasts as long as it did."""
+        """Set the scenario's duration to the time now, so that a steered run can be replayed."""
         if self.now_ps >= US:
             ending = {"duration_ms": self.now_ps / MS, "stop_when": None}
             self.emulation.scenario = self.scenario.model_copy(update=ending)
 
     async def add_onu(self, entry: Mapping[str, Any]) -> list[str]:
-        """An ONU or group as under `onus`, by default powered on now. Returns the new names."""
+        """Add an ONU or a group, written as under `onus`, and return the new names.
+
+        By default it is powered on now.
+        """
         async with self._adding:
             known = len(self.scenario.onus)
             trial = validate(self.scenario.extended("onus", entry), "add_onu")
@@ -160,7 +175,10 @@ class Session:
         return [onu.name for onu in added]
 
     def inject(self, event: Mapping[str, Any]) -> None:
-        """An event as under `events`. Without `at_ms` it happens as soon as time goes on."""
+        """Schedule an event, written as under `events`.
+
+        Without `at_ms` it happens as soon as time goes on.
+        """
         now_ms = self.now_ps / MS
         scenario = validate(self.scenario.extended("events", {"at_ms": now_ms, **event}), "inject")
         if (at_ms := scenario.events[-1].at_ms) < now_ms:
@@ -169,6 +187,7 @@ class Session:
         self.emulation.schedule(scenario.events[-1])
 
     def notify(self, text: str) -> None:
+        """Pass a message for the user to every observer."""
         for observer in self.observers:
             observer.on_notice(text)
 
@@ -179,7 +198,7 @@ class Session:
         return lambda: self.observers.remove(subscriber)
 
     def result(self, status: Status | None = None, reason: str | None = None) -> Result:
-        """As things stand; after the session, the final one."""
+        """Return the result so far, or the final one once the session has ended."""
         if self._final is not None:
             return self._final
         measured = self.emulation.measurements(time.monotonic() - self._began_s)
@@ -195,15 +214,13 @@ class Session:
             "expectations": verdicts,
         }
 
-    async def _attach(
-        self, scenario: Scenario, onus: Sequence[nodes.OnuSection], with_olt: bool
-    ) -> None:
+    async def _attach(self, scenario: Scenario, onus: Sequence[OnuSection], with_olt: bool) -> None:
         configs = {OLT: specs.olt_config(scenario)} if with_olt else {}
         configs |= {onu.name: specs.onu_config(scenario, onu) for onu in onus}
         external = [onu.name for onu in onus if onu.external] + [OLT] * scenario.olt.external
         await self.pool.attach(configs, external)
 
-    def _not_before_now(self, onu: nodes.OnuSection) -> nodes.OnuSection:
+    def _not_before_now(self, onu: OnuSection) -> OnuSection:
         if onu.power_on_ms is None:
             return onu
         return onu.model_copy(update={"power_on_ms": max(onu.power_on_ms, self.now_ps / MS)})
@@ -255,7 +272,7 @@ class Session:
         self._wakeup.set()
 
     async def _save_periodically(self) -> None:
-        """So that even a plant that is killed leaves its events, and a result that says so."""
+        """Save the events and an "aborted" result, so that even a killed plant leaves both."""
         try:
             while self._events:
                 for _ in range(FLUSHES_PER_CHECKPOINT):

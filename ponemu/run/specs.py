@@ -17,6 +17,7 @@ from ponemu.scenario.profiles import PROFILE_RULES
 
 
 def plant_spec(scenario: Scenario) -> PlantSpec:
+    """Return the plant's description of the feeder, the loss budgets and the OLT's optics."""
     plant, line = scenario.plant, PROFILES[scenario.profile]
     rules = PROFILE_RULES[scenario.profile]
     budget = Budget(launch_dbm=plant.launch_dbm, sensitivity_dbm=plant.sensitivity_dbm)
@@ -38,6 +39,7 @@ def plant_spec(scenario: Scenario) -> PlantSpec:
 
 
 def onu_spec(onu: nodes.OnuSection) -> OnuSpec:
+    """Return the plant's description of one ONU's path and optics."""
     return OnuSpec(
         **_optics(onu),
         drop_km=onu.drop_km,
@@ -52,19 +54,24 @@ def onu_spec(onu: nodes.OnuSection) -> OnuSpec:
 
 
 def packet_clock(scenario: Scenario, onu: nodes.OnuSection) -> PacketClock:
-    """Its phase is random, since a user's traffic knows nothing of frames."""
+    """Return the clock of an ONU's traffic.
+
+    Its phase is random, since a user's traffic is not aligned with frames.
+    """
     interval_ps = round((onu.traffic or nodes.TrafficSection()).interval_us * US)
     phase_ps = keyed_rng(scenario.seed, onu.name, "traffic").integers(interval_ps)
     return PacketClock(interval_ps, int(phase_ps))
 
 
 def olt_config(scenario: Scenario) -> NodeConfig:
+    """Return the settings that the OLT is given."""
     downstream = scenario.downstream and scenario.downstream.model_dump()
     settings = scenario.olt.model_dump() | {"downstream": downstream}
     return config_from(OLT, settings | _line_settings(scenario, OLT))
 
 
 def onu_config(scenario: Scenario, onu: nodes.OnuSection) -> NodeConfig:
+    """Return the settings that an ONU is given."""
     settings = onu.model_dump()
     settings["service"] = settings["traffic"]
     settings["phase_recovery"] = (scenario.downstream or nodes.DownstreamSection()).phase_recovery
@@ -94,12 +101,10 @@ def _scaled(value: float | None, unit: float) -> float | None:
 
 
 def _dual_iq(iq: nodes.IqSection) -> DualIq:
-    def impairment(side: int) -> IqImpairment:
+    def impairment(i: int) -> IqImpairment:
         ripple = None
-        if isinstance(iq, nodes.TransmitterIqSection) and (
-            iq.ripple_db[side] or iq.ripple_deg[side]
-        ):
-            ripple = EchoRipple(iq.ripple_db[side], iq.ripple_deg[side], iq.ripple_period_ghz * 1e9)
-        return IqImpairment(iq.skew_ps[side], iq.imbalance_db[side], iq.phase_deg[side], ripple)
+        if isinstance(iq, nodes.TransmitterIqSection) and (iq.ripple_db[i] or iq.ripple_deg[i]):
+            ripple = EchoRipple(iq.ripple_db[i], iq.ripple_deg[i], iq.ripple_period_ghz * 1e9)
+        return IqImpairment(iq.skew_ps[i], iq.imbalance_db[i], iq.phase_deg[i], ripple)
 
     return impairment(0), impairment(1)

@@ -9,7 +9,7 @@ from odn import NodeFault, Step
 from phy.node import Action, Input, Packet
 
 TurnOutcome: TypeAlias = Sequence[Action] | NodeFault | None
-"""What the node did in its turn, or why that cannot be read, or None if the node is gone."""
+"""A node's actions in its turn, the fault that makes them unusable, or None if it is gone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +21,10 @@ class Turn:
 
     @property
     def node(self) -> str:
+        """The name of the node whose turn it is."""
         return self.step.node
 
     @cached_property
     def inputs(self) -> tuple[Input, ...]:
+        """The plant's inputs for the node, followed by its new packets."""
         return self.step.inputs + self.packets

@@ -7,6 +7,7 @@ from ponemu.scenario.model import Scenario
 
 
 def warnings_about(scenario: Scenario) -> Iterator[str]:
+    """Yield a warning for each thing in a valid scenario that is probably not meant."""
     if not scenario.onus:
         yield "there are no ONUs"
     yield from _out_of_reach(scenario)

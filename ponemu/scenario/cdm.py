@@ -8,7 +8,10 @@ SPLIT = 8
 LO_POWER_DBM = 2.0
 
 ONU_SENSITIVITY_DBM = -33.25
-"""Fitted, not derived: with it the paper's method reaches BER 3.8e-3 at the paper's −18.1 dBm."""
+"""The sensitivity of an ONU's receiver, which is fitted and not derived.
+
+With it the paper's method reaches BER 3.8e-3 at the paper's −18.1 dBm.
+"""
 
 CDM_DEFAULTS = {
     "plant.leaf_sensitivity_dbm": ONU_SENSITIVITY_DBM,

@@ -8,6 +8,8 @@ from ponemu.scenario.fields import Between, Milliseconds, Name, Section
 
 
 class TimedEvent(Section):
+    """Something that happens at a given emulated time."""
+
     at_ms: Milliseconds
 
 
@@ -16,7 +18,7 @@ class OnuEvent(TimedEvent):
 
     action: Literal["power_on", "power_off", "deactivate", "disable", "enable", "rogue"]
     onu: Name
-    """An ONU or a group."""
+    """The name of an ONU or a group."""
 
 
 class FibreEvent(TimedEvent):
@@ -33,7 +35,7 @@ class TemperatureEvent(TimedEvent):
     onu: Name | None = None
     change_k: Annotated[float, Between(-200, 200)]
     time_constant_s: Annotated[float, Between(0, 1e7)] = 0.0
-    """Of the exponential approach; 0 is a step."""
+    """The time constant of the exponential approach; 0 gives a step."""
 
 
 class LaserDriftEvent(TimedEvent):

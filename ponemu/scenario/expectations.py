@@ -14,14 +14,14 @@ NUMERIC = (int, float, Pair)
 
 
 class Expectation(Section):
-    """A bound on the result. Both values of an [X, Y] pair must keep it; null keeps none."""
+    """A bound on the result. Both values of an [X, Y] pair must meet it, and null meets none."""
 
     metric: str
     """A dotted path into the result, in which * matches every ONU."""
     min: Number | None = None
     max: Number | None = None
     equals: Any = None
-    """With null, it expects that the value was not measured."""
+    """The value expected. With null, it expects that the value was not measured."""
 
     @model_validator(mode="after")
     def _can_pass_and_fail(self) -> Self:
@@ -32,7 +32,7 @@ class Expectation(Section):
         return self
 
     def conditions(self) -> dict[str, Any]:
-        """Those of min, max and equals that were written."""
+        """Return those of min, max and equals that were written."""
         bounds = self.model_dump(include={"min", "max"}, exclude_none=True)
         return bounds | ({"equals": self.equals} if "equals" in self.model_fields_set else {})
 
@@ -60,6 +60,7 @@ class Expectation(Section):
             raise ValueError(f"{metric.path} can never equal {self.equals!r}{hint}")
 
     def judge(self, result: Measurements) -> Verdict:
+        """Return the verdict on a result, with the values that break this expectation."""
         values = {m.path: m.value_in(result) for m in find_metrics(self.metric, result["onus"])}
         failures = {path: value for path, value in values.items() if not self._holds(value)}
         written: Any = {"metric": self.metric, **self.conditions()}

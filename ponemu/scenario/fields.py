@@ -24,11 +24,11 @@ Location: TypeAlias = tuple[str | int, ...]
 LONGEST_RUN_MS = 30 * 24 * 3600 * 1000
 LONGEST_PATH_KM = 200
 JOINERS = dict.fromkeys((0x200C, 0x200D))
-"""They print nothing themselves, but belong to Persian and Indic words and to emoji."""
+"""The zero-width joiners, which print nothing but belong to Persian, Indic and emoji text."""
 
 
 class LocatedErrors(ValueError):
-    """What is wrong, by its location within the value that was being validated."""
+    """Error messages, each by its location within the value that was being validated."""
 
     def __init__(self, messages: dict[Location, str]) -> None:
         super().__init__("; ".join(messages.values()))
@@ -63,7 +63,7 @@ def _refuse_truth_values(value: Any) -> Any:
 
 
 class Between:
-    """Annotates a number with its limits, which belong to it."""
+    """Annotates a number with its inclusive limits."""
 
     def __init__(self, low: float, high: float) -> None:
         self.low, self.high = low, high

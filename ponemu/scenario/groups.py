@@ -21,7 +21,7 @@ def check_onu_count(entries: Any) -> Any:
 
 
 def expand_entry(entry: Any, validate: Callable[[Any], OnuSection], seed: int) -> list[OnuSection]:
-    """The ONU that an entry describes, or the members of its group."""
+    """Return the ONU that an entry describes, or the members of its group."""
     if not isinstance(entry, dict):
         return [validate(entry)]
 
@@ -35,7 +35,7 @@ def expand_entry(entry: Any, validate: Callable[[Any], OnuSection], seed: int) -
 
 
 def member_entries(group: dict[str, Any], count: int) -> list[dict[str, Any]]:
-    """A group, written out. A serial number is the first member's, and counts up from there."""
+    """Return an entry for each member of a group. Serial numbers count up from the group's."""
     entries = [group | {"name": f"{group['name']}-{n + 1}", "count": None} for n in range(count)]
     if serial := group.get("serial"):
         for index, entry in enumerate(entries):
@@ -44,7 +44,7 @@ def member_entries(group: dict[str, Any], count: int) -> list[dict[str, Any]]:
 
 
 def join_entries(entries: list[list[OnuSection]]) -> list[OnuSection]:
-    """All ONUs in the order written, with unique names, and a serial number each."""
+    """Return all ONUs in the order written, each with a serial number. Names must be unique."""
     onus: dict[str, OnuSection] = {}
     for index, entry in enumerate(entries):
         for onu in entry:

@@ -1,4 +1,4 @@
-"""Dotted paths into a result, resolved against its shape, so before there is one."""
+"""Resolves dotted paths against the type of a result, so that they can be checked before a run."""
 
 from collections.abc import Collection, Iterator
 from functools import cache
@@ -17,9 +17,11 @@ class Metric(NamedTuple):
 
     @property
     def path(self) -> str:
+        """The keys as a dotted path."""
         return ".".join(map(str, self.keys))
 
     def value_in(self, result: Measurements) -> Any:
+        """Return the value at this place in a result, or None if it was not measured."""
         value: Any = result
         for key in self.keys:
             value = None if value is None else value[key]
@@ -27,7 +29,7 @@ class Metric(NamedTuple):
 
 
 def find_metrics(path: str, onu_names: Collection[str]) -> list[Metric]:
-    """Every place that `path` names. Raises ValueError, with the cause, if there is none."""
+    """Return every place that `path` names. Raises ValueError, with the cause, if there is none."""
     found = list(_descend(Metric((), Measurements), path.split("."), onu_names))
     if not found:
         raise ValueError(f"{path!r} matches nothing: there are no ONUs")
@@ -49,7 +51,7 @@ def _descend(at: Metric, parts: list[str], onu_names: Collection[str]) -> Iterat
 
 
 def _matching_keys(children: dict[Any, Any], parts: list[str]) -> tuple[list[Any], int]:
-    """The keys that the first parts name, and how many parts that took: a name may hold dots."""
+    """Return the keys that the first parts name, and the parts used: a name may hold dots."""
     if parts[0] == "*":
         return list(children), 1
     by_text = {str(key): key for key in children}

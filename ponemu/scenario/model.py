@@ -46,12 +46,12 @@ class Scenario(Section):
     format: Annotated[int, Between(1, 1000)] = SCENARIO_FORMAT
     """The version of this schema."""
     name: Name = "scenario"
-    """By default the name of the file."""
+    """The scenario's name; by default that of its file."""
     description: str = ""
     seed: Annotated[int, Between(0, 2**63 - 1)] = 0
     profile: str = Field(DEFAULT_PROFILE, json_schema_extra={"enum": [*PROFILE_RULES]})
     duration_ms: Annotated[float, Between(0.001, LONGEST_RUN_MS)] = 5.0
-    """An upper bound when stop_when is given."""
+    """The emulated time to run for; an upper bound when stop_when is given."""
     stop_when: Literal["all_operating"] | None = None
     measure_from_ms: Milliseconds = 0.0
     """Traffic, BER, EVM and the *_max statistics count from here."""
@@ -114,17 +114,18 @@ class Scenario(Section):
 
     @property
     def reach_km(self) -> tuple[float, float]:
+        """The nearest and the farthest path length that the OLT searches."""
         assert self.olt.reach_km, "validation fills it in"
         return self.olt.reach_km
 
     def extended(
         self, key: Literal["onus", "events", "record"], entry: Mapping[str, Any]
     ) -> dict[str, Any]:
-        """The data of this scenario with one more entry under `key`, yet to be validated."""
+        """Return this scenario's data with one more entry under `key`, yet to be validated."""
         return dict(self) | {key: [*getattr(self, key), dict(entry)]}
 
     def as_data(self) -> dict[str, Any]:
-        """Plain values that validate to this same scenario."""
+        """Return plain values that validate to this same scenario."""
         data = self.model_dump(mode="json", exclude_none=True)
         for onu, written in zip(self.onus, data["onus"], strict=True):
             written["power_on_ms"] = onu.power_on_ms
@@ -134,7 +135,7 @@ class Scenario(Section):
 
 
 def json_schema() -> dict[str, Any]:
-    """The JSON Schema of a scenario as users write it."""
+    """Return the JSON Schema of a scenario as users write it."""
     schema = Scenario.model_json_schema()
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema} | {
         "required": ["onus"]

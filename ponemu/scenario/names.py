@@ -10,7 +10,7 @@ EVERY_ONU = "*"
 
 
 def members(name: str, onu_names: Collection[str]) -> list[str]:
-    """The ONU of this name, or else the group's members NAME-1, NAME-2 and so on."""
+    """Return the ONU of this name, or else the group's members NAME-1, NAME-2 and so on."""
     if name in onu_names:
         return [name]
     pattern = re.compile(re.escape(name) + r"-\d+")
@@ -18,7 +18,7 @@ def members(name: str, onu_names: Collection[str]) -> list[str]:
 
 
 def suggestion(word: str, choices: Collection[str]) -> str:
-    """The end of a message: the nearest choice, or the first few if none is near."""
+    """Return a hint to end an error message: the nearest choice, or else the first few."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     for nearest in difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.5):
         return f"; did you mean {by_lower_case[nearest]!r}?"

@@ -30,17 +30,17 @@ Frames: TypeAlias = Annotated[int, Between(1, 65535)]
 
 
 class IqSection(Section):
-    """The Q branch against the I branch. Each value is one number, or [X, Y]."""
+    """The IQ impairments of the Q branch against the I branch, each one number or [X, Y]."""
 
     skew_ps: Annotated[tuple[Skew, Skew], OneOrBoth()] = (0.0, 0.0)
-    """Positive when Q is early."""
+    """The skew between the branches, which is positive when Q is early."""
     imbalance_db: Annotated[tuple[Gain, Gain], OneOrBoth()] = (0.0, 0.0)
     phase_deg: Annotated[tuple[Angle, Angle], OneOrBoth()] = (0.0, 0.0)
-    """Quadrature error."""
+    """The quadrature error."""
 
 
 class TransmitterIqSection(IqSection):
-    """As for a receiver, with the ripple over frequency that a weak reflection leaves."""
+    """A transmitter's IQ impairments, with the ripple over frequency from a weak reflection."""
 
     ripple_db: Annotated[tuple[Gain, Gain], OneOrBoth()] = (0.0, 0.0)
     ripple_deg: Annotated[tuple[Angle, Angle], OneOrBoth()] = (0.0, 0.0)
@@ -52,13 +52,13 @@ class PlantSection(Section):
 
     feeder_km: Kilometres = 0.0
     split: Annotated[int, Between(1, 4096)] = 64
-    """The splitter loses 10·log10(split) + 2 dB."""
+    """The split ratio. The splitter loses 10·log10(split) + 2 dB."""
     launch_dbm: Annotated[float, Between(-30, 30)] = 2.0
     """Nominal power in one subcarrier."""
     sensitivity_dbm: Annotated[float, Between(-90, 0)] = -31.8
     """The power in one 10 GBd subcarrier that gives Es/N0 = 7.33 dB."""
     leaf_sensitivity_dbm: Annotated[float, Between(-90, 0)] | None = None
-    """cdm-8 only: the same for the leaves' receivers; by default fitted to the paper's."""
+    """cdm-8 only: the sensitivity of the ONUs' receivers; by default fitted to the paper's."""
 
 
 class OltSection(Section):
@@ -72,10 +72,10 @@ class OltSection(Section):
     """The path lengths that it searches; by default feeder_km to feeder_km + 20."""
     iq_calibration: bool = True
     iq_estimator: Literal["least_squares", "godard"] = "least_squares"
-    """The method of every node."""
+    """The IQ estimator that every node uses."""
     tracking: bool = True
     tracking_period_ms: Annotated[float, Between(0.125, 3_600_000)] | None = None
-    """Razmtouz's tracking: one measurement this often is held until the next, unpredicted."""
+    """The period of Razmtouz's tracking, which holds each measurement until the next."""
     idle_poll_ms: Annotated[float, Between(0.125, 3_600_000)] = 0.125
     """The longest gap between frames when nothing is pending."""
     window_interval_ms: Annotated[float, Between(0, 3_600_000)] = 0.0
@@ -85,7 +85,7 @@ class OltSection(Section):
     ploam_key: PloamKey = DEFAULT_PLOAM_KEY
     linewidth_khz: Annotated[float, Between(0, 100_000)] = 100.0
     lo_linewidth_khz: Annotated[float, Between(0, 100_000)] | None = None
-    """cdm-8 only: of its upstream oscillator, while linewidth_khz is the hub laser's."""
+    """cdm-8 only: the linewidth of its local oscillator; linewidth_khz is its transmit laser's."""
     tx_bandwidth_ghz: Annotated[float, Between(1, 1000)] | None = None
     """cdm-8 only: the 3 dB point of its transmitter."""
     tx_iq: TransmitterIqSection = TransmitterIqSection.model_construct()
@@ -107,11 +107,11 @@ class DownstreamSection(Section):
     modulation: Literal["qpsk", "16qam"] = "16qam"
     symbols_per_frame: Annotated[int, Between(16, 2**18)] = 4096
     phase_recovery: Literal["none", "bps", "pilot", "iterative"] = "iterative"
-    """cdm-8 only."""
+    """cdm-8 only: the ONUs' method of carrier phase recovery."""
     code_family: Literal["gold", "walsh"] = "gold"
-    """cdm-8 only."""
+    """cdm-8 only: the family of the spreading codes."""
     balance_power: bool = True
-    """cdm-8 only."""
+    """cdm-8 only: whether the OLT balances the power of the codes."""
 
 
 class TrafficSection(Section):
@@ -126,32 +126,32 @@ class OnuSection(Section):
 
     name: Name
     count: Annotated[int, Between(1, MAX_ONUS)] | None = None
-    """Makes it a group: NAME-1 … NAME-count."""
+    """The size of a group, whose members are NAME-1 … NAME-count."""
     serial: str = ""
     """Four letters and eight hexadecimal digits; by default derived from the name."""
     drop_km: Annotated[float, Drawn(0, LONGEST_PATH_KM)] = 0.0
     extra_loss_db: Annotated[float, Drawn(0, 200)] = 0.0
     snr_db: Annotated[float, Drawn(-100, 100)] | None = None
-    """Sets its path loss so that nominal launch power gives this Es/N0."""
+    """The Es/N0 at nominal launch power. If given, it sets the path loss."""
     laser_offset_mhz: LaserOffset = 0.0
     lo_offset_mhz: LaserOffset | None = None
-    """Its receive oscillator; by default random within ±300."""
+    """The offset of its local oscillator; by default random within ±300."""
     linewidth_khz: Annotated[float, Drawn(0, 100_000)] = 100.0
     tx_iq: TransmitterIqSection = TransmitterIqSection.model_construct()
     rx_iq: IqSection = IqSection.model_construct()
     lo_mismatch_m: Annotated[float, Drawn(-10_000, 10_000)] | None = None
-    """cdm-8 only: how much longer the path of its remote oscillator is than the signal's."""
+    """cdm-8 only: how much longer the path of its remote local oscillator is than the signal's."""
     lo_power_dbm: Annotated[float, Drawn(-30, 20)] | None = None
-    """cdm-8 only: the power of that oscillator, on which its receiver's noise depends."""
+    """cdm-8 only: the power of that local oscillator, on which its receiver's noise depends."""
     rx_bandwidth_ghz: Annotated[float, Drawn(1, 1000)] | None = None
     """cdm-8 only: the 3 dB point of its receiver."""
     power_on_ms: Annotated[float, Drawn(0, LONGEST_RUN_MS)] | None = 0.0
-    """With null, it stays off until an event powers it."""
+    """When it is powered on. With null, it stays off until an event powers it."""
     traffic: TrafficSection | None = None
     registration_level_db: Annotated[float, Drawn(-60, 10)] = -21.0
     """Power of its first registration signal, relative to a data subcarrier."""
     ploam_key: PloamKey | None = None
-    """By default the OLT's."""
+    """The key of its message integrity check; by default the OLT's."""
     external: bool = False
     """Wait for an outside process to attach as this ONU."""
 

@@ -12,7 +12,10 @@ DEFAULT_PROFILE = "dscm-6x10"
 
 @dataclass(frozen=True)
 class ProfileRules:
-    """Keys are written `section.key`, where the section `onus` stands for each ONU."""
+    """One profile's defaults, refused keys and loss budgets.
+
+    Keys are written `section.key`, where the section `onus` stands for each ONU.
+    """
 
     defaults: Mapping[str, Any]
     refused: tuple[str, ...]
@@ -55,7 +58,7 @@ PROFILE_RULES = {"dscm-6x10": _DSCM, "dscm-4x8": _DSCM, "ofdma-256": _OFDMA, "cd
 
 
 def apply_profile(data: dict[str, Any], profile: str) -> dict[str, Any]:
-    """A copy of a scenario as written, with the profile's defaults. Refused keys are mistakes."""
+    """Return a copy of a scenario's data with the profile's defaults, or refuse its keys."""
     rules = PROFILE_RULES[profile]
     data = {"olt": {}, "plant": {}} | {name: _copied(part) for name, part in data.items()}
     errors = {

@@ -1,4 +1,4 @@
-"""Which captures a run is to save."""
+"""The section of a scenario that says which captures a run saves."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -13,13 +13,13 @@ ONU_KINDS = ("header", "tfit", "payload")
 
 
 class RecordSection(Section):
-    """Save captures of one kind as SigMF, under recorded/ in the output folder."""
+    """A rule that saves captures of one kind as SigMF, under recorded/ in the output folder."""
 
     node: Name
-    """olt, an ONU, a group, or * for every ONU."""
+    """The node to record: olt, an ONU, a group, or * for every ONU."""
     kind: Literal["window", "serial", "burst", "tfit", "quiet", "watch", "header", "payload"]
     limit: Annotated[int, Between(1, 100_000)] = 4
-    """For each node."""
+    """The most captures to save for each node."""
     from_ms: Milliseconds = 0.0
     keep_empty: bool = False
     """Also save windows in which nothing was sent and nothing was found."""
@@ -34,7 +34,7 @@ class RecordSection(Section):
 
 
 def parse_recording(text: str) -> dict[str, Any]:
-    """The entry for a `--record NODE:KIND[:LIMIT]`. A node's name may itself hold colons."""
+    """Return the entry for a `--record NODE:KIND[:LIMIT]`. A node's name may hold colons."""
     parts = text.split(":")
     limit = {"limit": parts.pop()} if len(parts) > 2 and not parts[-1].strip().isalpha() else {}
     if len(parts) < 2:

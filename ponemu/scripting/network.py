@@ -18,9 +18,10 @@ EVENTS_IN_AN_ERROR = 12
 
 
 class Network:
-    """Emulated time stands still, except while `advance`, `run` or a wait is being awaited.
+    """A running network that a script advances, changes and reads.
 
-    Wherever an ONU is named, a serial number or a group will do, or "*" for all.
+    Emulated time stands still, except while `advance`, `run` or a wait is being awaited. Wherever
+    an ONU is named, a serial number or a group will do, or "*" for all.
     """
 
     def __init__(self, session: Session) -> None:
@@ -32,14 +33,16 @@ class Network:
 
     @property
     def now_ms(self) -> float:
+        """The emulated time."""
         return self._session.now_ps / MS
 
     @property
     def onu_names(self) -> list[str]:
+        """The names of all ONUs."""
         return list(self._session.emulation.onus)
 
     async def add_onu(self, name: str, /, **keys: Any) -> list[str]:
-        """Takes the keys of a scenario's ONU or group, and returns the new names.
+        """Add an ONU or a group with a scenario's keys, and return the new names.
 
         It is powered on now, unless `power_on_ms` is later or None.
         """
@@ -47,24 +50,27 @@ class Network:
         return await self._session.add_onu({"name": name, **keys})
 
     def inject(self, action: str, /, onu: str | None = None, **keys: Any) -> None:
-        """Any event of a scenario. Without `at_ms` it happens as soon as time goes on."""
+        """Schedule any event of a scenario. Without `at_ms` it happens as soon as time goes on."""
         self._check_open()
         for name in [None] if onu is None else self._names(onu):
             self._session.inject({"action": action, "onu": name, **keys})
         self._unseen = self._log.count
 
     def power_on(self, onu: str) -> None:
+        """Switch an ONU on."""
         self.inject("power_on", onu)
 
     def power_off(self, onu: str) -> None:
+        """Switch an ONU off."""
         self.inject("power_off", onu)
 
     async def advance(self, ms: float) -> None:
+        """Let this much emulated time pass, whatever the scenario's duration."""
         await self._session.advance_to(self._after_ps(ms))
         self._unseen = self._log.count
 
     async def run(self) -> Result:
-        """To the end that the scenario's `duration_ms` or `stop_when` gives."""
+        """Run to the end that `duration_ms` or `stop_when` gives, and return the result."""
         self._check_open()
         await self._session.run()
         self._unseen = self._log.count
@@ -73,7 +79,7 @@ class Network:
     async def wait_for_state(
         self, onu: str, state: State = "operation", *, timeout_ms: float = TIMEOUT_MS
     ) -> None:
-        """Until all the ONUs named are in this state, which they may be already."""
+        """Advance until all the ONUs named are in this state, which they may be already."""
         if state not in get_args(State):
             raise InputError(f"unknown state {state!r}{suggestion(str(state), get_args(State))}")
         names, first = self._names(onu), self._log.count
@@ -97,7 +103,7 @@ class Network:
         timeout_ms: float = TIMEOUT_MS,
         **fields: Any,
     ) -> Record:
-        """The next event of this name whose fields have these values.
+        """Advance until the next event of this name with these field values, and return it.
 
         It may have come in the same instant as the one that ended the last wait.
         """
@@ -121,7 +127,7 @@ class Network:
     async def wait_until(
         self, condition: Callable[[], object], *, timeout_ms: float = TIMEOUT_MS
     ) -> None:
-        """`condition` is asked after every step of the nodes."""
+        """Advance until `condition` holds. It is called after every step of the nodes."""
         if not await self._session.advance_until(condition, self._after_ps(timeout_ms)):
             raise self._timeout("the condition did not come true", timeout_ms)
         self._unseen = self._log.count
@@ -129,28 +135,28 @@ class Network:
     def events(
         self, event: str | None = None, /, *, node: str | None = None, **fields: Any
     ) -> list[Record]:
-        """Those that match among the last 100,000, in time order."""
+        """Return the matching events among the last 100,000, in time order."""
         is_wanted = matcher(event, self._nodes(node), fields)
         records = (record for _, record in self._log.since(0) if is_wanted(record))
         return sorted(records, key=lambda record: record.time_ps)
 
     def recent_events(self, count: int = 30) -> str:
-        """The last protocol events as lines of text, without the routine of each burst."""
+        """Return the last protocol events as lines of text, without the routine of each burst."""
         return self._log.tail(count)
 
     def onu(self, name: str) -> OnuResult:
-        """One ONU's part of `result`."""
+        """Return one ONU's part of `result`."""
         return self.result()["onus"][self.name_of(name)]
 
     def name_of(self, onu: str) -> str:
-        """The name of the one ONU with this name or serial number."""
+        """Return the name of the one ONU with this name or serial number."""
         names = self._names(onu)
         if len(names) != 1:
             raise InputError(f"{onu!r} stands for {len(names)} ONUs, but one is wanted")
         return names[0]
 
     def result(self) -> Result:
-        """As in result.json, of the run so far. Once the network is closed, the final one."""
+        """Return the result so far, as in result.json, or the final one once it is closed."""
         return self._session.result()
 
     def _names(self, onu: str) -> list[str]:

@@ -31,9 +31,10 @@ async def open_network(
     token_file: Path | None = None,
     insecure: bool = False,
 ) -> AsyncIterator[Network]:
-    """A network at time 0, from a mapping, a file or a bundled scenario, or else with no ONU.
+    """Open a network at time 0, from a mapping, a file or a bundled scenario.
 
-    However the block ends, the files in `out` are complete and no process is left.
+    Without a source it has no ONU. However the block ends, the files in `out` are complete and no
+    process is left.
     """
     hosting = Hosting(
         transport=transport,
@@ -62,7 +63,7 @@ async def serve_node(
     token_file: Path | None = None,
     insecure: bool = False,
 ) -> None:
-    """Be the node `name` of the plant at HOST:PORT until its run is over, as `ponemu onu` is."""
+    """Run the node `name` for the plant at HOST:PORT until its run ends, as `ponemu onu` does."""
     from ponemu.rpc import client  # a network in one process needs no gRPC
 
     plant = endpoint_from(connect, token_file, insecure, tls_ca)

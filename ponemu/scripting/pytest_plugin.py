@@ -13,6 +13,7 @@ _NETWORK = pytest.StashKey["Network"]()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
+    """Add the option --ponemu-transport."""
     parser.getgroup("ponemu").addoption(
         "--ponemu-transport",
         choices=("inprocess", "grpc"),
@@ -22,6 +23,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 def pytest_configure(config: pytest.Config) -> None:
+    """Register the `ponemu` marker."""
     config.addinivalue_line(
         "markers", "ponemu(source, overrides, **options): open_network's arguments for `network`"
     )
@@ -31,6 +33,7 @@ def pytest_configure(config: pytest.Config) -> None:
 def pytest_runtest_makereport(
     item: pytest.Item,
 ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    """Add the network's last protocol events to the report of a test that failed."""
     report = yield
     if report.failed and (failed := item.stash.get(_NETWORK, None)):
         title = f"ponemu: the last protocol events, up to {failed.now_ms:.3f} ms"

@@ -60,7 +60,10 @@ def prepare_session(
     observers: Iterable[Observer],
     report: bool = True,
 ) -> Session:
-    """The output folder is touched only once the rest has been found sound."""
+    """Load a scenario, prepare its output folder, and return a session that is yet to start.
+
+    The folder is touched only once everything else has been found valid.
+    """
     written = source.as_data() if isinstance(source, Scenario) else source
     scenario = load_scenario(written, overrides, seed=seed)
     hosting.check_factories([onu.name for onu in scenario.onus])
@@ -80,7 +83,7 @@ def observed_session(
     observers: Iterable[Observer],
     report: bool,
 ) -> Session:
-    """A session with these observers, and with a folder also its recorder and its reporter.
+    """Return a session with these observers and, given a folder, its recorder and reporter.
 
     Those two are imported only when wanted, since a sweep's many runs have no folder.
     """

@@ -20,7 +20,7 @@ def random_iq(rng):
     return {name: rng.uniform(-limit, limit, 2).tolist() for name, limit in limits}
 
 
-def network(seed, leaves=4, snr_db=12.9, ripple=None, **olt):
+def network(seed, onu_count=4, snr_db=12.9, ripple=None, **olt):
     """Every transmitter and receiver has its own impairments, over the whole range."""
     rng = np.random.default_rng(seed)
 
@@ -30,7 +30,7 @@ def network(seed, leaves=4, snr_db=12.9, ripple=None, **olt):
     onus = [
         {"name": f"leaf{k}", "snr_db": snr_db, "laser_offset_mhz": rng.uniform(-500, 500)}
         | optics()
-        for k in range(leaves)
+        for k in range(onu_count)
     ]
     return {"seed": seed, "onus": onus, "olt": {"reach_km": [0, 2]} | optics() | olt}
 
@@ -99,7 +99,7 @@ def test_four_leaves_at_100_km_calibrate_the_hub_from_their_own_processes(profil
     [("dscm-6x10", 7.33, "least_squares"), ("dscm-4x8", 12.9, "godard")],
 )
 def test_both_ends_of_both_directions_are_calibrated(profile, snr_db, estimator):
-    scenario = network(2, leaves=2, snr_db=snr_db, iq_estimator=estimator)
+    scenario = network(2, onu_count=2, snr_db=snr_db, iq_estimator=estimator)
     result, log = run_logged(duration_ms=1.6, profile=profile, **scenario)
     assert_calibrated(result)
     assert not log.find("onu_calibrated", comb=True)
@@ -125,7 +125,7 @@ def test_the_residual_images_are_small_in_both_directions(ripple, limit_db):
 
 
 def test_a_leaf_tunes_away_from_a_degenerate_offset():
-    scenario = network(4, leaves=1)
+    scenario = network(4, onu_count=1)
     scenario["onus"][0]["lo_offset_mhz"] = 0
     result, log = run_logged(duration_ms=1.5, **scenario)
     assert log.find("oscillator_detuned")

@@ -62,4 +62,5 @@ def calibrate(
 
 
 def register(app: typer.Typer) -> None:
+    """Add this module's commands to the application."""
     app.command()(calibrate)

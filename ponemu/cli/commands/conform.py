@@ -17,11 +17,14 @@ if TYPE_CHECKING:
 
 
 class NodeUnderTest(StrEnum):
+    """The kinds of node that have a conformance suite."""
+
     ONU = "onu"
     OLT = "olt"
 
 
 def register(app: typer.Typer) -> None:
+    """Add this module's commands to the application."""
     app.command()(conform)
 
 
@@ -121,7 +124,7 @@ def _run(runner: "Runner", cases: list["Case"], junit: Path | None) -> int:
     verdicts: list[CaseVerdict] = []
 
     def save() -> None:
-        """After every case, so that however the suite ends, what it has not done is an error."""
+        """Write the JUnit file, in which each case that has not run yet stands as an error."""
         if junit:
             rest = cases[len(verdicts) :]
             undone = [CaseVerdict(case.name, "aborted", "the suite was cut short") for case in rest]

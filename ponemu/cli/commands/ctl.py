@@ -36,9 +36,10 @@ AsJson: TypeAlias = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 class InterspersedOptionsGroup(TyperGroup):
-    """Takes its own options after the subcommand too, which is where people put them."""
+    """A command group that also takes its own options after the subcommand."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Move the group's own options to the front, and then parse as usual."""
         is_flag = {name: getattr(p, "is_flag", False) for p in self.params for name in p.opts}
         own, others, words = [], [], iter(args)
         for word in words:
@@ -52,6 +53,7 @@ class InterspersedOptionsGroup(TyperGroup):
 
 
 def register(app: typer.Typer) -> None:
+    """Add this module's commands to the application."""
     onu = typer.Typer(help="List, show, add, power and discipline ONUs.", no_args_is_help=True)
     onu.command("list")(list_onus)
     onu.command()(show)

@@ -11,6 +11,7 @@ from ponemu.cli.capture_reports import report_each
 
 
 def register(app: typer.Typer) -> None:
+    """Add this module's commands to the application."""
     app.command()(detect)
 
 

@@ -10,6 +10,7 @@ from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, Endpoint, endpoint_from
 
 
 def register(app: typer.Typer) -> None:
+    """Add this module's commands to the application."""
     app.command()(olt)
     app.command()(onu)
 

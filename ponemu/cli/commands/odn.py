@@ -19,4 +19,5 @@ class PlantOnlyCommand(TyperCommand):
 
 
 def register(app: typer.Typer) -> None:
+    """Add this module's commands to the application."""
     app.command("odn", cls=PlantOnlyCommand, help=HELP)(run)

@@ -7,6 +7,7 @@ import typer
 
 
 def register(app: typer.Typer) -> None:
+    """Add this module's commands to the application."""
     app.command()(report)
 
 

@@ -11,6 +11,7 @@ from ponemu.outputs import prepare_output_folder
 
 
 def register(app: typer.Typer) -> None:
+    """Add this module's commands to the application."""
     app.command()(reproduce)
 
 

@@ -9,6 +9,7 @@ from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, LOOPBACK, NODE_TIMEOUT_S, endp
 
 
 def register(app: typer.Typer) -> None:
+    """Add this module's commands to the application."""
     app.command()(run)
 
 

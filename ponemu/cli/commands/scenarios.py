@@ -11,6 +11,7 @@ from ponemu.errors import InputError
 
 
 def register(app: typer.Typer) -> None:
+    """Add this module's commands to the application."""
     app.command()(check)
     app.command()(scenarios)
     app.command()(schema)

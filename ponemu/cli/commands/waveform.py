@@ -20,6 +20,7 @@ Rates and frequencies default to those of the papers' experiments."""
 
 
 def register(app: typer.Typer) -> None:
+    """Add this module's commands to the application."""
     app.command(epilog=_KINDS)(waveform)
 
 

@@ -1,4 +1,4 @@
-"""Each ONU's progress: a live table on a terminal, plain lines anywhere else."""
+"""Shows each ONU's progress: as a live table on a terminal, and as plain lines anywhere else."""
 
 import os
 import time
@@ -34,13 +34,14 @@ HEARTBEAT_LINE_S = 10.0
 
 
 def progress_display(stream: TextIO) -> Observer:
+    """Return the observer that suits this stream: a live table or plain lines."""
     console = Console(file=stream)
     return LiveTable(console) if stream.isatty() and console.is_interactive else PlainLines(stream)
 
 
 @contextmanager
 def unless_closed(stream: TextIO) -> Iterator[None]:
-    """After `| head`, the run's files and exit status are still wanted."""
+    """Ignore a closed pipe, since after `| head` the run's files and status are still wanted."""
     try:
         yield
     except (BrokenPipeError, SystemExit):  # rich turns the first into the second
@@ -48,11 +49,12 @@ def unless_closed(stream: TextIO) -> Iterator[None]:
 
 
 def state_text(state: str) -> Text:
+    """Return the name of an ONU state in its colour."""
     return Text(state, STATE_STYLES.get(state, JOINING_STYLE))
 
 
 def _notice(record: Record) -> str | None:
-    """What a person should hear of, changes of state aside."""
+    """Return the line for an alarm or a notable event of the plant, or None for other events."""
     fields = {key: value for key, value in record.fields.items() if value is not None}
     if record.node == OLT and record.event == "alarm":
         subject, what = OLT, f"alarm {fields.pop('kind', '')}"
@@ -64,16 +66,20 @@ def _notice(record: Record) -> str | None:
 
 
 class PlainLines(Observer):
+    """Prints a line for each change of state, alarm and scenario event."""
+
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
         self._printed_s = time.monotonic()
 
     def on_notice(self, text: str) -> None:
+        """Print the text at once."""
         self._printed_s = time.monotonic()
         with unless_closed(self._stream):
             print(text, file=self._stream, flush=True)
 
     def on_event(self, record: Record) -> None:
+        """Print a notable event, or a line that shows progress if none has come for long."""
         if record.event == "state" and record.node != OLT:
             self.on_notice(
                 timed_line(record.time_ps, f"{record.node}: {record.fields.get('state')}")
@@ -94,6 +100,8 @@ class _OnuRow:
 
 
 class LiveTable(Observer):
+    """Redraws a table of the ONUs in a terminal while the run goes on."""
+
     def __init__(self, console: Console) -> None:
         self._console = console
         self._rows: dict[str, _OnuRow] = {}
@@ -101,17 +109,21 @@ class LiveTable(Observer):
         self._live = Live(console=console, get_renderable=self._draw, transient=True)
 
     def on_start(self, scenario: Scenario, folder: Path | None) -> None:
+        """Start the display, with a row for each ONU."""
         self._title, self._duration_ms = scenario.name, scenario.duration_ms
         self._rows = {onu.name: _OnuRow() for onu in scenario.onus}
         self._live.start()
 
     def on_notice(self, text: str) -> None:
+        """Print the text above the table."""
         self._console.print(Text(text))
 
     def on_step(self, turn: Turn, actions: Sequence[Action], arrivals: Sequence[Arrival]) -> None:
+        """Keep the emulated time for the progress bar."""
         self._now_ps = turn.step.time_ps
 
     def on_event(self, record: Record) -> None:
+        """Print a notable event, or update the row of its ONU."""
         if notice := _notice(record):
             self.on_notice(notice)
         elif record.node == PLANT and record.event == "packets_delivered":
@@ -124,6 +136,7 @@ class LiveTable(Observer):
             self._rows.setdefault(record.node, _OnuRow()).attempts += 1
 
     def on_finish(self, result: Result) -> None:
+        """Remove the table."""
         self._live.stop()
 
     def _draw(self) -> Group:

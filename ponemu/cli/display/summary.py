@@ -27,6 +27,7 @@ Row = Sequence[str | Text]
 
 
 def print_summary(result: Result, folder: Path, stream: TextIO) -> None:
+    """Print a result's tables and its verdict, and say where its files are."""
     console = Console(file=stream, width=None if stream.isatty() else PIPE_WIDTH, highlight=False)
     tables = {
         ACTIVATION_HEADINGS: _activation_rows(result),

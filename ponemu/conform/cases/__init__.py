@@ -1,4 +1,4 @@
-"""The two suites."""
+"""The conformance suites for an ONU and for an OLT."""
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
@@ -16,7 +16,7 @@ SUITES: dict[Role, tuple[Case, ...]] = {
 
 
 def chosen_cases(role: Role, patterns: Sequence[str] = ()) -> list[Case]:
-    """Those whose names match any of the patterns, in the suite's order; with none, all."""
+    """Return the cases that match any of the patterns, in the suite's order, or all if none."""
     names = [case.name for case in SUITES[role]]
     for pattern in patterns:
         if not any(fnmatchcase(name, pattern) for name in names):

@@ -12,10 +12,10 @@ from ponemu.conform.monitor import GrantResponse
 from ponemu.conform.verdict import CaseBlockedError, CaseFailedError, require
 
 IMAGE_LIMIT_DB = CLEAN_IMAGE_DB + 3
-"""The OLT passes what it measures to be clean, and its measurement has an error."""
+"""The strongest image allowed: the OLT's own limit, with a margin for its measurement error."""
 
 ORDER_FRAMES = 8
-"""For an operator's order to reach the ONU and take effect."""
+"""The frames allowed for an operator's command to reach the ONU and take effect."""
 
 SHORT_TO2_FRAMES = 4
 
@@ -123,13 +123,12 @@ async def disable_enable(bench: Bench) -> str:
 
 
 def _require_aligned_serial_numbers(bench: Bench) -> None:
-    """Its nearest light is taken for the answer, however far off that is."""
+    """Fail if a serial number is mistimed. The nearest transmission counts as a grant's answer."""
     for observed in bench.monitor.grants:
         due_ps = observed.due_ps(bench.truth().round_trip_ps)
         if observed.grant.kind == GrantKind.SERIAL_NUMBER and due_ps + FRAME_PS < bench.now_ps:
-            late_ps = min(
-                (one.at_ps - due_ps for one in bench.transmissions()), key=abs, default=FRAME_PS
-            )
+            offsets_ps = (one.at_ps - due_ps for one in bench.transmissions())
+            late_ps = min(offsets_ps, key=abs, default=FRAME_PS)
             is_answer = abs(late_ps) < FRAME_PS / 2
             problem = f"its serial number arrived {_lateness(late_ps)}"
             require(not is_answer or abs(late_ps) <= ALIGNED_PS, problem)

@@ -44,11 +44,7 @@ async def headers(bench: Bench) -> str:
         problem = f"header {after.frame} came {off_ps / NS:.1f} ns off its announced time"
         require(abs(off_ps) <= GRID_TOLERANCE_PS, problem)
     require(all(all(frame.ploams) for frame in frames), "a message has a wrong MIC or type")
-    windows = [
-        observed
-        for observed in bench.monitor.grants
-        if observed.grant.kind == GrantKind.REGISTRATION
-    ]
+    windows = [one for one in bench.monitor.grants if one.grant.kind == GrantKind.REGISTRATION]
     require(windows, "no registration window opened")
     require(not bench.monitor.messages(RegistrationResponse), "it answered a code that nobody sent")
     return f"{len(frames)} headers, {len(windows)} windows"
@@ -162,7 +158,7 @@ async def _is_kept_out(bench: Bench, flaw: str) -> str:
 
 
 def _same_seed_onu(config: OnuConfig) -> Node:
-    """ONUs with one seed draw the same codes."""
+    """Build an ONU with a fixed seed, so that two of them draw the same codes."""
     return Onu(replace(config, seed=0))
 
 
@@ -174,7 +170,7 @@ def _late_onu(config: OnuConfig) -> Node:
 
 
 def _wrong_mic_onu(config: OnuConfig) -> Node:
-    """Its case offers a single code."""
+    """Build an ONU whose serial number has a wrong MIC. Its case must offer a single code."""
     forged = Ploam(SerialNumberOnu(config.serial, 0, 0)).pack(WRONG_KEY)
     samples = PROFILES[config.profile].registration.serial_modem.modulate(forged, 0)
     amplitude = amplitude_of(config.launch_dbm + config.registration_level_db)

@@ -7,7 +7,7 @@ from ponemu.conform.verdict import CaseBlockedError, require
 TRAFFIC_FRAMES = 12
 DELIVERY_FRAMES = 8
 WORST_BER = 1e-2
-"""Raw errors are a few in 10¹² here, but half of the bits for a payload that has been altered."""
+"""The highest raw BER allowed. It is a few in 10¹² here, but one half for an altered payload."""
 
 OLT_SKEW_LIMIT_PS = 1.0
 OLT_IMBALANCE_LIMIT_DB = 0.2

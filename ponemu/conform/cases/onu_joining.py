@@ -1,4 +1,4 @@
-"""Cases for an ONU that is not let in. They dictate each header, to say what our OLT would not."""
+"""Cases for an ONU that is not let in. They script each header, to send what our OLT would not."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -30,7 +30,10 @@ RETUNED_HZ = 5e6
 
 ANSWER_FRAMES = 2
 UNPROMPTED_SPANS = (1, 1, 2, 4, 8)
-"""After each of its first failures. Fair draws from 16 all stay within these once in 16,384."""
+"""The back-off spans, in windows, that an ONU uses by itself after its first failures.
+
+Fair draws from 16 windows all stay within these only once in 16,384 runs.
+"""
 
 PROMPTED_ATTEMPTS = len(UNPROMPTED_SPANS) + 1
 ATTEMPTS = PROMPTED_ATTEMPTS + 4
@@ -41,8 +44,8 @@ async def silent_unless_asked(bench: Bench) -> str:
     """It sends nothing while headers hold no window, and only grants for others."""
     for _ in range(WAIT_FRAMES):
         await _send(bench, [_serial_grant(), *_full_grants(bench)])
-        if transmissions := bench.transmissions():
-            raise CaseFailedError(f"unasked, it sent {transmissions[0]}")
+        if signals := bench.transmissions():
+            raise CaseFailedError(f"unasked, it sent {signals[0]}")
     await _await_registration(bench)
     return f"dark for {WAIT_FRAMES} frames"
 
@@ -82,19 +85,14 @@ async def back_off(bench: Bench) -> str:
     problem = f"asked to skip up to {LONGEST_BACK_OFF_WINDOWS - 1} windows, it skipped {prompted}"
     require(is_heeded and len(set(prompted)) > 1, problem)
     require(any(unprompted), "after many failures, it still skipped no window unprompted")
-    transmissions = [attempt.transmission for attempt in attempts]
-    require(
-        not all(_is_same_code(transmissions[0], one) for one in transmissions),
-        "it never drew a new code",
-    )
+    signals = [attempt.transmission for attempt in attempts]
+    require(not all(_is_same_code(signals[0], one) for one in signals), "it never drew a new code")
     first_db = bench.scenario.onus[0].registration_level_db
-    for count, transmission in enumerate(transmissions):
+    for count, transmission in enumerate(signals):
         due_db = min(first_db + count * RAMP_STEP_DB, bench.profile.registration.loudest_level_db)
         problem = f"attempt {count + 1} was at {transmission.level_db:.1f} dB, not {due_db:.1f} dB"
         require(abs(transmission.level_db - due_db) <= LEVEL_TOLERANCE_DB, problem)
-    return (
-        f"skipped {min(skips)} to {max(skips)} windows, up to {transmissions[-1].level_db:.1f} dB"
-    )
+    return f"skipped {min(skips)} to {max(skips)} windows, up to {signals[-1].level_db:.1f} dB"
 
 
 async def wrong_mic(bench: Bench) -> str:
@@ -102,15 +100,13 @@ async def wrong_mic(bench: Bench) -> str:
     response = _response(bench, await _await_registration(bench))
     sent = len(bench.transmissions())
     await _send(bench, [_serial_grant()], [Ploam(response).pack(WRONG_KEY)])
-    require(
-        len(bench.transmissions()) == sent, "it obeyed a Registration_Response with a wrong MIC"
-    )
+    is_ignored = len(bench.transmissions()) == sent
+    require(is_ignored, "it obeyed a Registration_Response with a wrong MIC")
     disable = DisableSerialNumber(DisableSerialNumber.DISABLE, bench.serial())
     await _send(bench, [], [Ploam(disable).pack(WRONG_KEY)])
     await _send(bench, [_serial_grant()], [_with_mic(bench, response)])
-    require(
-        len(bench.transmissions()) > sent, "after two forged messages, it ignored a genuine one"
-    )
+    is_obeyed = len(bench.transmissions()) > sent
+    require(is_obeyed, "after two forged messages, it ignored a genuine one")
     return "two forged messages ignored"
 
 
@@ -131,13 +127,16 @@ async def ranging_timeout(bench: Bench) -> str:
 async def _send(
     bench: Bench, grants: Sequence[Grant], ploams: Sequence[bytes] = (), **parameters: Any
 ) -> None:
-    """One header, and the rest of its frame, in which any answer comes."""
+    """Send one header, and advance through the rest of its frame, in which any answer comes."""
     bench.generator.prepare(grants, ploams, **parameters)
     await bench.advance()
 
 
 async def _await_registration(bench: Bench) -> int:
-    """Returns the window. With a single code on offer, the ONU's is known."""
+    """Open windows until the ONU registers, and return that window's number.
+
+    Only one code is on offer, so the ONU's code is known.
+    """
     for _ in range(WAIT_FRAMES):
         await _send(bench, [WINDOW], codes=1)
         for attempt in bench.answers(GrantKind.REGISTRATION):
@@ -146,7 +145,7 @@ async def _await_registration(bench: Bench) -> int:
 
 
 async def _unanswered_attempts(bench: Bench) -> list[GrantResponse]:
-    """The headers first announce the longest back-off, and then none."""
+    """Collect registration attempts while headers announce the longest back-off, then none."""
     attempts: list[GrantResponse] = []
     for frame in range(WAIT_FRAMES + ATTEMPTS * (ANSWER_FRAMES + LONGEST_BACK_OFF_WINDOWS)):
         answered = frame - ANSWER_FRAMES if frame >= ANSWER_FRAMES else NO_WINDOW

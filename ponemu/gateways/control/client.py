@@ -1,4 +1,4 @@
-"""Calls to a live network, with every failure as a plain error."""
+"""The client of proto/control.proto, which turns every failure into a plain error."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
@@ -17,14 +17,17 @@ RETRY_S = 0.1
 
 
 class ControlClient:
-    """`timeout_s` bounds the wait for a network that is still starting, or does not answer."""
+    """Calls the Control service of a live network.
+
+    `timeout_s` bounds the wait for a network that is still starting, or that does not answer.
+    """
 
     def __init__(self, plant: Endpoint, timeout_s: float) -> None:
         self._plant, self._timeout_s = plant, timeout_s
         self._metadata = token_metadata(plant)
 
     def call(self, method: str, **fields: Any) -> Any:
-        """The reply to the method of this name, whose request has these fields."""
+        """Call the method of this name with a request of these fields, and return the reply."""
         described = wire.DESCRIPTOR.services_by_name["Control"].methods_by_name[method]
         request = getattr(wire, described.input_type.name)(**fields)
 
@@ -37,7 +40,7 @@ class ControlClient:
     def follow(
         self, events: list[str], nodes: list[str], on_event: Callable[[wire.LoggedEvent], bool]
     ) -> None:
-        """Until the run is over, or `on_event` returns False."""
+        """Pass each matching event to `on_event`, until it returns False or the run is over."""
         request = wire.FollowEventsRequest(events=events, nodes=nodes)
 
         async def follow() -> None:

@@ -28,7 +28,10 @@ LONGEST_DETAILS = 2000
 
 
 class ControlService(ControlServicer):
-    """Give `add_to` to the plant's server, and then `drive` the session."""
+    """The gRPC service through which `ponemu ctl` steers a session.
+
+    Give `add_to` to the plant's server, and then `drive` the session.
+    """
 
     def __init__(self, start_paused: bool = False) -> None:
         self._start_paused = start_paused
@@ -38,6 +41,7 @@ class ControlService(ControlServicer):
         self._starting: asyncio.Task[None] | None = None
 
     def add_to(self, server: grpc.aio.Server) -> None:
+        """Add this service to a server, with health checking and reflection."""
         add_ControlServicer_to_server(self, server)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
         names = (CONTROL, PLANT, health.SERVICE_NAME, reflection.SERVICE_NAME)
@@ -45,7 +49,7 @@ class ControlService(ControlServicer):
         self._starting = asyncio.create_task(self._report_health(is_serving=False))
 
     async def drive(self, session: Session) -> None:
-        """Run until told to stop, whatever the scenario's duration."""
+        """Run the session until it is told to stop, whatever the scenario's duration."""
         self._live = session, Network(session)
         if self._start_paused:
             session.pause()
@@ -63,51 +67,61 @@ class ControlService(ControlServicer):
             await self._health.enter_graceful_shutdown()
 
     async def GetStatus(self, request: wire.StatusRequest, context: Any) -> wire.NetworkStatus:
+        """Return the emulated time and the number of ONUs in operation."""
         async with self._serving(context) as (session, _):
             return _status(session)
 
     async def ListOnus(self, request: wire.ListOnusRequest, context: Any) -> wire.OnuList:
+        """Return the status of every ONU."""
         async with self._serving(context) as (_, network):
             return _onu_list(network, network.onu_names)
 
     async def GetOnu(self, request: wire.GetOnuRequest, context: Any) -> wire.OnuStatus:
+        """Return the status of one ONU, given its name or serial number."""
         async with self._serving(context) as (_, network):
             return _onu_list(network, [network.name_of(request.onu)]).onus[0]
 
     async def AddOnu(self, request: wire.AddOnuRequest, context: Any) -> wire.OnuList:
+        """Add an ONU or a group, and return the new ONUs once they have attached."""
         async with self._serving(context) as (_, network):
             # A caller who hangs up must not leave an ONU half added.
             adding = network.add_onu(request.name, **_keys(request.keys_json))
             return _onu_list(network, await asyncio.shield(adding))
 
     async def Inject(self, request: wire.InjectRequest, context: Any) -> wire.NetworkStatus:
+        """Schedule a scenario event."""
         async with self._serving(context) as (session, network):
             keys = {"onu": request.onu or None} | _keys(request.keys_json)
             network.inject(request.action, **keys)
             return _status(session)
 
     async def Pause(self, request: wire.StatusRequest, context: Any) -> wire.NetworkStatus:
+        """Hold emulated time still."""
         async with self._serving(context) as (session, _):
             session.pause()
             return _status(session)
 
     async def Advance(self, request: wire.AdvanceRequest, context: Any) -> wire.NetworkStatus:
+        """Pause, and then advance by the requested time."""
         async with self._serving(context) as (session, network):
             session.pause()
             await network.advance(request.duration_ps / MS)
             return _status(session)
 
     async def Resume(self, request: wire.StatusRequest, context: Any) -> wire.NetworkStatus:
+        """Let emulated time run."""
         async with self._serving(context) as (session, _):
             session.resume()
             return _status(session)
 
     async def Stop(self, request: wire.StatusRequest, context: Any) -> wire.NetworkStatus:
+        """End the run."""
         async with self._serving(context) as (session, _):
             session.stop()
             return _status(session)
 
     async def FollowEvents(self, request: wire.FollowEventsRequest, context: Any) -> None:  # type: ignore[override]
+        """Stream the matching events until the run is over, or the reader falls too far behind."""
         queue: asyncio.Queue[Record | None] = asyncio.Queue()
 
         def offer(record: Record) -> None:

@@ -115,7 +115,7 @@ class ControlServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Inject(self, request, context):
-        """Any event of a scenario, such as power_off or disable. It happens as soon as time goes on.
+        """Schedules any event of a scenario, such as power_off. It happens as soon as time goes on.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -141,7 +141,7 @@ class ControlServicer:
         raise NotImplementedError('Method not implemented!')
 
     def FollowEvents(self, request, context):
-        """Events from now on, until the run is over. The response's headers are sent once the stream
+        """Streams the events from now until the run is over. The response's headers are sent once it
         is listening. A reader that falls 100,000 events behind gets RESOURCE_EXHAUSTED.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)

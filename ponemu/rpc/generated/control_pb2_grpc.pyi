@@ -42,13 +42,13 @@ class ControlStub:
     AddOnu: _grpc.UnaryUnaryMultiCallable[_control_pb2.AddOnuRequest, _control_pb2.OnuList]
     """Returns the new ONUs, once their processes have attached."""
     Inject: _grpc.UnaryUnaryMultiCallable[_control_pb2.InjectRequest, _control_pb2.NetworkStatus]
-    """Any event of a scenario, such as power_off or disable. It happens as soon as time goes on."""
+    """Schedules any event of a scenario, such as power_off. It happens as soon as time goes on."""
     Pause: _grpc.UnaryUnaryMultiCallable[_control_pb2.StatusRequest, _control_pb2.NetworkStatus]
     Advance: _grpc.UnaryUnaryMultiCallable[_control_pb2.AdvanceRequest, _control_pb2.NetworkStatus]
     """Pauses, and returns when that much emulated time has passed."""
     Resume: _grpc.UnaryUnaryMultiCallable[_control_pb2.StatusRequest, _control_pb2.NetworkStatus]
     FollowEvents: _grpc.UnaryStreamMultiCallable[_control_pb2.FollowEventsRequest, _control_pb2.LoggedEvent]
-    """Events from now on, until the run is over. The response's headers are sent once the stream
+    """Streams the events from now until the run is over. The response's headers are sent once it
     is listening. A reader that falls 100,000 events behind gets RESOURCE_EXHAUSTED.
     """
     Stop: _grpc.UnaryUnaryMultiCallable[_control_pb2.StatusRequest, _control_pb2.NetworkStatus]
@@ -63,13 +63,13 @@ class ControlAsyncStub(ControlStub):
     AddOnu: _aio.UnaryUnaryMultiCallable[_control_pb2.AddOnuRequest, _control_pb2.OnuList]  # type: ignore[assignment]
     """Returns the new ONUs, once their processes have attached."""
     Inject: _aio.UnaryUnaryMultiCallable[_control_pb2.InjectRequest, _control_pb2.NetworkStatus]  # type: ignore[assignment]
-    """Any event of a scenario, such as power_off or disable. It happens as soon as time goes on."""
+    """Schedules any event of a scenario, such as power_off. It happens as soon as time goes on."""
     Pause: _aio.UnaryUnaryMultiCallable[_control_pb2.StatusRequest, _control_pb2.NetworkStatus]  # type: ignore[assignment]
     Advance: _aio.UnaryUnaryMultiCallable[_control_pb2.AdvanceRequest, _control_pb2.NetworkStatus]  # type: ignore[assignment]
     """Pauses, and returns when that much emulated time has passed."""
     Resume: _aio.UnaryUnaryMultiCallable[_control_pb2.StatusRequest, _control_pb2.NetworkStatus]  # type: ignore[assignment]
     FollowEvents: _aio.UnaryStreamMultiCallable[_control_pb2.FollowEventsRequest, _control_pb2.LoggedEvent]  # type: ignore[assignment]
-    """Events from now on, until the run is over. The response's headers are sent once the stream
+    """Streams the events from now until the run is over. The response's headers are sent once it
     is listening. A reader that falls 100,000 events behind gets RESOURCE_EXHAUSTED.
     """
     Stop: _aio.UnaryUnaryMultiCallable[_control_pb2.StatusRequest, _control_pb2.NetworkStatus]  # type: ignore[assignment]
@@ -111,7 +111,7 @@ class ControlServicer(metaclass=_abc_1.ABCMeta):
         request: _control_pb2.InjectRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_control_pb2.NetworkStatus, _abc.Awaitable[_control_pb2.NetworkStatus]]:
-        """Any event of a scenario, such as power_off or disable. It happens as soon as time goes on."""
+        """Schedules any event of a scenario, such as power_off. It happens as soon as time goes on."""
 
     @_abc_1.abstractmethod
     def Pause(
@@ -141,7 +141,7 @@ class ControlServicer(metaclass=_abc_1.ABCMeta):
         request: _control_pb2.FollowEventsRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_control_pb2.LoggedEvent], _abc.AsyncIterator[_control_pb2.LoggedEvent]]:
-        """Events from now on, until the run is over. The response's headers are sent once the stream
+        """Streams the events from now until the run is over. The response's headers are sent once it
         is listening. A reader that falls 100,000 events behind gets RESOURCE_EXHAUSTED.
         """
 

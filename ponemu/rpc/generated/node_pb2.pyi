@@ -4,7 +4,7 @@ isort:skip_file
 How an OLT or an ONU attaches to the plant and takes its steps. See docs/wire-protocol.md.
 
 Times are picoseconds on the node's own clock. Frequencies count from the node's laser when it
-transmits, and from its oscillator when it listens.
+transmits, and from its local oscillator when it listens.
 """
 
 from collections import abc as _abc
@@ -30,7 +30,7 @@ class NodeMessage(_message.Message):
     REPLY_FIELD_NUMBER: _builtins.int
     CRASH_FIELD_NUMBER: _builtins.int
     crash: _builtins.str
-    """Instead of a Reply: why the node cannot go on. It aborts the run."""
+    """The reason why the node cannot go on, sent instead of a Reply. It aborts the run."""
     @_builtins.property
     def hello(self) -> Global___Hello: ...
     @_builtins.property
@@ -86,7 +86,7 @@ class Hello(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     PROFILES_FIELD_NUMBER: _builtins.int
     version: _builtins.int
-    """Of this protocol and of the air formats: 1."""
+    """The version of this protocol and of the air formats, which is 1."""
     name: _builtins.str
     """"olt", or the name of an ONU in the scenario."""
     @_builtins.property
@@ -238,7 +238,7 @@ Global___Input: _TypeAlias = Input  # noqa: Y015
 
 @_typing.final
 class Capture(_message.Message):
-    """What a Listen asked for: one block for each of its bands, in their order."""
+    """The samples that a Listen asked for: one block for each of its bands, in their order."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -263,7 +263,7 @@ Global___Capture: _TypeAlias = Capture  # noqa: Y015
 
 @_typing.final
 class Wake(_message.Message):
-    """A WakeAt has run out."""
+    """The timer that a WakeAt set has run out."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -284,7 +284,7 @@ Global___Wake: _TypeAlias = Wake  # noqa: Y015
 
 @_typing.final
 class Command(_message.Message):
-    """The operator's word. A node's first input is "power_on"."""
+    """A command from the operator. A node's first input is "power_on"."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -431,7 +431,7 @@ Global___Label: _TypeAlias = Label  # noqa: Y015
 
 @_typing.final
 class Listen(_message.Message):
-    """Samples some bands through one oscillator. It replaces a pending Listen of the same tag."""
+    """Samples some bands through one local oscillator. It replaces a pending Listen of the same tag."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -489,7 +489,7 @@ Global___Band: _TypeAlias = Band  # noqa: Y015
 
 @_typing.final
 class Trigger(_message.Message):
-    """A signal-detect pin, which watches bandwidth_hz around the centre of the first band."""
+    """A signal detector, which watches bandwidth_hz around the centre of the first band."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -498,9 +498,9 @@ class Trigger(_message.Message):
     UNTIL_PS_FIELD_NUMBER: _builtins.int
     bandwidth_hz: _builtins.float
     threshold_db: _builtins.float
-    """Above the receiver's noise in that bandwidth."""
+    """The threshold, relative to the receiver's noise in that bandwidth."""
     until_ps: _builtins.int
-    """If no light has begun by then, it lapses without a capture."""
+    """The time at which the Listen lapses without a capture, if no light has begun."""
     def __init__(
         self,
         *,
@@ -520,7 +520,9 @@ Global___Trigger: _TypeAlias = Trigger  # noqa: Y015
 
 @_typing.final
 class Tune(_message.Message):
-    """Sets the laser or the oscillator this far from where it runs free, for all later actions."""
+    """Sets the offset of the laser or the local oscillator from its free-running frequency, for all
+    later actions.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 

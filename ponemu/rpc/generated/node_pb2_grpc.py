@@ -45,7 +45,8 @@ class PlantServicer:
     """Missing associated documentation comment in .proto file."""
 
     def Attach(self, request_iterator, context):
-        """A node's whole life. It sends Hello and gets Welcome; then it answers each Step with one Reply.
+        """One call lasts the whole run. The node sends Hello and gets Welcome; then it answers each Step
+        with one Reply.
         The plant ends the call: with OK when the run is over, or else with a status that says why.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)

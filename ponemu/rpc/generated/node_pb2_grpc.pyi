@@ -4,7 +4,7 @@ isort:skip_file
 How an OLT or an ONU attaches to the plant and takes its steps. See docs/wire-protocol.md.
 
 Times are picoseconds on the node's own clock. Frequencies count from the node's laser when it
-transmits, and from its oscillator when it listens.
+transmits, and from its local oscillator when it listens.
 """
 
 from collections import abc as _abc
@@ -36,7 +36,8 @@ class PlantStub:
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> PlantAsyncStub: ...
     Attach: _grpc.StreamStreamMultiCallable[_node_pb2.NodeMessage, _node_pb2.PlantMessage]
-    """A node's whole life. It sends Hello and gets Welcome; then it answers each Step with one Reply.
+    """One call lasts the whole run. The node sends Hello and gets Welcome; then it answers each Step
+    with one Reply.
     The plant ends the call: with OK when the run is over, or else with a status that says why.
     """
 
@@ -44,7 +45,8 @@ class PlantStub:
 class PlantAsyncStub(PlantStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     Attach: _aio.StreamStreamMultiCallable[_node_pb2.NodeMessage, _node_pb2.PlantMessage]  # type: ignore[assignment]
-    """A node's whole life. It sends Hello and gets Welcome; then it answers each Step with one Reply.
+    """One call lasts the whole run. The node sends Hello and gets Welcome; then it answers each Step
+    with one Reply.
     The plant ends the call: with OK when the run is over, or else with a status that says why.
     """
 
@@ -55,7 +57,8 @@ class PlantServicer(metaclass=_abc_1.ABCMeta):
         request_iterator: _MaybeAsyncIterator[_node_pb2.NodeMessage],
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_node_pb2.PlantMessage], _abc.AsyncIterator[_node_pb2.PlantMessage]]:
-        """A node's whole life. It sends Hello and gets Welcome; then it answers each Step with one Reply.
+        """One call lasts the whole run. The node sends Hello and gets Welcome; then it answers each Step
+        with one Reply.
         The plant ends the call: with OK when the run is over, or else with a status that says why.
         """
 

@@ -28,6 +28,7 @@ REAP_INTERVAL_S = 0.2
 
 
 def main() -> None:
+    """Serve requests until standard input closes, and then kill the remaining nodes."""
     name_process("forkserver")
     gc.freeze()  # or each child's collector would touch, and so copy, every shared page
     children: dict[int, str] = {}

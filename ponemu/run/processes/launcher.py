@@ -19,7 +19,10 @@ _ENVIRONMENT = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS",
 
 
 class Launcher:
-    """`pids` and `endings` speak of each node's latest process."""
+    """The plant's client of the fork server.
+
+    `pids` and `exits` hold the ID of each node's latest process, and how that process ended.
+    """
 
     def __init__(self) -> None:
         self.pids: dict[str, int] = {}
@@ -29,6 +32,7 @@ class Launcher:
         self._updated = asyncio.Event()
 
     async def launch(self, names: Collection[str], plant: Endpoint, timeout_s: float) -> None:
+        """Start a process for each of these nodes, and wait until their process IDs are known."""
         server = self._server or await self._start()
         assert server.stdin, "it was started with a pipe"
         for name in names:
@@ -46,6 +50,7 @@ class Launcher:
                 raise RunAbortedError(f"no node was started in {timeout_s:g} s") from None
 
     async def close(self) -> None:
+        """End the fork server and every node that it started."""
         if self._server is None or self._server.stdin is None:
             return
         self._server.stdin.close()

@@ -21,7 +21,10 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def supervise(plant: Callable[[], int], timeout_s: float) -> int:
-    """Returns the exit status that `plant` returns. Call it before any thread or gRPC starts."""
+    """Run `plant` in a child process, and return the exit status that it returns.
+
+    Call this before any thread or gRPC starts. Raises RunAbortedError if the child dies or hangs.
+    """
     if not hasattr(os, "fork"):
         return plant()
     sys.stdout.flush()
@@ -54,7 +57,10 @@ def supervise(plant: Callable[[], int], timeout_s: float) -> int:
 
 
 def _await_exit(read_fd: int, timeout_s: float) -> bool:
-    """True when the plant ends, False if it falls silent. Time spent suspended does not count."""
+    """Return True when the plant ends, or False if it falls silent.
+
+    Time for which the run is suspended does not count.
+    """
     missed_beats = 0
     while (missed_beats - 2) * HEARTBEAT_S <= timeout_s:
         if not select.select([read_fd], [], [], HEARTBEAT_S)[0]:

@@ -1,4 +1,4 @@
-"""Settings of the process itself."""
+"""Settings of the current process: its allocator, its limit on open files, and its name."""
 
 import ctypes
 import signal
@@ -22,7 +22,7 @@ def keep_freed_memory(is_onu: bool = False) -> None:
 
 
 def allow_many_files() -> None:
-    """A socket for each of a thousand ONUs is more than the usual soft limit."""
+    """Raise the soft limit on open files, since each of a thousand ONUs needs a socket."""
     if sys.platform != "win32":
         import resource
 
@@ -33,13 +33,13 @@ def allow_many_files() -> None:
 
 
 def name_process(node: str) -> None:
-    """What `top` and `ps -o comm` show, on Linux."""
+    """Set the name that `top` and `ps -o comm` show, on Linux."""
     with suppress(OSError):
         Path("/proc/self/comm").write_bytes(f"pon:{node}".encode())
 
 
 def describe_exit(exit_code: int) -> str:
-    """How a process ended, from a code that is negative for a signal."""
+    """Say how a process ended, given an exit code that is negative for a signal."""
     if exit_code >= 0:
         return f"ended with status {exit_code}"
     return f"was killed by signal {-exit_code} ({signal.strsignal(-exit_code)})"

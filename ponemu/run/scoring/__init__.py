@@ -1,1 +1,1 @@
-"""Joins what the nodes log with what the plant knows to be true. Its memory does not grow."""
+"""Scores a run in bounded memory, by joining what the nodes log with the plant's truth."""

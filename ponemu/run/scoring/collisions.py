@@ -1,4 +1,4 @@
-"""Granted bursts that meet another burst on their own subcarrier."""
+"""Finds granted bursts that overlap another burst on their own subcarrier."""
 
 import heapq
 import itertools
@@ -9,7 +9,10 @@ from odn import Arrival
 
 
 class CollisionDetector:
-    """A burst is judged once it is past, since a cut or a power-off may yet shorten it."""
+    """Counts the granted bursts that collide at the OLT.
+
+    A burst is judged only once it has ended, since a fibre cut or a power-off may still shorten it.
+    """
 
     def __init__(self) -> None:
         self._by_end: list[tuple[int, str, int, Arrival]] = []
@@ -19,6 +22,7 @@ class CollisionDetector:
         self.count = 0
 
     def add(self, arrival: Arrival) -> None:
+        """Note a burst, and the other bursts on its subcarrier that it overlaps."""
         if arrival.label.subcarrier is None:
             return
         active, overlapping = self._active[arrival.label.subcarrier], []
@@ -31,7 +35,7 @@ class CollisionDetector:
         heapq.heappush(self._by_end, (arrival.end_ps, arrival.node, key, arrival))
 
     def pop_collisions(self, before_ps: int) -> Iterator[tuple[int, Arrival, list[str]]]:
-        """Each collided burst that is now past, with its time and the nodes that it met."""
+        """Yield each collided burst that has ended: its end time, itself, and the nodes it met."""
         while self._by_end and self._by_end[0][0] < before_ps:
             end_ps, _, key, arrival = heapq.heappop(self._by_end)
             _, overlapping = self._active[arrival.label.subcarrier].pop(key)

@@ -1,4 +1,4 @@
-"""What one ONU received, and on which code if its profile has codes."""
+"""Scores the downstream payload that one ONU received."""
 
 from ponemu.results.model import CodeChannel, CodeStatus, Downstream
 from ponemu.run.scoring import events
@@ -6,6 +6,8 @@ from ponemu.run.scoring.statistics import ErrorTotals
 
 
 class DownstreamScore:
+    """One ONU's downstream errors, in total and, if its profile has codes, by polarisation."""
+
     def __init__(self) -> None:
         self._totals = ErrorTotals()
         self._subcarrier: int | None = None
@@ -15,12 +17,15 @@ class DownstreamScore:
         self._weights: dict[str, float | None] = {}
 
     def note_code(self, code: int | None) -> None:
+        """Note the code that the ONU was given, or None if it was told that none is free."""
         self._code, self._code_status = code, "none_free" if code is None else "assigned"
 
     def forget_code(self) -> None:
+        """Clear the code, as when the ONU has lost its ONU-ID."""
         self._code = self._code_status = None
 
     def note_payload(self, payload: events.PayloadReceived, counts: bool) -> None:
+        """Note a received payload. Its errors are added only if `counts` is true."""
         self._subcarrier = payload.subcarrier
         if counts:
             self._totals.add(payload)
@@ -31,6 +36,7 @@ class DownstreamScore:
                     self._channels[side].add(errors)
 
     def result(self) -> Downstream:
+        """Return the `downstream` part of the ONU's result."""
         return {
             "subcarrier": self._subcarrier,
             **self._totals.summary(),

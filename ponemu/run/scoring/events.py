@@ -13,10 +13,14 @@ Pair: TypeAlias = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
 class ScoredEvent(BaseModel):
+    """The validated fields of an event that a node has logged."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 class IqEstimate(ScoredEvent):
+    """A node's estimate of IQ impairments, each as [X, Y]."""
+
     skew_ps: Pair
     imbalance_db: Pair
     phase_deg: Pair
@@ -32,55 +36,71 @@ class ErrorCounts(ScoredEvent):
 
 
 class StateChanged(ScoredEvent):
+    """An ONU has entered a state."""
+
     state: State
     onu_id: Count | None = None
 
 
 class RegistrationSent(ScoredEvent):
-    pass
+    """An ONU has sent a registration signal."""
 
 
 class PacketRange(ScoredEvent):
+    """Consecutive packets have left an ONU's queue. Unless they were sent, they are lost."""
+
     first: Count
     count: Count
 
 
 class PacketsSent(PacketRange):
+    """An ONU has sent consecutive packets in a grant."""
+
     grant: Count | None
 
 
 class ReceiverCalibrated(ScoredEvent):
+    """An ONU has estimated its receiver's IQ impairments."""
+
     rx_iq: IqEstimate
 
 
 class ChannelErrorCounts(ErrorCounts):
+    """The errors in one polarisation of a code, and that channel's weight."""
+
     weight: float | None = None
 
 
 class PayloadReceived(ErrorCounts):
+    """An ONU has received a downstream test payload."""
+
     subcarrier: Count
     x: ChannelErrorCounts | None = None
     y: ChannelErrorCounts | None = None
 
 
 class CodeReceived(ScoredEvent):
-    """None if the ONU was told that no code is free."""
+    """An ONU has been told its code, which is None if no code is free."""
 
     code: Count | None
 
 
 class GrantIssued(ScoredEvent):
+    """The OLT has issued a grant, whose burst it means to arrive at `arrival_ps`."""
+
     grant: Count
     arrival_ps: Count
 
 
 class BurstConcluded(ErrorCounts):
+    """The OLT has received or missed the burst of a grant."""
+
     grant: Count
     delivered: tuple[Count, ...] = ()
 
 
 class OnuEstimated(ScoredEvent):
-    """Whichever of the values it holds."""
+    """The OLT has new estimates for an ONU. A value that is None keeps its earlier estimate."""
 
     serial: str
     onu_id: Count | None = None
@@ -90,17 +110,21 @@ class OnuEstimated(ScoredEvent):
 
 
 class OltCalibrated(ScoredEvent):
+    """The OLT has estimated its own IQ impairments."""
+
     tx_iq: IqEstimate | None = None
     rx_iq: IqEstimate | None = None
 
 
 class QuietWindowOpened(ScoredEvent):
+    """The OLT has scheduled a quiet window."""
+
     start_ps: Count
     duration_ps: Count
 
 
 class AlarmRaised(ScoredEvent):
-    pass
+    """The OLT has raised an alarm."""
 
 
 ONU_EVENTS: dict[str, type[ScoredEvent]] = {
@@ -125,7 +149,10 @@ OLT_EVENTS: dict[str, type[ScoredEvent]] = {
 
 
 def parse_event(record: Record) -> ScoredEvent | None:
-    """None if scoring has no use for the event. Raises ValueError if it is malformed."""
+    """Validate an event's fields, or return None if it is not scored.
+
+    Raises ValueError if the event is malformed.
+    """
     kind = (OLT_EVENTS if record.node == OLT else ONU_EVENTS).get(record.event)
     try:
         return kind.model_validate(dict(record.fields)) if kind else None
@@ -135,4 +162,5 @@ def parse_event(record: Record) -> ScoredEvent | None:
 
 
 def values_of(iq: IqEstimate | None) -> Any:
+    """Return an estimate in the form that a result holds, or None if there is none."""
     return None if iq is None else iq.model_dump()

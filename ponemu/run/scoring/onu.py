@@ -13,6 +13,8 @@ from ponemu.run.scoring.statistics import ErrorTotals
 
 
 class OnuScore:
+    """One ONU's state, activations, traffic and residual errors, kept up during the run."""
+
     def __init__(self, serial: str, packets: PacketAccount, measure_from_ps: int) -> None:
         self.serial, self.packets = serial, packets
         self._measure_from_ps = measure_from_ps
@@ -26,6 +28,7 @@ class OnuScore:
         self._residual = cast(Residual, dict.fromkeys(Residual.__annotations__))
 
     def enter(self, state: State, onu_id: int | None, time_ps: int) -> None:
+        """Note a change of state, which may count an activation and start or stop the traffic."""
         if state == "operation" and self.state not in ("operation", "lost_sync"):
             self.activations += 1
             if self._activation_ms is None:
@@ -38,6 +41,7 @@ class OnuScore:
             self.packets.lose_queue()
 
     def note_data_burst(self, arrival: Arrival, intended_ps: int | None) -> None:
+        """Update the residuals from a burst that the OLT meant to arrive at `intended_ps`."""
         residual, counts = self._residual, arrival.arrival_ps >= self._measure_from_ps
         residual["image_db"] = arrival.image_db
         residual["frequency_mhz"] = frequency_mhz = arrival.frequency_error_hz / 1e6
@@ -49,6 +53,7 @@ class OnuScore:
                 residual["timing_max_ns"] = _peak(residual["timing_max_ns"], timing_ns)
 
     def result(self, by_olt: events.OnuEstimated, truth: Truth) -> OnuResult:
+        """Return the ONU's result, with the OLT's estimates beside the plant's truth."""
         return {
             "serial": self.serial,
             "state": self.state,

@@ -9,21 +9,25 @@ from ponemu.run.scoring.statistics import LatencyStatistics
 
 @dataclass(frozen=True)
 class PacketClock:
-    """Packet n is made at phase + n·interval, so nothing need be kept about it."""
+    """The times of a periodic source: packet n is made at phase + n·interval."""
 
     interval_ps: int
     phase_ps: int
 
     def made_ps(self, sequence: int) -> int:
+        """Return the time at which this packet is made."""
         return self.phase_ps + sequence * self.interval_ps
 
     def first_from(self, time_ps: int) -> int:
-        """The first packet that is made at this time or later."""
+        """Return the number of the first packet that is made at this time or later."""
         return max(-((self.phase_ps - time_ps) // self.interval_ps), 0)
 
 
 class PacketAccount:
-    """Packets are made while the source is on. Those made before `measure_from_ps` do not count."""
+    """Counts one ONU's packets as they are made, queued, delivered or lost.
+
+    Packets are made only while the source is on. Those made before `measure_from_ps` do not count.
+    """
 
     def __init__(self, clock: PacketClock, measure_from_ps: int) -> None:
         self._clock = clock
@@ -34,12 +38,13 @@ class PacketAccount:
         self.latencies = LatencyStatistics()
 
     def switch(self, on: bool, time_ps: int) -> None:
+        """Switch the source on or off."""
         if on and not self._is_on:
             self._next = max(self._next, self._clock.first_from(time_ps))
         self._is_on = on
 
     def make_until(self, time_ps: int) -> range:
-        """The numbers of the packets that are new since the last call."""
+        """Return the numbers of the packets that are new since the last call."""
         if not self._is_on:
             return range(0)
         new = range(self._next, max(self._clock.first_from(time_ps + 1), self._next))
@@ -50,17 +55,21 @@ class PacketAccount:
         return new
 
     def dequeue(self, first: int, count: int) -> range:
-        """Those that count, of some packets that have left the ONU's queue."""
+        """Note that these packets have left the ONU's queue, and return those that count."""
         counted = self._counted(range(first, first + count))[: self._queued]
         self._queued -= len(counted)
         return counted
 
     def lose_queue(self) -> None:
+        """Count every queued packet as lost."""
         self.lost += self._queued
         self._queued = 0
 
     def conclude(self, sent: range, delivered: Collection[int], time_ps: int) -> dict[int, float]:
-        """The latency in µs of each packet that arrived. The air carries 32 bits of its number."""
+        """Count a burst's packets as delivered or lost, and return each delivered one's latency.
+
+        Latencies are in µs. The fibre carries only the low 32 bits of a packet's number.
+        """
         arrived = {number % 2**32 for number in delivered}
         latencies_us = {
             number: (time_ps - self._clock.made_ps(number)) / US

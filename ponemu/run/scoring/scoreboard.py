@@ -3,12 +3,12 @@
 from collections import Counter, OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 from odn import Arrival, Truth
 from phy.iq.model import iq_fields
 from phy.units import MS, US
-from ponemu.results.model import OltResult, OnuResult
+from ponemu.results.model import OltResult, OltValues, OnuResult
 from ponemu.results.trace import Record
 from ponemu.run.scoring import events
 from ponemu.run.scoring.collisions import CollisionDetector
@@ -16,11 +16,16 @@ from ponemu.run.scoring.onu import OnuScore
 from ponemu.scenario.names import OLT, PLANT
 
 GRANT_TIMEOUT_PS = 5 * MS
-"""Longer than any round trip. A burst that the OLT has not reported by then is lost."""
+"""How long a grant is remembered, which is longer than any round trip.
+
+A burst that the OLT has not reported by then is lost.
+"""
 
 
 @dataclass
 class _OpenGrant:
+    """A grant whose burst the OLT has not reported yet."""
+
     expiry_ps: int
     intended_ps: int | None = None
     sender: str | None = None
@@ -28,7 +33,10 @@ class _OpenGrant:
 
 
 class Scoreboard:
-    """`log` gets the events that only scoring can see: deliveries and collisions."""
+    """Keeps the scores of the OLT and of every ONU.
+
+    `log` is called with the events that only scoring can see, which are deliveries and collisions.
+    """
 
     def __init__(self, measure_from_ps: int, log: Callable[[Record], None]) -> None:
         self.onus: dict[str, OnuScore] = {}
@@ -42,6 +50,7 @@ class Scoreboard:
         self._quiet_windows: list[events.QuietWindowOpened] = []
 
     def note_onu_event(self, name: str, event: events.ScoredEvent, time_ps: int) -> None:
+        """Score an event that an ONU has logged."""
         onu = self.onus[name]
         match event:
             case events.StateChanged():
@@ -61,6 +70,7 @@ class Scoreboard:
                 onu.downstream.note_code(event.code)
 
     def note_olt_event(self, event: events.ScoredEvent, time_ps: int) -> None:
+        """Score an event that the OLT has logged."""
         match event:
             case events.GrantIssued():
                 self._grant(event.grant, time_ps).intended_ps = event.arrival_ps
@@ -78,6 +88,7 @@ class Scoreboard:
                 self._alarms += 1
 
     def note_arrival(self, arrival: Arrival, time_ps: int) -> None:
+        """Score an upstream transmission by the plant's truth about it."""
         self.collisions.add(arrival)
         if arrival.label.grant is None:
             return
@@ -87,7 +98,7 @@ class Scoreboard:
             self.onus[arrival.node].note_data_burst(arrival, grant.intended_ps)
 
     def settle(self, before_ps: int) -> None:
-        """Close the books on all that lies before this time."""
+        """Log the collisions, expire the grants and total the quiet windows before this time."""
         for time_ps, arrival, met in self.collisions.pop_collisions(before_ps):
             label = arrival.label
             fields = {"onu": arrival.node, "grant": label.grant, "subcarrier": label.subcarrier}
@@ -100,22 +111,22 @@ class Scoreboard:
             self._past_quiet_ps += windows.pop(0).duration_ps
 
     def quiet_time_us(self, now_ps: int) -> float:
+        """Return the total time spent in quiet windows so far."""
         begun_ps = (min(now_ps - one.start_ps, one.duration_ps) for one in self._quiet_windows)
         return (self._past_quiet_ps + sum(ps for ps in begun_ps if ps > 0)) / US
 
     def olt_result(self, truth_of: Callable[[str], Truth]) -> OltResult:
+        """Return the OLT's part of the result."""
         truth, estimate = truth_of(OLT), self._olt_estimate
         true_iq: Any = {"tx_iq": iq_fields(truth.tx_iq), "rx_iq": iq_fields(truth.rx_iq)}
         return {
-            "estimate": {
-                "tx_iq": events.values_of(estimate.tx_iq),
-                "rx_iq": events.values_of(estimate.rx_iq),
-            },
+            "estimate": cast(OltValues, estimate.model_dump()),
             "truth": true_iq,
             "alarms": self._alarms,
         }
 
     def onu_results(self, truth_of: Callable[[str], Truth]) -> dict[str, OnuResult]:
+        """Return each ONU's part of the result, by name."""
         owners = Counter(onu.serial for onu in self.onus.values())
         results = {}
         for name, onu in self.onus.items():

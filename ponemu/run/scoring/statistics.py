@@ -13,7 +13,11 @@ LATENCIES_KEPT = 4096
 
 
 class LatencyStatistics:
-    """The maximum is exact. Beyond LATENCIES_KEPT, percentiles are those of a uniform sample."""
+    """The count, maximum and percentiles of packet latencies.
+
+    The maximum is exact. Beyond LATENCIES_KEPT packets, the percentiles are those of a uniform
+    reservoir sample.
+    """
 
     def __init__(self) -> None:
         self._sample_us = array("d")
@@ -22,6 +26,7 @@ class LatencyStatistics:
         self.count = 0
 
     def add(self, latency_us: float) -> None:
+        """Add one packet's latency."""
         self.count += 1
         self._longest_us = max(self._longest_us, latency_us)
         if self.count <= LATENCIES_KEPT:
@@ -30,6 +35,7 @@ class LatencyStatistics:
             self._sample_us[place] = latency_us
 
     def summary(self) -> Latency:
+        """Return the median, the 99th percentile and the maximum, in µs."""
         if not self.count:
             return {"p50": None, "p99": None, "max": None}
         p50, p99 = np.percentile(self._sample_us, (50, 99)).tolist()
@@ -37,17 +43,21 @@ class LatencyStatistics:
 
 
 class ErrorTotals:
+    """Running totals of bit errors and error-vector energy."""
+
     def __init__(self) -> None:
         self._bits = self._bit_errors = self._symbols = 0
         self._error_energy = 0.0
 
     def add(self, errors: ErrorCounts) -> None:
+        """Add the counts of one burst or payload."""
         self._bits += errors.bits
         self._bit_errors += errors.bit_errors
         self._symbols += errors.symbols
         self._error_energy += errors.error_energy
 
     def summary(self) -> Quality:
+        """Return BER = bit errors / bits, and EVM = 100·√(error energy / symbols) in per cent."""
         bits, symbols = self._bits, self._symbols
         return {
             "bits": bits,

@@ -1,1 +1,1 @@
-"""From a file, a mapping or a `--set` to a validated scenario."""
+"""Reads a file, a mapping or a `--set` into a validated scenario."""

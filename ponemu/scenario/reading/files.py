@@ -19,7 +19,7 @@ from ponemu.scenario.reading.validation import validate
 
 
 def bundled_scenarios() -> dict[str, Path]:
-    """The files that ship inside the wheel, or stand in scenarios/ of a clone, by name."""
+    """Return the bundled scenario files by name, from the wheel or from a clone's scenarios/."""
     package = Path(__file__).parents[2]
     folder = package / "bundled" if (package / "bundled").is_dir() else package.parent / "scenarios"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
@@ -69,7 +69,7 @@ def _read(path: Path) -> PlacedDict:
 
 
 def scenario_yaml(scenario: Scenario) -> str:
-    """The resolved scenario as a file that runs to the same trace."""
+    """Return the resolved scenario as YAML text that runs to the same trace."""
     yaml = YAML(typ="safe", pure=True)
     yaml.representer.sort_base_mapping_type_on_output = False
     yaml.width = 100

@@ -11,7 +11,7 @@ from ponemu.scenario.reading.source import PlacedDict, parse_text
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
-    """The key and the value of a `--set KEY=VALUE`, whose value is YAML."""
+    """Return the key and the value of a `--set KEY=VALUE`, whose value is YAML."""
     key, equals, text = setting.partition("=")
     key = key.strip()
     if not equals or not key:
@@ -45,7 +45,7 @@ def _assign(container: Any, parts: list[str], value: Any, place: str) -> None:
 
 
 def _select(items: list[Any], parts: list[str], place: str) -> tuple[list[int], int]:
-    """The items that the first parts name, and how many parts that took: a name may hold dots."""
+    """Return the items that the first parts name, and the parts used: a name may hold dots."""
     if parts[0] == "*":
         return list(range(len(items))), 1
     for used in range(len(parts), 0, -1):

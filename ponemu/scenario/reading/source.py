@@ -15,7 +15,7 @@ MAX_VALUES = 200_000
 MAX_DEPTH = 16
 
 TEXT_KEYS = ("name", "description", "onu", "serial", "ploam_key")
-"""Their values stay as typed, even where they look like numbers: 007 is not 7."""
+"""The keys whose values stay as typed, even where they look like numbers: 007 is not 7."""
 
 _TAG = "tag:yaml.org,2002:"
 
@@ -29,11 +29,12 @@ class PlacedDict(dict[str, Any]):
         self.places: dict[str, str] = {}
 
     def put(self, key: str, value: Any, place: str) -> None:
+        """Set a key, and remember where it was written."""
         self[key], self.places[key] = value, place
 
 
 def parse_text(text: str, source: str, *, key: str = "", numbered: bool = True) -> Any:
-    """The value of a YAML 1.2 or JSON text, which stands under `key`. No tag runs any code."""
+    """Parse a YAML 1.2 or JSON text as the value of `key`. No tag runs any code."""
     reader = _Reader(source, numbered)
     try:
         root = reader.yaml.compose(_normalised(text))
@@ -61,7 +62,7 @@ def _normalised(text: str) -> str:
 
 
 class _ShallowScanner(Scanner):
-    """Stops at once on deep brackets, over which the scanner takes quadratic time."""
+    """A scanner that refuses deeply nested brackets, which would take it quadratic time."""
 
     def fetch_flow_collection_start(self, *arguments: Any, **options: Any) -> None:
         if self.flow_level > MAX_DEPTH:

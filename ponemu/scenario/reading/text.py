@@ -1,4 +1,4 @@
-"""Text files, however they were saved."""
+"""Reads text files, in whichever encoding they were saved."""
 
 import json
 import re
@@ -11,14 +11,17 @@ MAX_FILE_BYTES = 2 * 2**20
 
 
 class DecodedText(NamedTuple):
-    """What cannot be decoded is U+FFFD, which does no harm in a comment."""
+    """A file's text, and whether its encoding was guessed.
+
+    Whatever cannot be decoded becomes U+FFFD, which does no harm in a comment.
+    """
 
     content: str
     is_guessed: bool = False
 
 
 def read_text(path: Path) -> DecodedText:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252."""
+    """Read UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -33,6 +36,9 @@ def read_text(path: Path) -> DecodedText:
 
 
 def _looks_western(data: bytes) -> bool:
-    """Accents stand among plain letters, while other scripts' code pages give runs of bytes."""
+    """Return whether bytes that are not UTF-8 look like Windows-1252.
+
+    Its accents stand among plain letters, while other scripts' code pages give runs of high bytes.
+    """
     has_no_utf8 = not data.isascii() and data.decode(errors="ignore").isascii()
     return has_no_utf8 and not re.search(rb"[\x80-\xff]{3}", data)

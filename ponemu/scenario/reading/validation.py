@@ -34,7 +34,7 @@ _PLAIN_MESSAGES = {
 
 
 def validate(data: Any, source: str = "scenario") -> Scenario:
-    """The resolved scenario, or an InputError with a line for each mistake."""
+    """Return the resolved scenario, or raise an InputError with a line for each mistake."""
     try:
         return Scenario.model_validate(data)
     except ValidationError as error:

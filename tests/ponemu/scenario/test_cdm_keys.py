@@ -14,10 +14,10 @@ def scenario(profile, **sections):
 
 def test_the_defaults_are_the_papers_hardware():
     cdm = scenario("cdm-8")
-    plant, leaf = plant_spec(cdm), onu_spec(cdm.onus[0])
+    plant, onu_optics = plant_spec(cdm), onu_spec(cdm.onus[0])
     assert (plant.olt.linewidth_hz, plant.olt.oscillator_linewidth_hz) == (4e6, 100e3)
-    assert (plant.olt.tx_bandwidth_hz, leaf.rx_bandwidth_hz) == (20e9, 22e9)
-    assert (plant.split, leaf.lo_mismatch_m, leaf.lo_power_dbm) == (8, 0, 2)
+    assert (plant.olt.tx_bandwidth_hz, onu_optics.rx_bandwidth_hz) == (20e9, 22e9)
+    assert (plant.split, onu_optics.lo_mismatch_m, onu_optics.lo_power_dbm) == (8, 0, 2)
     assert plant.downstream.sensitivity_dbm < plant.upstream.sensitivity_dbm == -31.8
 
 
@@ -28,9 +28,9 @@ def test_each_key_reaches_its_place():
         onus={"lo_power_dbm": 0, "lo_mismatch_m": -3},
         downstream={"phase_recovery": "bps", "code_family": "walsh", "balance_power": False},
     )
-    leaf, payload = onu_spec(cdm.onus[0]), olt_config(cdm).downstream
+    onu_optics, payload = onu_spec(cdm.onus[0]), olt_config(cdm).downstream
     assert plant_spec(cdm).downstream.sensitivity_dbm == -30
-    assert (leaf.lo_power_dbm, leaf.lo_mismatch_m) == (0, -3)
+    assert (onu_optics.lo_power_dbm, onu_optics.lo_mismatch_m) == (0, -3)
     assert onu_config(cdm, cdm.onus[0]).phase_recovery == "bps"
     assert (payload.code_family, payload.balance_power) == ("walsh", False)
     assert load_scenario(cdm.as_data()) == cdm
