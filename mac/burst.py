@@ -61,7 +61,7 @@ def burst_symbols(
 
 
 def read_burst(symbols: Samples, noise_variance: float) -> DecodedBurst | None:
-    """Decode a burst, unless its header is damaged. Other damaged codewords cost only themselves."""
+    """Decode a burst, unless its header is damaged. A damaged codeword costs only itself."""
     if symbols.shape[1] < BURST_HEADER_SYMBOLS:
         return None
     data = decode_codeword(symbols[:, :BURST_HEADER_SYMBOLS], noise_variance).data
