@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.measuring import Row, Target, fastest_s, print_table, seconds, timed
 from odn import OLT, OnuSpec, Optics, Plant, PlantSpec
-from odn.medium.render import Exposure
+from odn.medium.render import CaptureRequest
 from phy.iq.model import IDEAL_IQ, DualIq, IqImpairment
 from phy.node import Band, Listen, Trigger, Tune
 from phy.units import MS, NS, US
@@ -39,7 +39,7 @@ def sparse_s(scenario: Scenario) -> float:
         return call
 
     with ExitStack() as patches:
-        for owner, name in (Plant, "next_steps"), (Plant, "apply"), (Exposure, "render"):
+        for owner, name in (Plant, "next_steps"), (Plant, "apply"), (CaptureRequest, "render"):
             patches.enter_context(mock.patch.object(owner, name, clocked(getattr(owner, name))))
         run_scenario(scenario, transport="inprocess")
     return sum(spent_s)

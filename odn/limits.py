@@ -1,4 +1,4 @@
-"""What a node may ask for. Every limit lies far above real use."""
+"""The limits on a node's actions, and their checks. Every limit lies far above real use."""
 
 import numbers
 from collections.abc import Sequence
@@ -11,11 +11,11 @@ from phy.node import PROCESSING_LATENCY_PS, Action, Event, Listen, Transmit, Tri
 from phy.units import MS
 
 MAX_BLOCK_SAMPLES = 2**22
-"""Of all the blocks of one `Transmit`. A sample is both polarisations, 16 bytes."""
+"""The most samples in the blocks of one `Transmit`. A sample is both polarisations, 16 bytes."""
 MAX_LISTEN_SAMPLES = 2**22
-"""Of all the bands of one `Listen`, and of all the captures of one step."""
+"""The most samples of all the bands of one `Listen`, and of all the captures of one step."""
 MAX_SAMPLES_IN_FLIGHT = 2**26
-"""Of one node, queued or in the fibre."""
+"""The most samples of one node, queued or in the fibre."""
 BLOCK_OVERHEAD_SAMPLES = 1024
 MAX_BLOCKS = 64
 MAX_BANDS = 16
@@ -23,23 +23,24 @@ MAX_DURATION_PS = 10 * MS
 MIN_RATE_HZ = 100e6
 MAX_RATE_HZ = 500e9
 MAX_RATE_RATIO = 64
-"""Between the bands of one `Listen`."""
+"""The largest ratio between the sample rates of one `Listen`'s bands."""
 MAX_FREQUENCY_HZ = 1e12
 MAX_POWER_MW = 1e6
 MAX_TIME_PS = 2**62
 MAX_TAG_LENGTH = 256
 MAX_PENDING = 2**14
-"""Timers and listens of one node."""
+"""The most pending timers and listens of one node."""
 MAX_TRIGGERS = 1024
 MAX_STEPS_PER_LATENCY = 4096
-"""A node that is stepped more often than this is spinning, and would stop the clock."""
+"""The most steps within one processing latency. More would let a node stop the clock."""
 
 
-class Refusal(Exception):
-    """Why an action is impossible."""
+class ActionError(Exception):
+    """A node asked for an action that is malformed or beyond a limit. The text says why."""
 
 
 def check_action(action: Action, now_ps: int) -> None:
+    """Raise `ActionError` unless the action is valid at `now_ps`, on the node's clock."""
     match action:
         case Transmit(blocks):
             _check_transmit(blocks, now_ps)
@@ -54,11 +55,11 @@ def check_action(action: Action, now_ps: int) -> None:
         case Event():
             pass
         case _:
-            raise Refusal(f"a {type(action).__name__} is not an action")
+            raise ActionError(f"a {type(action).__name__} is not an action")
 
 
 def held_samples(transmit: Transmit) -> int:
-    """What a `Transmit` counts toward `MAX_SAMPLES_IN_FLIGHT`."""
+    """Return the samples that a `Transmit` counts toward `MAX_SAMPLES_IN_FLIGHT`."""
     return sum(max(block.samples.shape[1], BLOCK_OVERHEAD_SAMPLES) for block in transmit.blocks)
 
 
@@ -67,14 +68,14 @@ def _check_transmit(blocks: Sequence[Block], now_ps: int) -> None:
     for block in blocks:
         samples = block.samples
         if not isinstance(samples, np.ndarray) or samples.dtype.kind not in "cf":
-            raise Refusal("a block's samples must be a complex array")
+            raise ActionError("a block's samples must be a complex array")
         if samples.ndim != 2 or samples.shape[0] != 2 or not samples.size:
-            raise Refusal(f"a block's samples must have the shape (2, n), not {samples.shape}")
+            raise ActionError(f"a block's samples must have the shape (2, n), not {samples.shape}")
         _check_range("a block's rate_hz", block.rate_hz, MIN_RATE_HZ, MAX_RATE_HZ)
         _check_frequency("a block's centre_hz", block.centre_hz)
         _check_time("a Transmit", block.start_ps, now_ps)
         if (notice_ps := block.start_ps - now_ps) < PROCESSING_LATENCY_PS:
-            raise Refusal(
+            raise ActionError(
                 f"a Transmit starts {notice_ps:,} ps after its step, "
                 f"sooner than the processing latency of {PROCESSING_LATENCY_PS:,} ps"
             )
@@ -91,8 +92,8 @@ def _check_power(block: Block) -> None:
     if power_mw <= MAX_POWER_MW:
         return
     if not np.isfinite(block.samples).all():
-        raise Refusal("a block has samples that are NaN or infinite")
-    raise Refusal(f"a block's power is above the limit of {MAX_POWER_MW:g} mW")
+        raise ActionError("a block has samples that are NaN or infinite")
+    raise ActionError(f"a block's power is above the limit of {MAX_POWER_MW:g} mW")
 
 
 def _check_listen(listen: Listen, now_ps: int) -> None:
@@ -124,20 +125,20 @@ def _check_trigger(name: str, trigger: Trigger) -> None:
 
 def _check_tag(tag: str) -> None:
     if not isinstance(tag, str) or len(tag) > MAX_TAG_LENGTH:
-        raise Refusal(f"a tag must be text of at most {MAX_TAG_LENGTH} characters")
+        raise ActionError(f"a tag must be text of at most {MAX_TAG_LENGTH} characters")
 
 
 def _check_time(name: str, time_ps: int, now_ps: int) -> None:
     _check_whole(f"the time of {name}", time_ps)
     if time_ps < now_ps:
-        raise Refusal(f"{name} lies {now_ps - int(time_ps):,} ps in the past")
+        raise ActionError(f"{name} lies {now_ps - int(time_ps):,} ps in the past")
     if time_ps > MAX_TIME_PS:
-        raise Refusal(f"{name} lies beyond the clock's end, {MAX_TIME_PS:,} ps")
+        raise ActionError(f"{name} lies beyond the clock's end, {MAX_TIME_PS:,} ps")
 
 
 def _check_whole(name: str, value: int) -> None:
     if not isinstance(value, int | np.integer):
-        raise Refusal(f"{name} must be whole picoseconds, not {value!r}")
+        raise ActionError(f"{name} must be whole picoseconds, not {value!r}")
 
 
 def _check_frequency(name: str, value: float) -> None:
@@ -146,7 +147,7 @@ def _check_frequency(name: str, value: float) -> None:
 
 def _check_range(name: str, value: float, low: float, high: float) -> None:
     if not (isinstance(value, int | float | numbers.Real) and low <= value <= high):
-        raise Refusal(f"{name} is {value!r}, outside {_plain(low)} to {_plain(high)}")
+        raise ActionError(f"{name} is {value!r}, outside {_plain(low)} to {_plain(high)}")
 
 
 def _plain(limit: float) -> str:

@@ -28,18 +28,23 @@ class Step:
     time_ps: int
     now_ps: int
     power_cycle: int
-    """How often the node had lost power by then. A later loss voids the step's actions."""
+    """The number of times the node had lost power. A later loss voids the step's actions."""
     render: Callable[[], tuple[Input, ...]] = field(repr=False)
 
     @cached_property
     def inputs(self) -> tuple[Input, ...]:
-        """Commands, captures, then timers. Captures are rendered when this is first read."""
+        """The node's inputs: commands, captures, then timers.
+
+        The first read renders the captures.
+        """
         return self.render()
 
 
 @dataclass(slots=True, kw_only=True)
 class Arrival:
-    """The truth about one upstream `Transmit` at the OLT; all but `delivered` of its first block.
+    """The truth about one upstream `Transmit` at the OLT.
+
+    All but `delivered` is of its first block.
 
     A power-off, cut or other event that comes before `end_ps` updates this same object.
     """
@@ -47,17 +52,19 @@ class Arrival:
     node: str
     label: Label
     arrival_ps: int
-    """Of the first sample, with the walk-off at the block's frequency."""
+    """The arrival time of the first sample, with the walk-off at the block's frequency."""
     duration_ps: int
     frequency_error_hz: float
-    """Where the ONU's tuned laser lies, from the OLT's."""
+    """The frequency of the ONU's tuned laser, less that of the OLT's."""
     image_db: float | None
-    """Mirror over wanted band, for the worse polarisation; None for a block at centre 0."""
+    """The IQ image over the wanted band, in the worse polarisation; None for a block at centre 0.
+    """
     power_mw: float
     delivered: bool
 
     @property
     def end_ps(self) -> int:
+        """When the first block ends at the OLT."""
         return self.arrival_ps + self.duration_ps
 
 
@@ -73,9 +80,9 @@ class Truth:
     """The node's clock less the plant's."""
     length_km: float = 0.0
     round_trip_ps: float = 0.0
-    """Of the fibre alone, at the channel centre."""
+    """The round trip of the fibre alone, at the channel centre."""
     laser_offset_hz: float = 0.0
-    """Free-running: with drift, without tuning."""
+    """The transmit laser's free-running offset: with drift, without tuning."""
     lo_offset_hz: float = 0.0
     upstream_snr_db: float | None = None
     downstream_snr_db: float | None = None

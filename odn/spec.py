@@ -1,4 +1,4 @@
-"""What the plant is made of. No node ever sees any of this."""
+"""The specification of a plant: its fibres, optics and power budgets. No node ever sees it."""
 
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -16,14 +16,14 @@ class Optics:
     """A node's transmitter and receiver."""
 
     linewidth_hz: float = 100e3
-    """Of the laser, and of the oscillator unless that has its own."""
+    """The linewidth of the transmit laser, and of the local oscillator (LO) unless that is set."""
     oscillator_linewidth_hz: float | None = None
     tx_iq: DualIq = IDEAL_IQ
     rx_iq: DualIq = IDEAL_IQ
     tx_bandwidth_hz: float | None = None
     """The 3 dB point of a Gaussian response, counted from the laser; None is flat."""
     rx_bandwidth_hz: float | None = None
-    """Likewise, from the oscillator. It weakens the light and not the noise."""
+    """The receiver's 3 dB point, counted from the LO. It weakens the light and not the noise."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,22 +33,26 @@ class OnuSpec(Optics):
     drop_km: float = 0.0
     extra_loss_db: float = 0.0
     snr_db: float | None = None
-    """Replaces the path's whole loss by that which gives each `Budget`'s signal this Es/N0."""
+    """The Es/N0 that each `Budget`'s signal is to have.
+
+    If set, it decides the path's whole loss.
+    """
     laser_offset_hz: float = 0.0
     lo_offset_hz: float = 0.0
     lo_mismatch_m: float | None = None
-    """Makes it self-homodyne: its oscillator is the OLT's laser, on a path this much longer."""
+    """The extra path length of a self-homodyne LO, which is the OLT's laser; None for its own LO.
+    """
     lo_power_dbm: float | None = None
-    """Scales its receiver's noise, which is the downstream `Budget`'s at 2 dBm or None."""
+    """The LO's power, which scales the receiver's noise. 2 dBm or None gives the `Budget`'s."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
-    """One direction's receiver noise, and the signal that an ONU's `snr_db` speaks of."""
+    """One direction's power budget: the receiver's noise, and the reference signal of `snr_db`."""
 
     launch_dbm: float = 2.0
     reference_baud_hz: float = 10e9
-    """The signal has `launch_dbm` in this bandwidth. Nodes set the power they really send."""
+    """The bandwidth in which the signal has `launch_dbm`. Nodes set the power they really send."""
     sensitivity_dbm: float = -31.8
     """The power that gives `sensitivity_snr_db` at `sensitivity_baud_hz`; −inf is noiseless."""
     sensitivity_snr_db: float = 7.33
@@ -57,7 +61,7 @@ class Budget:
 
 @dataclass(frozen=True, kw_only=True)
 class PlantSpec:
-    """Everything but the ONUs, which may be added at any time."""
+    """The specification of all but the ONUs, which may be added at any time."""
 
     feeder_km: float = 0.0
     split: int = 64

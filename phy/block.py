@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 from phy.units import SECOND
 
 Samples: TypeAlias = NDArray[np.complex64]
-"""Shape (2, n), X then Y. On the line, |x|² + |y|² is power in milliwatts."""
+"""Samples of shape (2, n), X then Y. On the fibre, |x|² + |y|² is power in milliwatts."""
 
 FLAT_FRACTION = 0.4
-"""Converters are flat within ± this fraction of their sample rate, and fall to zero at ±0.5."""
+"""The share of the sample rate, each way, in which a converter is flat. It is zero at ±0.5."""
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Block:
-    """The field s(t − start)·exp(j2π·centre·t), with t on the node's own clock.
+    """Samples s of the field s(t − start)·exp(j2π·centre·t), with t on the node's own clock.
 
-    `centre_hz` counts from the node's laser when it transmits, and from its oscillator when it
-    listens. `start_ps` is the time of the first sample.
+    `centre_hz` counts from the node's laser when it transmits, and from its local oscillator (LO)
+    when it listens. `start_ps` is the time of the first sample.
     """
 
     start_ps: int
@@ -31,11 +31,14 @@ class Block:
 
     @property
     def duration_ps(self) -> int:
+        """The time that the samples span, rounded up."""
         return math.ceil(int(self.samples.shape[1]) * SECOND / self.rate_hz)
 
     @property
     def end_ps(self) -> int:
+        """The time at which the last sample period ends."""
         return self.start_ps + self.duration_ps
 
     def scaled(self, amplitude: float) -> "Block":
+        """Return a copy whose samples are multiplied by `amplitude`."""
         return replace(self, samples=self.samples * np.float32(amplitude))

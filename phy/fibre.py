@@ -19,15 +19,21 @@ BETA2_S2_PER_KM = (
 
 
 def walk_off_ps(length_km: float, frequency_hz: float) -> float:
-    """Delay at a frequency less that at the channel centre: 2π·β₂·L·f. Higher is earlier."""
+    """Return the group delay at a frequency less that at the channel centre, 2π·β₂·L·f.
+
+    β₂ is the group-velocity dispersion, L the length and f the frequency. Higher is earlier.
+    """
     return 2 * math.pi * BETA2_S2_PER_KM * length_km * frequency_hz * SECOND
 
 
 def dispersion_turns(length_km: float, frequency_hz: Reals) -> Reals:
-    """The fibre multiplies a spectrum by exp(j2π·turns), where turns = −π·β₂·L·f²."""
+    """Return the phase of chromatic dispersion in turns, −π·β₂·L·f².
+
+    The fibre multiplies a spectrum by exp(j2π·turns). The symbols are those of `walk_off_ps`.
+    """
     return -math.pi * BETA2_S2_PER_KM * length_km * frequency_hz**2
 
 
 def length_km_of(round_trip_ps: float) -> float:
-    """The length of a fibre with this round trip."""
+    """Return the length of a fibre with this round trip."""
     return round_trip_ps / (2 * DELAY_PS_PER_KM)

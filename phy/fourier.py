@@ -17,18 +17,24 @@ Rows: TypeAlias = NDArray[np.complex64]
 Norm: TypeAlias = Literal["backward", "forward"]
 
 SPLIT_SIZES = range(1536, 2**16 + 1, 2)
-"""Below these the butterfly costs what it saves. Above them its factors are too many to keep."""
+"""The FFT sizes that are split.
+
+Below these the butterfly costs what it saves. Above them its factors are too many to keep.
+"""
 
 
 def spectrum_of(samples: Rows) -> Rows:
-    """Σₙ samples[n]·exp(−j2πkn/N). `samples` may be overwritten."""
+    """Return the DFT Σₙ samples[n]·exp(−j2πkn/N) of N samples. `samples` may be overwritten."""
     if not _is_worth_splitting(samples):
         return fft.fft(samples, overwrite_x=True)
     return _joined(fft.fft(_halves(samples)), -1).reshape(samples.shape)
 
 
 def samples_of(bins: Rows, norm: Norm = "backward") -> Rows:
-    """Σₖ bins[k]·exp(j2πkn/N), over N unless `norm` is "forward". `bins` may be overwritten."""
+    """Return the inverse DFT Σₖ bins[k]·exp(j2πkn/N) of N bins, which may be overwritten.
+
+    It is divided by N unless `norm` is "forward".
+    """
     if not _is_worth_splitting(bins):
         return fft.ifft(bins, norm=norm, overwrite_x=True)
     samples = _joined(fft.ifft(_halves(bins), norm=norm), 1).reshape(bins.shape)

@@ -1,4 +1,4 @@
-"""What a node hears and what it may do. All times are on the node's own clock."""
+"""The inputs and actions of a node. All times are on the node's own clock."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ from phy.block import Block
 from phy.units import US
 
 PROCESSING_LATENCY_PS = 10 * US
-"""A transmission starts no sooner than this after the step that asks for it."""
+"""The least time from a step to the start of a transmission that it asks for."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +28,7 @@ class Wake:
 
 @dataclass(frozen=True, slots=True)
 class Command:
-    """The operator's word, such as `power_on`, or `disable` with a `serial`."""
+    """An operator's command, such as `power_on`, or `disable` with a `serial`."""
 
     name: str
     arguments: Mapping[str, Any] = field(default_factory=dict)
@@ -53,7 +53,7 @@ class Label:
 
 @dataclass(frozen=True, slots=True)
 class Transmit:
-    """Send a coherent group of blocks, which share one laser walk.
+    """Send a coherent group of blocks, which share one laser's phase noise.
 
     The first block is the wanted signal. Others may be, for one, the mirror block that
     pre-compensates it.
@@ -65,7 +65,7 @@ class Transmit:
 
 @dataclass(frozen=True, slots=True)
 class Band:
-    """A slice of spectrum to sample, counted from the node's oscillator."""
+    """A slice of spectrum to sample, counted from the node's local oscillator (LO)."""
 
     centre_hz: float
     rate_hz: float
@@ -73,7 +73,7 @@ class Band:
 
 @dataclass(frozen=True, slots=True)
 class Trigger:
-    """A signal-detect pin, which watches `bandwidth_hz` around the centre of the first band.
+    """A signal detect, which watches `bandwidth_hz` around the centre of the first band.
 
     It fires once, when light begins whose power there is `threshold_db` or more above the
     receiver's noise there. If none begins before `until_ps`, it lapses without a capture.
@@ -86,7 +86,7 @@ class Trigger:
 
 @dataclass(frozen=True, slots=True)
 class Listen:
-    """Sample some bands through one oscillator. It replaces a pending `Listen` of the same tag.
+    """Sample some bands through one LO. It replaces a pending `Listen` of the same tag.
 
     With a trigger, `start_ps` is when the trigger is armed. The capture then begins a few
     jittered nanoseconds before the light and ends a few after it, or after `duration_ps`.
@@ -101,7 +101,7 @@ class Listen:
 
 @dataclass(frozen=True, slots=True)
 class Tune:
-    """Set the laser or the oscillator this far from where it runs free; None leaves one alone.
+    """Tune the laser or the local oscillator from where it runs free; None leaves one alone.
 
     It holds for each `Transmit` and `Listen` asked for after it. Power-off resets both to zero.
     """
@@ -133,4 +133,5 @@ Action: TypeAlias = Transmit | Listen | Tune | WakeAt | Event
 class Node(Protocol):
     """An OLT or an ONU. It owns no socket, clock or task, and its first input is `power_on`."""
 
-    def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]: ...
+    def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
+        """Take the inputs that are due at `now_ps`, and return the node's actions."""

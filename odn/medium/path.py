@@ -1,11 +1,11 @@
-"""The way between the OLT and one ONU: its loss, its rotation, and the messages it loses."""
+"""The optical path between the OLT and one ONU: its delay, loss, rotation and lost messages."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from odn.medium.fibre import MEMORY_PS, Fibre
+from odn.medium.fibre import HISTORY_PS, Fibre
 from odn.optics.noise import noise_density_mw_per_hz
 from odn.optics.response import gaussian_gain
 from odn.spec import Budget, Direction, OnuSpec, Optics, PlantSpec
@@ -16,8 +16,8 @@ from phy.units import from_db, to_db
 SPLITTER_EXCESS_DB = 2.0
 
 
-class Path:
-    """One direction of an ONU's path. The other direction shares its two fibres."""
+class OpticalPath:
+    """One direction of the path between the OLT and an ONU. Both directions share its fibres."""
 
     def __init__(
         self,
@@ -27,7 +27,7 @@ class Path:
         fibres: tuple[Fibre, Fibre],
         seed: int,
     ) -> None:
-        """`fibres` are in the order in which the light meets them."""
+        """Build the path from `fibres`, given in the order in which the light meets them."""
         self.first, self.last = fibres
         self.length_km = self.first.length_km + self.last.length_km
         self._seed = seed
@@ -48,28 +48,30 @@ class Path:
 
     @property
     def delay_range_ps(self) -> tuple[int, int]:
+        """The least and the greatest delay that the path can have while its fibres settle."""
         settled_ps = self.first.settled_ps + self.last.settled_ps
         unsettled_ps = self.first.unsettled_ps + self.last.unsettled_ps
         return math.floor(settled_ps - unsettled_ps), math.ceil(settled_ps + unsettled_ps)
 
     def delay_ps(self, time_ps: int) -> float:
-        """At the channel centre, for light that leaves at `time_ps`."""
+        """Return the delay at the channel centre, for light that leaves at `time_ps`."""
         return self.first.delay_ps(time_ps) + self.last.delay_ps(time_ps)
 
-    def darkness(self, time_ps: int) -> list[tuple[int, int]]:
-        """When the receiver sees nothing because of cuts, for light that leaves at `time_ps`."""
+    def outages(self, time_ps: int) -> list[tuple[int, int]]:
+        """Return the spans in which cuts darken the receiver, for light sent at `time_ps`."""
         if not (self.first.cuts or self.last.cuts):
             return []
         lag_ps = round(self.last.delay_ps(time_ps))
         return [(begin + lag_ps, end + lag_ps) for begin, end in self.first.cuts + self.last.cuts]
 
     def drop_messages(self, time_ps: int, probability: float) -> None:
-        while len(self._loss_rates) > 1 and self._loss_rates[1][0] < time_ps - MEMORY_PS:
+        """Lose each transmission that leaves from `time_ps` on, with this probability."""
+        while len(self._loss_rates) > 1 and self._loss_rates[1][0] < time_ps - HISTORY_PS:
             del self._loss_rates[0]
         self._loss_rates.append((time_ps, probability))
 
     def loses(self, number: int, time_ps: int) -> bool:
-        """Whether the sender's `number`th transmission, which leaves at `time_ps`, is lost."""
+        """Return whether the sender's `number`th transmission, sent at `time_ps`, is lost."""
         for since_ps, probability in reversed(self._loss_rates):
             if since_ps <= time_ps:
                 return derive_seed(self._seed, "loss", number) < probability * 2**63

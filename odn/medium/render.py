@@ -1,8 +1,8 @@
-"""The sparse renderer: only the light that falls in a capture's window of time and frequency.
+"""The sparse renderer, which computes only the light in a capture's window of time and frequency.
 
-Rays that arrive together form a cluster, and are summed as spectra on one grid, each with its own
-delay, dispersion and rotation. Each band is cut out of that sum and turned into samples at its
-own rate. What is left to apply in time is a tone, and the oscillator's walk.
+Segments that arrive together form a cluster, and are summed as spectra on one grid, each with its
+own delay, dispersion and rotation. Each band is cut out of that sum and turned into samples at its
+own rate. What is left to apply in time is a tone, and the local oscillator's (LO's) phase noise.
 """
 
 import math
@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from odn.medium.light import Passage
-from odn.optics.beam import Ray
+from odn.medium.signals import ReceivedSignal
 from odn.optics.fourier import synthesise, transform_size
 from odn.optics.gaussian import Gaussians
 from odn.optics.laser import Laser, carrier_turns
 from odn.optics.noise import fill_with_noise
-from odn.optics.receiver import Receiver
+from odn.optics.receiver import CoherentReceiver
 from odn.optics.response import RINGING_SAMPLES
+from odn.optics.sideband import Segment
 from phy.block import Block, Samples
 from phy.dsp import phasor, ramp_rad, turns_phasor
 from phy.fibre import BETA2_S2_PER_KM, walk_off_ps
@@ -28,15 +28,15 @@ from phy.node import Band
 from phy.units import SECOND
 
 CLUSTER_STRETCH = 1.6
-"""A ray joins a cluster if that stays within this many times the length of its longest ray."""
+"""The greatest length of a cluster, as a multiple of the length of its longest segment."""
 
 
 def sample_count(duration_ps: int, rate_hz: float) -> int:
-    """The samples that fall within a duration, the first being at its start."""
+    """Return how many samples fall within a duration, the first being at its start."""
     return max(1, math.ceil(duration_ps * rate_hz / SECOND - 1e-6))
 
 
-class _Side(NamedTuple):
+class _BandOutput(NamedTuple):
     """A band of light, the capture that it lands in, and the one that its IQ image lands in."""
 
     band: Band
@@ -44,38 +44,39 @@ class _Side(NamedTuple):
     image: Samples | None
 
 
-class _Kind(NamedTuple):
-    """What the rays of one cluster have in common."""
+class _ClusterKey(NamedTuple):
+    """What the segments of one cluster have in common."""
 
-    ray_rate_hz: float
-    oscillator: Laser
-    oscillator_lag_ps: float
-    darkness: tuple[tuple[int, int], ...]
+    segment_rate_hz: float
+    lo: Laser
+    lo_lag_ps: float
+    outages: tuple[tuple[int, int], ...]
 
 
-class _Piece(NamedTuple):
-    """A ray as it arrives, with times from the capture's start."""
+class _Placement(NamedTuple):
+    """A segment as it arrives, with times from the capture's start."""
 
     begin_ps: float
     end_ps: float
     arrival_ps: float
-    """Of its first sample, were it at the channel centre."""
-    ray: Ray
-    passage: Passage
+    """When its first sample would arrive if it were at the channel centre."""
+    segment: Segment
+    signal: ReceivedSignal
 
 
 @dataclass(frozen=True, kw_only=True)
-class Exposure:
-    """One capture to be made, with its start on the plant's clock."""
+class CaptureRequest:
+    """A capture that a node has asked for, with its start on the plant's clock."""
 
-    receiver: Receiver
-    oscillator: Laser
+    receiver: CoherentReceiver
+    lo: Laser
     number: int
     start_ps: int
     duration_ps: int
     bands: tuple[Band, ...]
 
-    def render(self, passages: Sequence[Passage]) -> tuple[Block, ...]:
+    def render(self, signals: Sequence[ReceivedSignal]) -> tuple[Block, ...]:
+        """Return one block for each band: these signals through the receiver, plus its noise."""
         receiver = self.receiver
         captures = {
             band: np.empty((2, sample_count(self.duration_ps, band.rate_hz)), np.complex64)
@@ -86,76 +87,86 @@ class Exposure:
         fill_with_noise(captures, draws, density, receiver.optics.rx_iq, start_ps)
 
         for sides in self._sides_by_rate(captures):
-            for kind, pieces in self._pieces(passages, sides).items():
-                for cluster in _clusters(pieces):
-                    self._add(cluster, kind, sides)
+            for key, placements in self._placements(signals, sides).items():
+                for cluster in _clusters(placements):
+                    self._add(cluster, key, sides)
         return tuple(
             Block(start_ps, band.rate_hz, band.centre_hz, captures[band]) for band in self.bands
         )
 
-    def _sides_by_rate(self, captures: dict[Band, Samples]) -> list[list[_Side]]:
+    def _sides_by_rate(self, captures: dict[Band, Samples]) -> list[list[_BandOutput]]:
         mirrored = {}
         if self.receiver.has_images:
             mirrored = {Band(-band.centre_hz, band.rate_hz): one for band, one in captures.items()}
-        sides: dict[float, list[_Side]] = {}
+        sides: dict[float, list[_BandOutput]] = {}
         for band in captures | mirrored:
-            side = _Side(band, captures.get(band), mirrored.get(band))
+            side = _BandOutput(band, captures.get(band), mirrored.get(band))
             sides.setdefault(band.rate_hz, []).append(side)
         return list(sides.values())
 
-    def _oscillator_for(self, passage: Passage) -> tuple[Laser, float]:
-        """The laser that this light is mixed with, and how long ago that gave off its light."""
+    def _lo_for(self, signal: ReceivedSignal) -> tuple[Laser, float]:
+        """Return the LO that a signal is mixed with, and how long ago the LO's light left its
+        laser.
+        """
         if self.receiver.homodyne_lag_ps is None:
-            return self.oscillator, 0.0
-        sender = passage.emission.laser
-        lag_ps = passage.delay_ps + self.receiver.homodyne_lag_ps
-        return sender.tuned(sender.tuning_hz + self.oscillator.tuning_hz), lag_ps
+            return self.lo, 0.0
+        sender = signal.emission.laser
+        lag_ps = signal.delay_ps + self.receiver.homodyne_lag_ps
+        return sender.tuned(sender.tuning_hz + self.lo.tuning_hz), lag_ps
 
-    def _pieces(self, passages: Sequence[Passage], sides: list[_Side]) -> dict[_Kind, list[_Piece]]:
-        """The rays that reach into one of these bands during the capture."""
+    def _placements(
+        self, signals: Sequence[ReceivedSignal], sides: list[_BandOutput]
+    ) -> dict[_ClusterKey, list[_Placement]]:
+        """The segments that reach into one of these bands during the capture."""
         rate_hz = sides[0].band.rate_hz
-        pieces: dict[_Kind, list[_Piece]] = {}
-        for passage in passages:
-            oscillator, lag_ps = self._oscillator_for(passage)
-            oscillator_hz, length_km = (
-                oscillator.frequency_hz(self.start_ps),
-                passage.path.length_km,
-            )
-            for beam in passage.emission.beams:
-                beat_hz, reach_hz = beam.frequency_hz - oscillator_hz, (beam.rate_hz + rate_hz) / 2
+        placements: dict[_ClusterKey, list[_Placement]] = {}
+        for signal in signals:
+            lo, lag_ps = self._lo_for(signal)
+            lo_hz = lo.frequency_hz(self.start_ps)
+            length_km = signal.path.length_km
+            for sideband in signal.emission.output.sidebands:
+                beat_hz, reach_hz = sideband.frequency_hz - lo_hz, (sideband.rate_hz + rate_hz) / 2
                 if all(abs(beat_hz - side.band.centre_hz) >= reach_hz for side in sides):
                     continue
-                margin_ps = RINGING_SAMPLES * SECOND / min(beam.rate_hz, rate_hz)
-                margin_ps += abs(walk_off_ps(length_km, beam.rate_hz / 2)) + self.receiver.memory_ps
-                lead_ps = margin_ps - walk_off_ps(length_km, beam.frequency_hz)
-                kind = _Kind(beam.rate_hz, oscillator, lag_ps, tuple(passage.darkness))
-                for ray in beam.rays:
-                    arrival_ps = beam.start_ps - self.start_ps + passage.delay_ps + ray.offset_ps
+                margin_ps = RINGING_SAMPLES * SECOND / min(sideband.rate_hz, rate_hz)
+                margin_ps += (
+                    abs(walk_off_ps(length_km, sideband.rate_hz / 2)) + self.receiver.memory_ps
+                )
+                lead_ps = margin_ps - walk_off_ps(length_km, sideband.frequency_hz)
+                key = _ClusterKey(sideband.rate_hz, lo, lag_ps, tuple(signal.outages))
+                for segment in sideband.segments:
+                    arrival_ps = (
+                        sideband.start_ps - self.start_ps + signal.delay_ps + segment.offset_ps
+                    )
                     begin_ps = arrival_ps - lead_ps
-                    end_ps = begin_ps + ray.samples.shape[1] * SECOND / beam.rate_hz + 2 * margin_ps
+                    end_ps = (
+                        begin_ps
+                        + segment.samples.shape[1] * SECOND / sideband.rate_hz
+                        + 2 * margin_ps
+                    )
                     if begin_ps < self.duration_ps and end_ps > 0:
-                        piece = _Piece(begin_ps, end_ps, arrival_ps, ray, passage)
-                        pieces.setdefault(kind, []).append(piece)
-        return pieces
+                        placed = _Placement(begin_ps, end_ps, arrival_ps, segment, signal)
+                        placements.setdefault(key, []).append(placed)
+        return placements
 
-    def _add(self, cluster: list[_Piece], kind: _Kind, sides: list[_Side]) -> None:
+    def _add(self, cluster: list[_Placement], key: _ClusterKey, sides: list[_BandOutput]) -> None:
         rate_hz = sides[0].band.rate_hz
-        begin_ps, end_ps = cluster[0].begin_ps, max(piece.end_ps for piece in cluster)
+        begin_ps, end_ps = cluster[0].begin_ps, max(placed.end_ps for placed in cluster)
         begin = max(math.ceil(begin_ps * rate_hz / SECOND), 0)
         end = min(math.floor(end_ps * rate_hz / SECOND), sample_count(self.duration_ps, rate_hz))
         if begin >= end:
             return
         size = transform_size(
-            (end_ps - begin_ps) * kind.ray_rate_hz / SECOND, rate_hz / kind.ray_rate_hz
+            (end_ps - begin_ps) * key.segment_rate_hz / SECOND, rate_hz / key.segment_rate_hz
         )
-        spacing_hz, origin_ps = kind.ray_rate_hz / size, begin * SECOND / rate_hz
-        oscillator, lo_ps = kind.oscillator, origin_ps - kind.oscillator_lag_ps
-        oscillator_hz = oscillator.frequency_hz(self.start_ps)
-        oscillator_turns = oscillator.turns(self.start_ps) + oscillator_hz * lo_ps / SECOND
-        walk = oscillator.walk.phase_rad(self.start_ps, lo_ps, rate_hz, end - begin)
+        spacing_hz, origin_ps = key.segment_rate_hz / size, begin * SECOND / rate_hz
+        lo, lo_ps = key.lo, origin_ps - key.lo_lag_ps
+        lo_hz = lo.frequency_hz(self.start_ps)
+        lo_turns = lo.turns(self.start_ps) + lo_hz * lo_ps / SECOND
+        phase_noise = lo.phase_noise.phase_rad(self.start_ps, lo_ps, rate_hz, end - begin)
 
         for band, direct, image in sides:
-            lowest, gains = self.receiver.gains(band, oscillator_hz, spacing_hz)
+            lowest, gains = self.receiver.gains(band, lo_hz, spacing_hz)
             bins = _summed(cluster, size, origin_ps, lowest, gains.shape[-1])
             if bins is None:
                 continue
@@ -163,52 +174,52 @@ class Exposure:
             waves = synthesise(gains * bins, rate_hz / spacing_hz, 0, end - begin)
 
             turns = carrier_turns(band.centre_hz, self.start_ps + self.receiver.epoch_ps)
-            turns += band.centre_hz * origin_ps / SECOND + oscillator_turns
-            beat_hz = lowest * spacing_hz - oscillator_hz - band.centre_hz
+            turns += band.centre_hz * origin_ps / SECOND + lo_turns
+            beat_hz = lowest * spacing_hz - lo_hz - band.centre_hz
             phase = ramp_rad(-turns, beat_hz / rate_hz, end - begin)
-            phase -= walk
-            waves *= self._gated(phasor(phase), kind, rate_hz, begin)
+            phase -= phase_noise
+            waves *= self._gated(phasor(phase), key, rate_hz, begin)
             if direct is not None:
                 direct[:, begin:end] += waves[0]
             if image is not None:
                 image[:, begin:end] += np.conjugate(waves[-1], out=waves[-1])
 
     def _gated(
-        self, carrier: NDArray[np.complex64], kind: _Kind, rate_hz: float, begin: int
+        self, carrier: NDArray[np.complex64], key: _ClusterKey, rate_hz: float, begin: int
     ) -> NDArray[np.complex64]:
         """Blank the samples that a cut or a power-off takes away."""
-        for dark_ps in kind.darkness:
-            first, last = (math.ceil((one - self.start_ps) * rate_hz / SECOND) for one in dark_ps)
+        for outage_ps in key.outages:
+            first, last = (math.ceil((one - self.start_ps) * rate_hz / SECOND) for one in outage_ps)
             carrier[max(first - begin, 0) : max(last - begin, 0)] = 0
         return carrier
 
 
-def _clusters(pieces: list[_Piece]) -> Iterator[list[_Piece]]:
-    cluster: list[_Piece] = []
+def _clusters(placements: list[_Placement]) -> Iterator[list[_Placement]]:
+    cluster: list[_Placement] = []
     longest_ps = 0.0
-    for piece in sorted(pieces, key=lambda one: one.begin_ps):
-        length_ps = piece.end_ps - piece.begin_ps
+    for placed in sorted(placements, key=lambda one: one.begin_ps):
+        length_ps = placed.end_ps - placed.begin_ps
         longest_ps = max(longest_ps, length_ps)
-        if cluster and piece.end_ps - cluster[0].begin_ps > CLUSTER_STRETCH * longest_ps:
+        if cluster and placed.end_ps - cluster[0].begin_ps > CLUSTER_STRETCH * longest_ps:
             yield cluster
             cluster, longest_ps = [], length_ps
-        cluster.append(piece)
+        cluster.append(placed)
     yield cluster
 
 
 def _summed(
-    cluster: list[_Piece], size: int, origin_ps: float, lowest: int, count: int
+    cluster: list[_Placement], size: int, origin_ps: float, lowest: int, count: int
 ) -> Samples | None:
     """`count` bins of the light at the receiver, with time from `origin_ps`; None if dark."""
     total = None
-    for _, _, arrival_ps, ray, passage in cluster:
-        first = ray.lowest_bin(size)
+    for _, _, arrival_ps, segment, signal in cluster:
+        first = segment.lowest_bin(size)
         low, high = max(first, lowest), min(first + size, lowest + count)
         if low >= high:
             continue
-        bins = passage.path.jones @ ray.spectrum(size)[:, low - first : high - first]
+        bins = signal.path.jones @ segment.spectrum(size)[:, low - first : high - first]
         delay_s = (arrival_ps - origin_ps) / SECOND
-        bins *= _fibre(passage.path.length_km, delay_s, ray.rate_hz / size, low, high)
+        bins *= _fibre(signal.path.length_km, delay_s, segment.rate_hz / size, low, high)
         if total is None and high - low == count:
             total = bins
             continue
@@ -221,7 +232,10 @@ def _summed(
 def _fibre(
     length_km: float, delay_s: float, spacing_hz: float, low: int, high: int
 ) -> NDArray[np.complex64]:
-    """exp(−j2π·(ν·delay + π·β₂·L·ν²)) at the bins from `low` up to `high`."""
+    """Return the fibre's response exp(−j2π·(ν·delay + π·β₂·L·ν²)), from bin `low` up to `high`.
+
+    ν is a bin's frequency, β₂ the group-velocity dispersion and L the length.
+    """
     index = np.arange(low, high, dtype=np.float64)
     turns = index * (-math.pi * BETA2_S2_PER_KM * length_km * spacing_hz**2)
     turns -= delay_s * spacing_hz

@@ -1,4 +1,4 @@
-"""From a spectrum taken at one sample rate to samples at another."""
+"""Resampling: a spectrum taken at one sample rate is turned into samples at another."""
 
 import math
 from fractions import Fraction
@@ -11,18 +11,21 @@ from scipy import fft
 from phy.fourier import samples_of
 
 SIZE_QUANTUM = 256
-"""Sizes are coarse, so that listeners at different distances share a spectrum."""
+"""The step between FFT sizes. It is coarse, so that listeners at any distance share a spectrum."""
 
 
 @lru_cache(maxsize=256)
 def _denominator(rate_ratio: float) -> int:
-    """Of the ratio as a fraction of small numbers; 1 if it is no such fraction."""
+    """Return the ratio's denominator as a fraction of small numbers, or 1 if it is not one."""
     fraction = Fraction(rate_ratio).limit_denominator(2048)
     return fraction.denominator if math.isclose(fraction, rate_ratio, rel_tol=1e-13) else 1
 
 
 def transform_size(least: float, rate_ratio: float = 1.0) -> int:
-    """A fast size that, where possible, is a whole number of samples at the other rate too."""
+    """Return a fast FFT size of `least` or more.
+
+    Where possible, size × `rate_ratio` is whole too.
+    """
     quantum = _denominator(rate_ratio)
     while 2 * quantum <= SIZE_QUANTUM:
         quantum *= 2
@@ -32,9 +35,10 @@ def transform_size(least: float, rate_ratio: float = 1.0) -> int:
 def synthesise(
     bins: NDArray[np.complex64], period: float, first: float, count: int
 ) -> NDArray[np.complex64]:
-    """Σₖ bins[k]·exp(j2πkm/period) along the last axis, for `count` values of m from `first` on.
+    """Return the inverse DFT x[m] = Σₖ bins[k]·exp(j2πkm/period) along the last axis.
 
-    They lie within one period. `bins` may be overwritten.
+    m takes `count` values from `first` on, which lie within one period. Neither `period` nor
+    `first` need be whole. `bins` may be overwritten.
     """
     size, index = round(period), round(first)
     if math.isclose(size, period, rel_tol=1e-12) and index == first:

@@ -11,7 +11,10 @@ from numpy.typing import DTypeLike, NDArray
 from phy.dsp import turns_phasor
 
 TABLE_BITS = 12
-"""The table fits the processor's fastest cache. Its users sum many draws, which fills the tails."""
+"""The base-2 logarithm of the table's size.
+
+The table fits the processor's fastest cache. Its users sum many draws, which fills the tails.
+"""
 
 _GOLDEN_TURNS = (math.sqrt(5) - 1) / 2
 
@@ -29,7 +32,7 @@ _POINTS = _spiral(2**TABLE_BITS)
 
 
 class _HashedSeed(ISeedSequence):
-    """Seeding by numpy's own sequence costs more than all the draws of a short capture."""
+    """A cheap seed: numpy's own `SeedSequence` costs more than all the draws of a short capture."""
 
     def __init__(self, keys: tuple[str | int, ...]) -> None:
         self._hash = hashlib.shake_128(repr(keys).encode())
@@ -46,12 +49,13 @@ class Gaussians:
         self._bits = np.random.SFC64(seed)
 
     def circular(self, count: int) -> NDArray[np.complex64]:
-        """Of unit variance."""
+        """Draw circular complex Gaussian values of unit variance."""
         index = self._bits.random_raw(-(-count // 4)).view(np.uint16)[:count]
         index >>= 16 - TABLE_BITS
         return _POINTS.take(index, mode="wrap")
 
     def real(self, count: int, variance: float) -> NDArray[np.float32]:
+        """Draw real Gaussian values of this variance."""
         draws = self.circular(-(-count // 2)).view(np.float32)[:count]
         draws *= math.sqrt(2 * variance)
         return draws

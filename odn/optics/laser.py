@@ -1,13 +1,13 @@
-"""A laser or oscillator, whose carrier phase is an exact function of the plant's clock."""
+"""A transmit laser or local oscillator, whose phase is an exact function of the plant's clock."""
 
 from dataclasses import dataclass, replace
 
-from odn.optics.walk import PhaseWalk
+from odn.optics.phase_noise import PhaseNoise
 from phy.units import SECOND
 
 
 def carrier_turns(frequency_hz: float, time_ps: int) -> float:
-    """frequency × time, less whole turns. Integers keep it exact after any number of hours."""
+    """Return frequency × time modulo 1. Integers keep it exact after any number of hours."""
     return _fraction_of(frequency_hz, time_ps, SECOND)
 
 
@@ -18,29 +18,37 @@ def _fraction_of(factor: float, times: int, over: int) -> float:
 
 @dataclass(frozen=True, slots=True)
 class Laser:
-    walk: PhaseWalk
+    """A laser at the frequency offset + drift·(t − since) + tuning, from the OLT's laser."""
+
+    phase_noise: PhaseNoise
     offset_hz: float = 0.0
-    """Where it ran free at `since_ps`, when its phase was `start_turns`."""
+    """Its free-running frequency at `since_ps`, when its phase was `start_turns`."""
     tuning_hz: float = 0.0
     drift_hz_per_s: float = 0.0
     since_ps: int = 0
     start_turns: float = 0.0
 
     def free_running_hz(self, time_ps: int) -> float:
+        """Return its frequency with drift but without tuning."""
         return self.offset_hz + self.drift_hz_per_s * (time_ps - self.since_ps) / SECOND
 
     def frequency_hz(self, time_ps: int) -> float:
+        """Return its frequency with drift and tuning."""
         return self.free_running_hz(time_ps) + self.tuning_hz
 
     def turns(self, time_ps: int) -> float:
-        """The carrier's phase, without the walk."""
+        """Return the carrier's phase in turns, without phase noise."""
         return self._free_turns(time_ps) + carrier_turns(self.tuning_hz, time_ps)
 
     def tuned(self, tuning_hz: float) -> "Laser":
+        """Return the same laser, tuned this far from its free-running frequency."""
         return replace(self, tuning_hz=float(tuning_hz))
 
     def drifting(self, time_ps: int, hz_per_s: float) -> "Laser":
-        """The same laser with a new drift from `time_ps` on. Frequency and phase do not jump."""
+        """Return the same laser with a new drift from `time_ps` on.
+
+        Frequency and phase do not jump.
+        """
         return replace(
             self,
             offset_hz=self.free_running_hz(time_ps),

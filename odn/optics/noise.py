@@ -27,14 +27,19 @@ BATCH_TILES = 16
 
 REFERENCE_LO_DBM = 2.0
 THERMAL_SHARE = 0.405
-"""Of the noise at the reference oscillator power. Fitted, not derived: it is the least-squares
-fit to Liu's sensitivities of −17.2, −17.6 and −18.1 dBm at 0, 1 and 2 dBm."""
+"""The thermal share of the noise at the reference LO power.
+
+It is fitted, not derived: the least-squares fit to Liu's sensitivities of −17.2, −17.6 and −18.1
+dBm at 0, 1 and 2 dBm.
+"""
 
 
 def noise_density_mw_per_hz(budget: Budget, lo_power_dbm: float | None = None) -> float:
-    """Of both polarisations together, referred to the line.
+    """Return the noise density of both polarisations together, referred to the receiver's input.
 
-    Shot noise grows with the oscillator as the signal does. Thermal noise does not.
+    It is P/(SNR·B) · (1 − s + s·P₀/P_LO). The budget's sensitivity P gives the Es/N0 SNR at the
+    baud rate B. s is `THERMAL_SHARE`, P₀ is `REFERENCE_LO_DBM`, and P_LO is the LO's power, or P₀
+    if that is None. Shot noise grows with the LO as the signal does; thermal noise does not.
     """
     density = (
         from_db(budget.sensitivity_dbm - budget.sensitivity_snr_db) / budget.sensitivity_baud_hz
@@ -45,21 +50,23 @@ def noise_density_mw_per_hz(budget: Budget, lo_power_dbm: float | None = None) -
 
 
 @dataclass(frozen=True)
-class _Tap:
+class _Subband:
     """Where one band lies in a tile's spectrum."""
 
     band: Band
     period: float
     """A tile's length in the band's samples."""
     lowest_hz: float
-    """Of the first bin, from the band's centre."""
+    """The frequency of the first bin, from the band's centre."""
     bins: slice
     mirror_bins: slice
     direct: NDArray[np.complex64]
     image: NDArray[np.complex64] | None
 
 
-def _taps(bands: tuple[Band, ...], iq: DualIq, density: float) -> tuple[int, tuple[_Tap, ...]]:
+def _subbands(
+    bands: tuple[Band, ...], iq: DualIq, density: float
+) -> tuple[int, tuple[_Subband, ...]]:
     """The number of bins to draw for each tile, and each band's share of them."""
     spacing_hz = min(band.rate_hz for band in bands) / TILE_SAMPLES
     spans = []
@@ -69,7 +76,7 @@ def _taps(bands: tuple[Band, ...], iq: DualIq, density: float) -> tuple[int, tup
     mirrors = [(1 - first - count, count) for first, count in spans]
     total, places = _packed(spans if iq == IDEAL_IQ else spans + mirrors)
 
-    taps = []
+    subbands = []
     for band, span, mirror in zip(bands, spans, mirrors, strict=True):
         frequency_hz = (np.arange(span[1]) + span[0]) * spacing_hz
         gain = converter_gain((frequency_hz - band.centre_hz).astype(np.float32), band.rate_hz)
@@ -81,11 +88,13 @@ def _taps(bands: tuple[Band, ...], iq: DualIq, density: float) -> tuple[int, tup
             direct = (gain * (1 + response / turn) / 2).astype(np.complex64)
         lowest_hz, period = frequency_hz[0] - band.centre_hz, band.rate_hz / spacing_hz
         bins = places[span]
-        taps.append(_Tap(band, period, lowest_hz, bins, places.get(mirror, bins), direct, image))
-    return total, tuple(taps)
+        subbands.append(
+            _Subband(band, period, lowest_hz, bins, places.get(mirror, bins), direct, image)
+        )
+    return total, tuple(subbands)
 
 
-_kept_taps = lru_cache(maxsize=512)(_taps)
+_kept_subbands = lru_cache(maxsize=512)(_subbands)
 
 
 def _packed(spans: list[tuple[int, int]]) -> tuple[int, dict[tuple[int, int], slice]]:
@@ -106,28 +115,30 @@ def fill_with_noise(
     iq: DualIq,
     start_ps: int,
 ) -> None:
-    """Overwrite each band's samples, the first of which is at `start_ps` on the node's clock."""
+    """Overwrite each band's samples with noise. The first is at `start_ps` on the node's clock."""
     is_small = len(captures) <= 2 and len({band.rate_hz for band in captures}) == 1
-    total, taps = (_kept_taps if is_small else _taps)(tuple(captures), iq, density_mw_per_hz)
-    tiles = max(math.ceil(captures[tap.band].shape[1] / tap.period) for tap in taps)
+    total, subbands = (_kept_subbands if is_small else _subbands)(
+        tuple(captures), iq, density_mw_per_hz
+    )
+    tiles = max(math.ceil(captures[subband.band].shape[1] / subband.period) for subband in subbands)
     batch = max(1, BATCH_TILES * TILE_SAMPLES // total)
     for first in range(0, tiles, batch):
         count = min(batch, tiles - first)
         field = draws.circular(count * 2 * total).reshape(count, 2, total)
-        for tap in taps:
-            bins = field[..., tap.bins] * tap.direct
-            if tap.image is not None:
-                image = field[..., tap.mirror_bins][..., ::-1].conj()
-                image *= tap.image
+        for subband in subbands:
+            bins = field[..., subband.bins] * subband.direct
+            if subband.image is not None:
+                image = field[..., subband.mirror_bins][..., ::-1].conj()
+                image *= subband.image
                 bins += image
-            _lay_tiles(captures[tap.band], bins, tap, first, start_ps)
+            _lay_tiles(captures[subband.band], bins, subband, first, start_ps)
 
 
 def _lay_tiles(
-    samples: Samples, bins: NDArray[np.complex64], tap: _Tap, first_tile: int, start_ps: int
+    samples: Samples, bins: NDArray[np.complex64], subband: _Subband, first_tile: int, start_ps: int
 ) -> None:
     """Turn spectra of shape (tiles, 2, bins) into samples, from `first_tile` on."""
-    band, period, step = tap.band, tap.period, tap.lowest_hz / tap.band.rate_hz
+    band, period, step = subband.band, subband.period, subband.lowest_hz / subband.band.rate_hz
     if band.centre_hz:
         turns_per_tile = period * band.centre_hz / band.rate_hz
         turns = carrier_turns(band.centre_hz, start_ps) + first_tile * turns_per_tile
@@ -135,7 +146,8 @@ def _lay_tiles(
     if period.is_integer():
         size = int(period)
         waves = synthesise(bins, size, 0, size)
-        into, shift = samples[:, first_tile * size :][:, : len(bins) * size], _tile_tone(step, size)
+        into = samples[:, first_tile * size :][:, : len(bins) * size]
+        shift = _kept_tone(step, 1.0, size)
         whole, rest = divmod(into.shape[1], size)
         tiles = into[:, : whole * size].reshape(2, whole, size)
         np.multiply(waves[:whole].swapaxes(0, 1), shift, out=tiles)
@@ -151,6 +163,4 @@ def _lay_tiles(
             into[:] = synthesise(spectrum, period, late, count) * shift
 
 
-@lru_cache(maxsize=32)
-def _tile_tone(turns_per_sample: float, count: int) -> NDArray[np.complex64]:
-    return tone(turns_per_sample, 1.0, count)
+_kept_tone = lru_cache(maxsize=32)(tone)

@@ -1,4 +1,4 @@
-"""A node's receiver: what it does to the light in one band."""
+"""A node's coherent receiver, and its frequency response in one band."""
 
 import math
 from dataclasses import dataclass
@@ -7,13 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from odn.optics.response import (
-    fade_edges,
-    gaussian_gain,
-    memory_ps,
-    q_responses,
-    quadrature_turns,
-)
+from odn.optics.response import fade_edges, gaussian_gain, memory_ps, q_responses, quadrature_turns
 from odn.spec import Optics
 from phy.iq.model import IDEAL_IQ
 from phy.node import Band
@@ -21,39 +15,45 @@ from phy.node import Band
 KEPT_GAIN_BINS = 2**13
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Receiver:
+@dataclass(frozen=True, eq=False)
+class CoherentReceiver:
+    """A node's receiver: its optics, clock epoch, noise density and the seed of its noise."""
+
     optics: Optics
     epoch_ps: int
     noise_density_mw_per_hz: float
     homodyne_lag_ps: float | None
-    """If the oscillator is the sender's laser: how much later than the signal it comes."""
+    """How much later than the signal a self-homodyne LO arrives; None if the LO is the node's own.
+    """
     seed: int
 
     @cached_property
     def memory_ps(self) -> float:
+        """How far the receiver spreads a signal in time, each way."""
         return memory_ps(self.optics.rx_iq, self.optics.rx_bandwidth_hz)
 
     @cached_property
     def has_images(self) -> bool:
+        """Whether the receiver has IQ impairments, which make mirror images."""
         return self.optics.rx_iq != IDEAL_IQ
 
     def gains(
-        self, band: Band, oscillator_hz: float, spacing_hz: float
+        self, band: Band, lo_hz: float, spacing_hz: float
     ) -> tuple[int, NDArray[np.complex64]]:
-        """The band's lowest bin on the line's grid of `spacing_hz`, and the gains from there up.
+        """Return a band's lowest bin on the optical grid of `spacing_hz`, and the gains from there
+        up.
 
         The first gains are for what stays in the band. With IQ impairments there are second
         ones, for what appears, conjugated, in the mirror band.
         """
         is_small = band.rate_hz <= KEPT_GAIN_BINS * spacing_hz
-        return (_kept_gains if is_small else _latest_gains)(self, band, oscillator_hz, spacing_hz)
+        return (_kept_gains if is_small else _latest_gains)(self, band, lo_hz, spacing_hz)
 
 
 def _gains(
-    receiver: Receiver, band: Band, oscillator_hz: float, spacing_hz: float
+    receiver: CoherentReceiver, band: Band, lo_hz: float, spacing_hz: float
 ) -> tuple[int, NDArray[np.complex64]]:
-    optics, centre_hz = receiver.optics, oscillator_hz + band.centre_hz
+    optics, centre_hz = receiver.optics, lo_hz + band.centre_hz
     lowest = math.floor((centre_hz - band.rate_hz / 2) / spacing_hz) + 1
     count = math.floor(band.rate_hz / spacing_hz + 1e-6)
     lowest_hz = lowest * spacing_hz - centre_hz

@@ -15,14 +15,14 @@ from phy.units import SECOND, amplitude_of
 Frequencies: TypeAlias = NDArray[np.float32]
 
 RINGING_SAMPLES = 48
-"""Beyond this many samples, a converter's impulse response holds under −75 dB of its energy."""
+"""The length of a converter's ringing: beyond it lies under −75 dB of an impulse's energy."""
 
 ECHOES = 3
-"""A ripple is an echo, and an echo of that echo, each far weaker than the last."""
+"""The number of a ripple's repeated echoes that count. Each is far weaker than the last."""
 
 
 def converter_gain(frequency_hz: Frequencies, rate_hz: float) -> NDArray[np.float32]:
-    """1 within ±0.4 of the rate, then half a cosine down to 0 at ±0.5."""
+    """Return a DAC's or ADC's gain: 1 within ±0.4 of the rate, then half a cosine to 0 at ±0.5."""
     scale = np.pi / 2 / (0.5 - FLAT_FRACTION)
     angle = np.abs(frequency_hz)
     angle *= -scale / rate_hz
@@ -49,13 +49,13 @@ def _edge_gains(count: int, lowest: float, spacing: float) -> list[NDArray[np.co
 
 
 def gaussian_gain(frequency_hz: Frequencies, bandwidth_hz: float) -> NDArray[np.float32]:
-    """The amplitude response that passes half the power at `bandwidth_hz`."""
+    """Return the amplitude response exp(−(ln 2/2)·(f/B)²), where B is the 3 dB bandwidth."""
     gain: NDArray[np.float32] = np.exp((frequency_hz / bandwidth_hz) ** 2 * (-math.log(2) / 2))
     return gain
 
 
 def q_responses(iq: DualIq, frequency_hz: Frequencies) -> NDArray[np.complex64]:
-    """`IqImpairment.q_response` of X and of Y, shape (2, n)."""
+    """Return `IqImpairment.q_response` of X and of Y, with the shape (2, n)."""
     slopes = np.array([[2 * np.pi * one.skew_ps / SECOND] for one in iq], np.float32)
     response = phasor(slopes * frequency_hz)
     for row, one in zip(response, iq, strict=True):
@@ -67,12 +67,12 @@ def q_responses(iq: DualIq, frequency_hz: Frequencies) -> NDArray[np.complex64]:
 
 
 def quadrature_turns(iq: DualIq) -> NDArray[np.complex64]:
-    """exp(jθ) of X and of Y, shape (2, 1)."""
+    """Return exp(jθ) of X and of Y, with the shape (2, 1). θ is the quadrature error."""
     return phasor([[one.phase_rad] for one in iq])
 
 
 def memory_ps(iq: DualIq, bandwidth_hz: float | None) -> float:
-    """How far a front end spreads a signal in time, each way."""
+    """Return how far a front end spreads a signal in time, each way."""
     echoes_ps = [
         ECHOES * SECOND / one.ripple.period_hz for one in iq if isinstance(one.ripple, EchoRipple)
     ]

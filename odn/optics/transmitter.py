@@ -1,4 +1,4 @@
-"""From a node's blocks to light: bandwidth, IQ impairments, launch power, laser."""
+"""The transmitter, which turns blocks into light: bandwidth, IQ impairments, power and laser."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from odn.optics.beam import Beam, Ray
 from odn.optics.fourier import transform_size
 from odn.optics.laser import Laser, carrier_turns
 from odn.optics.response import (
@@ -20,6 +19,7 @@ from odn.optics.response import (
     q_responses,
     quadrature_turns,
 )
+from odn.optics.sideband import Segment, Sideband
 from odn.spec import Optics
 from phy.block import Block, Samples
 from phy.dsp import excerpt, phasor
@@ -27,25 +27,25 @@ from phy.fourier import samples_of, spectrum_of
 from phy.iq.model import IDEAL_IQ, DualIq
 from phy.units import SECOND, US, to_db
 
-RAY_SAMPLES = 2**15 - 2**10
-RAY_PS = 4 * US
-"""A ray is no longer than either, so a short capture of a long block stays cheap."""
+SEGMENT_SAMPLES = 2**15 - 2**10
+SEGMENT_PS = 4 * US
+"""The longest segment, in samples and in time. They keep a short capture of a long block cheap."""
 
 KEPT_RESPONSE_BINS = 2**13
 
 
 @dataclass(frozen=True)
-class Launch:
-    """The light of one `Transmit`."""
+class TransmitterOutput:
+    """The light of one `Transmit`, and the level of its first block's IQ image."""
 
-    beams: tuple[Beam, ...]
+    sidebands: tuple[Sideband, ...]
     image_db: float | None
     power_mw: float
-    """Over the first block's duration, of that block's band."""
+    """The mean power in the first block's band, over that block's duration."""
 
 
 @dataclass(frozen=True)
-class _Pair:
+class _MirrorPair:
     """Blocks at ±centre that start together, between which IQ impairments move light."""
 
     start_ps: int
@@ -53,30 +53,34 @@ class _Pair:
     rate_hz: float
     sides: dict[float, Samples]
     lead: int = 0
-    """Samples ahead of `start_ps`, for a filter to spread into."""
+    """The number of samples ahead of `start_ps`, for a filter to spread into."""
 
     @property
     def energy(self) -> float:
         return sum(float(_energies(side).sum()) for side in self.sides.values()) / self.rate_hz
 
 
-def launch(blocks: Sequence[Block], optics: Optics, laser: Laser, epoch_ps: int) -> Launch:
-    """Whatever its impairments, a transmitter sends the energy that it was given."""
+def launch(
+    blocks: Sequence[Block], optics: Optics, laser: Laser, epoch_ps: int
+) -> TransmitterOutput:
+    """Turn blocks into light. Whatever its impairments, a transmitter keeps their total energy."""
     pairs, amplitude = _paired(blocks), 1.0
     if optics.tx_iq != IDEAL_IQ or optics.tx_bandwidth_hz:
         given = sum(pair.energy for pair in pairs)
         pairs = [_impaired(pair, optics) for pair in pairs]
         amplitude = math.sqrt(given / (sum(pair.energy for pair in pairs) or 1.0))
-    beams = tuple(beam for pair in pairs for beam in _lit(pair, amplitude, laser, epoch_ps))
+    sidebands = tuple(
+        sideband for pair in pairs for sideband in _modulated(pair, amplitude, laser, epoch_ps)
+    )
 
     first, sides = blocks[0], pairs[0].sides
     wanted = _energies(sides[first.centre_hz])
     power_mw = float(wanted.sum()) * amplitude**2 / first.samples.shape[1]
     if not first.centre_hz:
-        return Launch(beams, None, power_mw)
+        return TransmitterOutput(sidebands, None, power_mw)
     mirror = _energies(sides[-first.centre_hz]) if -first.centre_hz in sides else np.zeros(2)
     ratios = mirror[wanted > 0] / wanted[wanted > 0]
-    return Launch(beams, to_db(ratios.max(initial=0.0)), power_mw)
+    return TransmitterOutput(sidebands, to_db(ratios.max(initial=0.0)), power_mw)
 
 
 def _energies(samples: Samples) -> NDArray[np.float64]:
@@ -84,7 +88,7 @@ def _energies(samples: Samples) -> NDArray[np.float64]:
     return energies
 
 
-def _paired(blocks: Sequence[Block]) -> list[_Pair]:
+def _paired(blocks: Sequence[Block]) -> list[_MirrorPair]:
     groups: dict[tuple[int, float, float], list[Block]] = {}
     for block in blocks:
         key = int(block.start_ps), float(block.rate_hz), abs(block.centre_hz)
@@ -97,19 +101,20 @@ def _paired(blocks: Sequence[Block]) -> list[_Pair]:
             centre_hz = float(block.centre_hz)
             samples = excerpt(block.samples.astype(np.complex64, copy=False), 0, count)
             sides[centre_hz] = sides[centre_hz] + samples if centre_hz in sides else samples
-        pairs.append(_Pair(start_ps, max(block.duration_ps for block in group), rate_hz, sides))
+        pairs.append(
+            _MirrorPair(start_ps, max(block.duration_ps for block in group), rate_hz, sides)
+        )
     return pairs
 
 
-def _impaired(pair: _Pair, optics: Optics) -> _Pair:
+def _impaired(pair: _MirrorPair, optics: Optics) -> _MirrorPair:
     spread = memory_ps(optics.tx_iq, optics.tx_bandwidth_hz) * pair.rate_hz / SECOND
     lead = RINGING_SAMPLES + math.ceil(spread)
     sides = {}
     for centre_hz, samples in pair.sides.items():
         count = samples.shape[1] + 2 * lead
         size = transform_size(count)
-        padded = np.zeros((2, size), np.complex64)
-        padded[:, lead : count - lead] = samples
+        padded = excerpt(samples, -lead, size)
         if optics.tx_bandwidth_hz:
             gain = gaussian_gain(_bins_hz(centre_hz, pair.rate_hz, size), optics.tx_bandwidth_hz)
             padded = _filtered(padded, gain)
@@ -117,11 +122,14 @@ def _impaired(pair: _Pair, optics: Optics) -> _Pair:
     if optics.tx_iq != IDEAL_IQ:
         sides = _with_images(sides, optics.tx_iq, pair.rate_hz)
     sides = {centre_hz: samples[:, :count] for centre_hz, samples in sides.items()}
-    return _Pair(pair.start_ps, pair.duration_ps, pair.rate_hz, sides, lead)
+    return _MirrorPair(pair.start_ps, pair.duration_ps, pair.rate_hz, sides, lead)
 
 
 def _with_images(sides: dict[float, Samples], iq: DualIq, rate_hz: float) -> dict[float, Samples]:
-    """s = I + j·exp(jθ)·(h ∗ Q). I, Q and h are real, so one side of each gives the other."""
+    """Apply s = I + j·exp(jθ)·(h ∗ Q), with the quadrature error θ and the Q branch's filter h.
+
+    I, Q and h are real, so one side of each gives the other.
+    """
     centre_hz, samples = next(iter(sides.items()))
     in_phase = samples * np.float32(0.5)
     if -centre_hz in sides:
@@ -153,31 +161,27 @@ def _filtered(samples: Samples, gain: Samples | NDArray[np.float32]) -> Samples:
     return samples_of(bins)
 
 
-def _lit(pair: _Pair, amplitude: float, laser: Laser, epoch_ps: int) -> list[Beam]:
-    """Put each side on the laser's carrier and walk, ray by ray."""
+def _modulated(pair: _MirrorPair, amplitude: float, laser: Laser, epoch_ps: int) -> list[Sideband]:
+    """Put each side on the laser's carrier, with its phase noise, segment by segment."""
     start_ps, rate_hz = pair.start_ps - epoch_ps, pair.rate_hz
     laser_hz, laser_turns = laser.frequency_hz(start_ps), laser.turns(start_ps)
     total = next(iter(pair.sides.values())).shape[1]
-    longest = min(RAY_SAMPLES, math.ceil(RAY_PS * rate_hz / SECOND))
+    longest = min(SEGMENT_SAMPLES, math.ceil(SEGMENT_PS * rate_hz / SECOND))
     length = math.ceil(total / math.ceil(total / longest))
-    rays: dict[float, list[Ray]] = {centre_hz: [] for centre_hz in pair.sides}
+    segments: dict[float, list[Segment]] = {centre_hz: [] for centre_hz in pair.sides}
     for first in range(0, total, length):
         offset_ps = (first - pair.lead) * SECOND / rate_hz
         count = min(length, total - first)
-        walk = phasor(laser.walk.phase_rad(start_ps, offset_ps, rate_hz, count))
+        phase_noise = phasor(laser.phase_noise.phase_rad(start_ps, offset_ps, rate_hz, count))
         for centre_hz, samples in pair.sides.items():
             turns = laser_turns + carrier_turns(centre_hz, pair.start_ps)
             angle = math.tau * (turns + (laser_hz + centre_hz) * offset_ps / SECOND)
-            carrier = walk * complex(amplitude * math.cos(angle), amplitude * math.sin(angle))
-            lit = samples[:, first : first + count] * carrier
-            rays[centre_hz].append(Ray(offset_ps, rate_hz, laser_hz + centre_hz, lit))
+            carrier = phase_noise * complex(
+                amplitude * math.cos(angle), amplitude * math.sin(angle)
+            )
+            field = samples[:, first : first + count] * carrier
+            segments[centre_hz].append(Segment(offset_ps, rate_hz, laser_hz + centre_hz, field))
     return [
-        Beam(
-            start_ps=start_ps,
-            duration_ps=pair.duration_ps,
-            rate_hz=rate_hz,
-            frequency_hz=laser_hz + centre_hz,
-            rays=tuple(side),
-        )
-        for centre_hz, side in rays.items()
+        Sideband(start_ps, pair.duration_ps, rate_hz, laser_hz + centre_hz, tuple(side))
+        for centre_hz, side in segments.items()
     ]

@@ -7,11 +7,11 @@ from phy.dsp import Reals
 from phy.units import amplitude_of
 
 WEIGHT_LIMIT_DB = 4.0
-"""No channel moves further from equal power, so a hopeless leaf cannot starve the rest."""
+"""The most that a channel departs from equal power, so a hopeless ONU cannot starve the rest."""
 
 
 def rebalanced(weights: Weights, evm: Reals) -> Weights:
-    """One round of w ← w·EVM, scaled to a mean power of 1 and held within the limit.
+    """Return the weights after one round of w ← w·EVM, at a mean power of 1 and within the limit.
 
     A channel's EVM is inversely proportional to its amplitude, but for crosstalk: so one round
     comes close. The arrays may hold any selection of channels.

@@ -14,18 +14,20 @@ PILOT_CODE = 0
 LEAF_CODES = range(1, CODE_LENGTH)
 
 Channels: TypeAlias = NDArray[np.complex64]
-"""Symbols, indexed [polarisation, code, time]."""
+"""The symbols of several code channels, indexed [polarisation, code, time]."""
 
 _M_SEQUENCES = (1, 1, 1, 0, 1, 0, 0), (1, 1, 1, 0, 0, 1, 0)
 
 
 class CodeFamily(StrEnum):
+    """A set of eight orthogonal spreading codes: orthogonal Gold, or Walsh-Hadamard."""
+
     GOLD = "gold"
     WALSH = "walsh"
 
     @cached_property
     def signs(self) -> NDArray[np.int8]:
-        """One code of ±1 in each row."""
+        """The codes as ±1, one in each row."""
         bits = _orthogonal_gold_bits() if self is CodeFamily.GOLD else _walsh_bits()
         return (1 - 2 * bits).astype(np.int8)
 
@@ -34,12 +36,15 @@ class CodeFamily(StrEnum):
         return np.array(self.signs * CODE_LENGTH**-0.5, np.complex64)
 
     def spread(self, channels: Channels) -> Samples:
-        """The sum of all codes' chips, whose mean energy is that of the symbols."""
+        """Return the chips x[8k + m] = Σᵤ sᵤ[k]·cᵤ[m]/√8, whose mean energy is that of the symbols.
+
+        sᵤ[k] is symbol k of code u, and cᵤ[m] is that code's chip m.
+        """
         chips: Samples = (channels.transpose(0, 2, 1) @ self._orthonormal).reshape(2, -1)
         return chips
 
     def despread(self, chips: Samples) -> Channels:
-        """The inverse of `spread`. White noise keeps its variance."""
+        """Return each code's symbols, which undoes `spread`. White noise keeps its variance."""
         return self._orthonormal @ chips.reshape(2, -1, CODE_LENGTH).transpose(0, 2, 1)
 
 

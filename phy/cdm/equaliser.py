@@ -1,4 +1,4 @@
-"""A 2 × 2 equaliser at the chip rate, trained by least squares while the carrier phase walks."""
+"""A 2 × 2 equaliser at the chip rate, trained by least squares in the presence of phase noise."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from phy.block import Samples
-from phy.cdm.smoothing import moving_sum, smooth_walk, unwrapped_phase
+from phy.cdm.smoothing import moving_sum, smooth_phase, unwrapped_phase
 from phy.dsp import Complexes, Reals, phasor
 
 TAPS = 13
@@ -14,27 +14,33 @@ REACH = TAPS // 2
 """The chips needed on each side of those to be equalised."""
 
 COHERENT_CHIPS = 16
-"""Even a 20 MHz laser holds its phase for this long."""
+"""The number of chips for which even a 20 MHz laser holds its phase."""
 
 STEP_LAG = 4
-"""Far enough that the equaliser's noise is uncorrelated, near enough to see a short mismatch."""
+"""The lag in chips over which the phase's step variance is measured.
+
+Far enough that the equaliser's noise is uncorrelated, near enough to see a short mismatch.
+"""
 
 PIECE_CHIPS = 2048
 LEAST_NOISE_VARIANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Equalised:
+class EqualisedChips:
     """A payload's chips at unit energy, still turned by the carrier phase."""
 
     chips: Samples
     noise_variance: float
     step_variance: float
-    """Of the carrier phase from one chip to the next, in rad²."""
+    """The variance of the step of the carrier phase from one chip to the next, in rad²."""
 
 
-def equalise(received: Samples, training: Samples) -> Equalised:
-    """`received` holds the training chips, then the payload, with `REACH` more at each end."""
+def equalise(received: Samples, training: Samples) -> EqualisedChips:
+    """Train the equaliser on the known chips, and return the equalised payload.
+
+    `received` holds the training chips, then the payload, with `REACH` more at each end.
+    """
     count = training.shape[1]
     phase = _phase_before_equalising(received[:, REACH : REACH + count], training)
     regressors = _delayed_copies(received[:, : count + 2 * REACH])
@@ -44,14 +50,14 @@ def equalise(received: Samples, training: Samples) -> Equalised:
         wanted = training * phasor(phase)
         taps = ((wanted @ regressors.conj().T) @ inverse).astype(np.complex64)
         products = (taps @ regressors) * training.conj()
-        phase, step_variance = _follow(products.mean(axis=0))
+        phase, step_variance = _track_carrier(products.mean(axis=0))
 
     # Least squares shrinks its output, and 16QAM needs the true scale.
     aligned = products * phasor(-phase)
     gains = aligned.real.mean(axis=1, keepdims=True)
     noise_variance = 2 * float(np.var(aligned.real / gains))  # phase errors leave this axis alone
     chips = _filtered(received[:, count:], taps / gains)
-    return Equalised(chips, max(noise_variance, LEAST_NOISE_VARIANCE), step_variance)
+    return EqualisedChips(chips, max(noise_variance, LEAST_NOISE_VARIANCE), step_variance)
 
 
 def _filtered(chips: Samples, taps: Complexes) -> Samples:
@@ -74,10 +80,10 @@ def _phase_before_equalising(received: Samples, training: Samples) -> Reals:
     return np.angle(moving_sum(jones.conj() @ products, COHERENT_CHIPS - 1))
 
 
-def _follow(phasors: Complexes) -> tuple[Reals, float]:
-    """The phase of noisy phasors of one length, and its step variance.
+def _track_carrier(phasors: Complexes) -> tuple[Reals, float]:
+    """Return the phase of noisy phasors of one length, and its step variance.
 
-    Noise scatters their lengths as much as their angles, and the walk only their angles.
+    Additive noise scatters their lengths as much as their angles, and phase noise only the angles.
     """
     measured = unwrapped_phase(phasors, COHERENT_CHIPS - 1)
     lengths = np.abs(phasors)
@@ -85,4 +91,4 @@ def _follow(phasors: Complexes) -> tuple[Reals, float]:
     lag_variance = float(np.var(measured[STEP_LAG:] - measured[:-STEP_LAG]))
     step_variance = max(lag_variance - 2 * noise_variance, 0.0) / STEP_LAG
     precision = np.full(measured.size, 1 / noise_variance)
-    return smooth_walk(measured, precision, step_variance), step_variance
+    return smooth_phase(measured, precision, step_variance), step_variance

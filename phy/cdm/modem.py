@@ -8,7 +8,7 @@ from scipy import fft
 
 from phy.block import Block, Samples
 from phy.cdm.codes import CODE_LENGTH, Channels
-from phy.cdm.equaliser import REACH, Equalised, equalise
+from phy.cdm.equaliser import REACH, EqualisedChips, equalise
 from phy.cdm.multiplex import Multiplex, known_symbols
 from phy.cdm.recovery import PhaseRecovery, recover
 from phy.dsp import Complexes, power, turns_phasor
@@ -17,9 +17,9 @@ from phy.modem.pulse import Oversampling
 from phy.units import SECOND
 
 CHIP_RATE_HZ = 35e9
-OVERSAMPLING = Oversampling(3, 2)
+CHIP_OVERSAMPLING = Oversampling(3, 2)
 TRAINING_CHIPS = 4096
-"""So many that the equaliser's own error costs only 0.03 dB."""
+"""The length of the training, at which the equaliser's own error costs only 0.03 dB."""
 
 DETECTION_THRESHOLD = 30.0
 """The training's correlation peak over the mean, in power. Noise passes once in e³⁰ lags."""
@@ -27,19 +27,23 @@ DETECTION_THRESHOLD = 30.0
 
 @dataclass(frozen=True)
 class CdmModem:
+    """The modem of a code-division payload, at 1.5 samples a chip."""
+
     chip_rate_hz: float = CHIP_RATE_HZ
 
     @property
     def rate_hz(self) -> float:
-        return OVERSAMPLING.ratio * self.chip_rate_hz
+        """The sample rate of its waveforms and captures."""
+        return CHIP_OVERSAMPLING.ratio * self.chip_rate_hz
 
     def duration_ps(self, symbol_count: int) -> int:
+        """Return the duration of a burst with this many symbols on each channel, tails included."""
         chip_count = TRAINING_CHIPS + CODE_LENGTH * symbol_count
-        return math.ceil(OVERSAMPLING.waveform_samples(chip_count) * SECOND / self.rate_hz)
+        return math.ceil(CHIP_OVERSAMPLING.waveform_samples(chip_count) * SECOND / self.rate_hz)
 
     def modulate(self, data: Channels, multiplex: Multiplex) -> Samples:
-        """A burst of unit power that carries the seven leaves' symbols."""
-        return OVERSAMPLING.shape(np.concatenate([_training(), multiplex.chips(data)], axis=1))
+        """Return a burst of unit power that carries the seven ONUs' symbols."""
+        return CHIP_OVERSAMPLING.shape(np.concatenate([_training(), multiplex.chips(data)], axis=1))
 
     def demodulate(
         self,
@@ -50,16 +54,18 @@ class CdmModem:
         recovery: PhaseRecovery = "iterative",
         length_km: float = 0.0,
     ) -> Channels | None:
-        """The seven leaves' symbols; None unless a whole burst lies in the capture."""
+        """Return the seven ONUs' symbols; None unless a whole burst lies in the capture."""
         payload = self.equalise(capture, symbol_count, length_km)
         return None if payload is None else recover(payload, multiplex, recovery)
 
-    def equalise(self, capture: Block, symbol_count: int, length_km: float) -> Equalised | None:
+    def equalise(
+        self, capture: Block, symbol_count: int, length_km: float
+    ) -> EqualisedChips | None:
         """Find the burst, and undo everything but the carrier phase."""
         if not math.isclose(capture.rate_hz, self.rate_hz):
             raise ValueError(f"the capture has {capture.rate_hz:g} S/s, not {self.rate_hz:g}")
         needed = TRAINING_CHIPS + CODE_LENGTH * symbol_count + 2 * REACH
-        spare = int(capture.samples.shape[1] / OVERSAMPLING.ratio) - needed
+        spare = int(capture.samples.shape[1] / CHIP_OVERSAMPLING.ratio) - needed
         if spare < 0:
             return None
         chips = self._chips(capture.samples, length_km)
@@ -68,7 +74,7 @@ class CdmModem:
 
     def _chips(self, samples: Samples, length_km: float) -> Samples:
         """Undo dispersion, apply the matched filter, and sample at the chips' centres."""
-        grid = OVERSAMPLING.grid(math.ceil(samples.shape[1] / OVERSAMPLING.ratio))
+        grid = CHIP_OVERSAMPLING.grid(math.ceil(samples.shape[1] / CHIP_OVERSAMPLING.ratio))
         spectrum = grid.occupied(fft.fft(samples, grid.samples)) * grid.pulse
         spectrum *= turns_phasor(-dispersion_turns(length_km, grid.frequency * self.chip_rate_hz))
         # The two roll-offs carry the same chips, so the angle between them is the delay.

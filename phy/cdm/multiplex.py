@@ -13,16 +13,17 @@ from phy.cdm.codes import LEAF_CODES, Channels, CodeFamily
 from phy.modem import Modulation
 
 Weights: TypeAlias = NDArray[np.float64]
-"""The amplitudes of the leaves' channels, indexed [polarisation, code − 1]. The pilots' is 1."""
+"""The amplitudes of the ONUs' channels, indexed [polarisation, code − 1]. The pilots' is 1."""
 
 
 def equal_weights() -> Weights:
+    """Return a weight of 1 for every data channel."""
     return np.ones((2, len(LEAF_CODES)))
 
 
 @dataclass(frozen=True, eq=False)
 class Multiplex:
-    """All that a receiver must be told about a payload, but its length."""
+    """A payload's format: all that a receiver must be told about it, but its length."""
 
     modulation: Modulation = Modulation.QAM16
     family: CodeFamily = CodeFamily.GOLD
@@ -30,22 +31,22 @@ class Multiplex:
 
     @property
     def amplitudes(self) -> NDArray[np.float32]:
-        """The weights, shaped to multiply the leaves' `Channels`."""
+        """The weights, shaped to multiply the ONUs' `Channels`."""
         return self.weights.astype(np.float32)[..., np.newaxis]
 
     def chips(self, data: Channels) -> Samples:
-        """Spread the seven leaves' symbols, together with the pilots."""
+        """Spread the seven ONUs' symbols, together with the pilots."""
         pilots = pilot_symbols(data.shape[2])[:, np.newaxis]
         return self.family.spread(np.concatenate([pilots, data * self.amplitudes], axis=1))
 
     def data(self, chips: Samples) -> Channels:
-        """The seven leaves' symbols, at the scale of the constellation."""
+        """Despread the seven ONUs' symbols, and bring them to the scale of the constellation."""
         return self.family.despread(chips)[:, LEAF_CODES.start :] * (1 / self.amplitudes)
 
 
 @lru_cache(maxsize=32)
 def known_symbols(word: str, count: int, modulation: Modulation = Modulation.QPSK) -> Samples:
-    """Symbols whose bits are the SHAKE-128 output of an ASCII word."""
+    """Return symbols whose bits are the SHAKE-128 output of an ASCII word."""
     bit_count = 2 * count * modulation.bits_per_symbol
     data = hashlib.shake_128(word.encode()).digest((bit_count + 7) // 8)
     symbols = modulation.map(np.unpackbits(np.frombuffer(data, np.uint8), count=bit_count))
@@ -54,9 +55,10 @@ def known_symbols(word: str, count: int, modulation: Modulation = Modulation.QPS
 
 
 def pilot_symbols(count: int) -> Samples:
+    """Return the known QPSK symbols of the pilot code."""
     return known_symbols("pilot", count)
 
 
 def idle_symbols(count: int, modulation: Modulation) -> Channels:
-    """What codes carry while no leaf holds them, so that the line's power never changes."""
+    """Return what codes carry while no ONU holds them, so that the total power never changes."""
     return np.stack([known_symbols(f"idle{code}", count, modulation) for code in LEAF_CODES], 1)

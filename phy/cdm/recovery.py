@@ -8,9 +8,9 @@ import numpy as np
 
 from phy.block import Samples
 from phy.cdm.codes import CODE_LENGTH, PILOT_CODE, Channels
-from phy.cdm.equaliser import Equalised
+from phy.cdm.equaliser import EqualisedChips
 from phy.cdm.multiplex import Multiplex, pilot_symbols
-from phy.cdm.smoothing import moving_sum, smooth_walk, unwrapped_phase
+from phy.cdm.smoothing import moving_sum, smooth_phase, unwrapped_phase
 from phy.dsp import Complexes, Reals, phasor, power
 from phy.modem import Modulation
 
@@ -21,19 +21,22 @@ BPS_TEST_PHASES = 32
 BPS_WINDOW = 33
 
 STRIDES = (2.0, 2.0, 1.0)
-"""One for each pass. Wrong decisions hide part of a phase error, so early passes overshoot."""
+"""The step size of each pass. Wrong decisions hide part of an error, so early ones overshoot."""
 
 CAUTION = 1.5
-"""Decisions are made as soft as for this much more noise, lest they confirm their own errors."""
+"""The factor on the noise that soft decisions assume, lest they confirm their own errors."""
 
 
-def recover(payload: Equalised, multiplex: Multiplex, method: PhaseRecovery) -> Channels:
-    """The seven leaves' symbols, at the scale and angle of the constellation."""
+def recover(payload: EqualisedChips, multiplex: Multiplex, method: PhaseRecovery) -> Channels:
+    """Remove the carrier phase and despread. Return the seven ONUs' symbols at unit gain."""
     return _METHODS[method](payload, multiplex)
 
 
 def pilot_phase(received_pilots: Samples) -> Reals:
-    """Liu's estimate for each symbol: both polarisations' pilots, over three symbols."""
+    """Return Liu's phase estimate for each symbol, arg Σ r·p*.
+
+    r and p are the received and the sent pilots. The sum runs over X, Y and three symbols.
+    """
     return np.angle(moving_sum(_pilot_phasors(received_pilots), PILOT_TAPS))
 
 
@@ -46,19 +49,19 @@ def _despread_pilots(chips: Samples, multiplex: Multiplex) -> Samples:
     return multiplex.family.despread(chips)[:, PILOT_CODE]
 
 
-def _fixed_phase(payload: Equalised, multiplex: Multiplex) -> Channels:
+def _fixed_phase(payload: EqualisedChips, multiplex: Multiplex) -> Channels:
     """One angle for the whole payload, as an equaliser alone would settle on."""
     mean = _pilot_phasors(_despread_pilots(payload.chips, multiplex)).sum()
     return multiplex.data(payload.chips) * phasor(-np.angle(mean))
 
 
-def _by_pilots(payload: Equalised, multiplex: Multiplex) -> Channels:
+def _by_pilots(payload: EqualisedChips, multiplex: Multiplex) -> Channels:
     phase = pilot_phase(_despread_pilots(payload.chips, multiplex))
     return multiplex.data(payload.chips) * phasor(-phase)
 
 
-def _by_blind_search(payload: Equalised, multiplex: Multiplex) -> Channels:
-    """Each leaf searches on its own code. The pilots only settle the quadrant it starts in."""
+def _by_blind_search(payload: EqualisedChips, multiplex: Multiplex) -> Channels:
+    """Each ONU searches on its own code. The pilots only settle the quadrant it starts in."""
     data = multiplex.data(payload.chips)
     start = np.angle(_pilot_phasors(_despread_pilots(payload.chips, multiplex))[:BPS_WINDOW].sum())
     trials = start + (np.arange(BPS_TEST_PHASES) / BPS_TEST_PHASES - 0.5) * (np.pi / 2)
@@ -74,7 +77,7 @@ def _misfit(symbols: Samples, modulation: Modulation) -> Reals:
     return moving_sum(power(errors).sum(axis=0), BPS_WINDOW)
 
 
-def _iteratively(payload: Equalised, multiplex: Multiplex) -> Channels:
+def _iteratively(payload: EqualisedChips, multiplex: Multiplex) -> Channels:
     """Turn each chip, not each symbol: that also restores the codes' orthogonality.
 
     The pilots give a first phase. Then soft decisions on all fourteen data channels are spread
@@ -90,24 +93,28 @@ def _iteratively(payload: Equalised, multiplex: Multiplex) -> Channels:
         expected = multiplex.chips(decisions)
         energy = power(expected).sum(axis=0) + np.float32(1e-9)
         measured = phase + stride * (turned * expected.conj()).imag.sum(axis=0) / energy
-        phase = smooth_walk(measured, 2 * energy / payload.noise_variance, payload.step_variance)
+        phase = smooth_phase(measured, 2 * energy / payload.noise_variance, payload.step_variance)
         crosstalk /= 2
     return multiplex.data(payload.chips * phasor(-phase))
 
 
 def _chip_phase_from_pilots(
-    payload: Equalised, multiplex: Multiplex, noise_variance: float
+    payload: EqualisedChips, multiplex: Multiplex, noise_variance: float
 ) -> Reals:
     phasors = _pilot_phasors(_despread_pilots(payload.chips, multiplex))
     precision = np.full(phasors.size, 4 / noise_variance)
     step_variance = CODE_LENGTH * payload.step_variance
-    phase = smooth_walk(unwrapped_phase(phasors, PILOT_TAPS), precision, step_variance)
+    phase = smooth_phase(unwrapped_phase(phasors, PILOT_TAPS), precision, step_variance)
     centres = CODE_LENGTH * np.arange(phasors.size) + (CODE_LENGTH - 1) / 2
     return np.interp(np.arange(payload.chips.shape[1]), centres, phase)
 
 
 def soft_decisions(symbols: Channels, modulation: Modulation, noise_variance: Reals) -> Channels:
-    """The mean of what was sent, given what came: a soft step at each decision boundary."""
+    """Return the mean of each sent symbol, given the received one: exactly so for QPSK.
+
+    On each axis it is h·Σ tanh(2h·(r − b)/σ²), summed over the decision boundaries b. r is the
+    received level, h is half the distance between levels, and σ² is `noise_variance`.
+    """
     levels = 2 ** (modulation.bits_per_symbol // 2)  # on each axis
     half_step = math.sqrt(1.5 / (levels**2 - 1))
     boundaries = [half_step * (2 * index - levels) for index in range(1, levels)]
@@ -118,7 +125,7 @@ def soft_decisions(symbols: Channels, modulation: Modulation, noise_variance: Re
     return decisions
 
 
-_METHODS: dict[PhaseRecovery, Callable[[Equalised, Multiplex], Channels]] = {
+_METHODS: dict[PhaseRecovery, Callable[[EqualisedChips, Multiplex], Channels]] = {
     "none": _fixed_phase,
     "bps": _by_blind_search,
     "pilot": _by_pilots,

@@ -1,7 +1,7 @@
-"""Undoing IQ impairments on blocks of samples.
+"""Compensation of IQ impairments on blocks of samples.
 
-A band and its mirror together hold the real branches: around the band's centre, I is
-(s + m*)/2 and jQ is (s − m*)/2. Only Q needs a filter, so a pair of bands costs one.
+A band s and its mirror m together hold the real branches: around the band's centre, I is (s + m*)/2
+and jQ is (s − m*)/2. Only Q needs a filter, so a pair of bands costs one.
 """
 
 import math
@@ -15,19 +15,20 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from phy.block import FLAT_FRACTION, Block, Samples
+from phy.dsp import excerpt
 from phy.iq.model import IDEAL_IQ, DualIq, image_ratio
 from phy.node import Band
 from phy.units import from_db
 
 NEGLIGIBLE_IMAGE_DB = -42.0
 
-FFT_SIZE = 1024
-MARGIN = 64
-"""Samples on either side of an overlap-save segment; the filter has died away within them."""
+FILTER_SIZE = 1024
+OVERLAP = 64
+"""The samples on either side of an overlap-save segment; the filter has died away within them."""
 
 
 def precompensate(blocks: Sequence[Block], iq: DualIq) -> tuple[Block, ...]:
-    """What to send so that a transmitter with these impairments puts out `blocks`.
+    """Return what to send so that a transmitter with these impairments puts out `blocks`.
 
     The blocks keep their order, start and length. Each that lacks a mirror gains one, at the end.
     One common factor keeps their total energy, which is what a transmitter launches.
@@ -56,7 +57,7 @@ def precompensate(blocks: Sequence[Block], iq: DualIq) -> tuple[Block, ...]:
 
 
 def compensate_receiver(bands: Sequence[Block], iq: DualIq) -> tuple[Block, ...]:
-    """What reached a receiver with these impairments. A band at 0 Hz is its own mirror."""
+    """Return what reached a receiver with these impairments. A band at 0 Hz is its own mirror."""
     if iq == IDEAL_IQ:
         return tuple(bands)
     result = list(bands)
@@ -75,14 +76,16 @@ def compensate_receiver(bands: Sequence[Block], iq: DualIq) -> tuple[Block, ...]
 
 @lru_cache(maxsize=1024)
 def is_negligible(iq: DualIq, band: Band) -> bool:
-    """Whether the image is too weak to matter to a QPSK burst in this band, or in its mirror."""
+    """Return whether the image is too weak to matter to a QPSK burst in this band, or in its
+    mirror.
+    """
     edges_hz = (band.centre_hz - band.rate_hz / 4, band.centre_hz + band.rate_hz / 4)
     images = (image_ratio(one, side * hz) for one in iq for hz in edges_hz for side in (1, -1))
     return max(images) < from_db(NEGLIGIBLE_IMAGE_DB)
 
 
 def branches(band: Block, mirror: Block | None) -> tuple[Samples, Samples]:
-    """I and jQ around the band's centre. No mirror means a dark one."""
+    """Return I and jQ around the band's centre. A mirror of None is taken to be dark."""
     half = band.samples * np.float32(0.5)
     if mirror is None:
         return half, half
@@ -119,20 +122,19 @@ def _j_tangents(iq: DualIq) -> NDArray[np.complex64]:
 
 def _undo_response(jq: Samples, iq: DualIq, band: Block) -> Samples:
     """Overlap-save at one size, so that one cached response serves bursts of every length."""
-    count, hop = jq.shape[1], FFT_SIZE - 2 * MARGIN
+    count, hop = jq.shape[1], FILTER_SIZE - 2 * OVERLAP
     segments = max(math.ceil(count / hop), 1)
-    padded = np.zeros((2, segments * hop + 2 * MARGIN), np.complex64)
-    padded[:, MARGIN : MARGIN + count] = jq
-    spectra = fft.fft(sliding_window_view(padded, FFT_SIZE, axis=1)[:, ::hop])
+    padded = excerpt(jq, -OVERLAP, segments * hop + 2 * OVERLAP)
+    spectra = fft.fft(sliding_window_view(padded, FILTER_SIZE, axis=1)[:, ::hop])
     spectra *= _inverse_response(iq, band.centre_hz, band.rate_hz)
     filtered = np.asarray(fft.ifft(spectra, overwrite_x=True), np.complex64)
-    return filtered[..., MARGIN:-MARGIN].reshape(2, -1)[:, :count]
+    return filtered[..., OVERLAP:-OVERLAP].reshape(2, -1)[:, :count]
 
 
 @lru_cache(maxsize=1024)  # of 16 kB each: two or three for every ONU in a process
 def _inverse_response(iq: DualIq, centre_hz: float, rate_hz: float) -> NDArray[np.complex64]:
     """1/(H·cos θ). Beyond the flat band it joins its two ends smoothly, so that it rings little."""
-    fraction = fft.fftfreq(FFT_SIZE)
+    fraction = fft.fftfreq(FILTER_SIZE)
     into_edge = np.clip((np.abs(fraction) - FLAT_FRACTION) / (1 - 2 * FLAT_FRACTION), 0, 1)
     alias_share = into_edge - np.sin(2 * np.pi * into_edge) / (2 * np.pi)
     own_hz = centre_hz + fraction * rate_hz

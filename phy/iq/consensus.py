@@ -1,4 +1,4 @@
-"""Means by precision of readings and of curves, some of which may be wrong."""
+"""Inverse-variance means of readings and of ripple curves, with outliers rejected."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,13 +12,13 @@ from phy.iq.observation import DEG_PER_PS_HZ, IqReading, combine
 from phy.iq.ripple import RippleCurve
 
 OUTLIER_MISFIT = 25.0
-"""A χ² of three degrees of freedom exceeds this once in 65,000 times."""
+"""The χ² that marks an outlier. With three degrees of freedom, 1 in 65,000 exceeds it."""
 
 OUTLIER_CURVE_ERRORS = 4.0
 
 
 def consensus(readings: Sequence[IqReading]) -> IqReading:
-    """The mean by precision, less those readings that the others contradict."""
+    """Return the inverse-variance mean of the readings, less those that the others contradict."""
     kept = list(readings)
     while len(kept) > 2:
         misfits = _misfits_to_the_rest(kept)
@@ -46,13 +46,16 @@ def _misfits_to_the_rest(readings: Sequence[IqReading]) -> list[float]:
 
 
 def beyond(flat: IqImpairment, curve: RippleCurve) -> RippleCurve:
-    """What a flat impairment leaves of a curve, with no whole turns of phase."""
+    """Return what a flat impairment leaves of a curve, with no whole turns of phase."""
     rest = curve.at(curve.nodes_hz) - flat.log_gain(curve.nodes_hz)
     return curve.through(rest - 2j * np.pi * round(rest.imag.mean() / (2 * np.pi)))
 
 
 def flat_part(curves: Mapping[float, RippleCurve], guess: IqImpairment) -> IqImpairment:
-    """Once combs have measured a mirror pair, they know the flat part better than tones can."""
+    """Return the flat impairment that the curves show, or `guess` if they hold no mirror pair.
+
+    Once combs have measured such a pair, they know the flat part better than tones can.
+    """
     rests = {hz: beyond(guess, curve) for hz, curve in curves.items()}
     means = np.array([rest.coefficients[0] for rest in rests.values()])
     centres_hz = np.array(list(rests))
@@ -70,10 +73,12 @@ def flat_part(curves: Mapping[float, RippleCurve], guess: IqImpairment) -> IqImp
 
 
 def mean_square(curve: RippleCurve) -> float:
+    """Return the mean of |ln G|² across the curve's subcarrier."""
     return float(power(curve.at(curve.nodes_hz)).mean())
 
 
 def mean_curve(curves: Sequence[RippleCurve]) -> RippleCurve:
+    """Return the inverse-variance mean of curves on one subcarrier."""
     weights = np.array([curve.error**-2 for curve in curves])
     terms = np.array([curve.coefficients for curve in curves])
     terms[:, 0] -= 2j * np.pi * np.rint((terms[:, 0] - terms[0, 0]).imag / (2 * np.pi))
@@ -82,7 +87,7 @@ def mean_curve(curves: Sequence[RippleCurve]) -> RippleCurve:
 
 
 def curve_consensus(curves: Sequence[RippleCurve], flat: IqImpairment) -> RippleCurve:
-    """The mean of the largest group that agrees; of equals, the nearest to flat."""
+    """Return the mean of the largest group that agrees; of equals, the nearest to flat."""
     gains = np.exp([curve.at(curve.nodes_hz) for curve in curves])
     gaps = power(np.log(gains[:, np.newaxis] / gains)).mean(axis=-1)
     variances = np.array([curve.error**2 for curve in curves])
@@ -95,7 +100,10 @@ def curve_consensus(curves: Sequence[RippleCurve], flat: IqImpairment) -> Ripple
 def without_odd_mirrors(
     curves: Mapping[float, RippleCurve], flat: IqImpairment
 ) -> dict[float, RippleCurve]:
-    """Mirror subcarriers share one real filter. Of two that differ, the nearer to flat stands."""
+    """Drop each curve that disagrees with its mirror's and is the further from flat.
+
+    Mirror subcarriers share one real filter, so of two that differ one is wrong.
+    """
     rests = {hz: beyond(flat, curve) for hz, curve in curves.items()}
 
     def is_odd(hz: float) -> bool:

@@ -1,11 +1,11 @@
-"""What is known of one transmitter or receiver, from all its measurements so far."""
+"""Fusion of all measurements of one transmitter or receiver into one estimate."""
 
 import math
 from collections import deque
 from collections.abc import Hashable
 from dataclasses import astuple, replace
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -30,10 +30,10 @@ KEPT_PER_SOURCE = 8
 KEPT_SOURCES = 64
 
 LARGEST_PLAUSIBLE = (64.0, 20.0, 75.0)
-"""Skew, imbalance and phase. To compensate more would ruin a link rather than mend it."""
+"""The largest skew (ps), imbalance (dB) and phase (°). To compensate more would ruin a link."""
 
 LEAST_RIPPLE = 4 * from_db(RIPPLE_IMAGE_DB)
-"""As a mean square of ln G."""
+"""The least ripple that matters, as a mean square of ln G."""
 
 UNKNOWN_IMAGE_DB = 0.0
 
@@ -41,43 +41,43 @@ _Key = TypeVar("_Key", bound=Hashable)
 _Item = TypeVar("_Item")
 
 
-class _Recent(Generic[_Key, _Item]):
-    """The latest items of the latest sources, so that memory stays bounded."""
-
-    def __init__(self) -> None:
-        self.by_source: dict[_Key, deque[_Item]] = {}
-
-    def add(self, source: _Key, item: _Item) -> None:
-        items = self.by_source.pop(source, deque(maxlen=KEPT_PER_SOURCE))
-        items.append(item)
-        self.by_source[source] = items
-        if len(self.by_source) > KEPT_SOURCES:
-            del self.by_source[next(iter(self.by_source))]
+def _remember(kept: dict[_Key, deque[_Item]], source: _Key, item: _Item) -> None:
+    """Add an item, and keep only the latest items of the latest sources, to bound the memory."""
+    kept[source] = kept.pop(source, deque(maxlen=KEPT_PER_SOURCE))
+    kept[source].append(item)
+    if len(kept) > KEPT_SOURCES:
+        del kept[next(iter(kept))]
 
 
 class _Polarisation:
     """All that is known of one polarisation."""
 
     def __init__(self) -> None:
-        self._readings = _Recent[Hashable, IqReading]()
-        self._curves = _Recent[float, RippleCurve]()
+        self._readings: dict[Hashable, deque[IqReading]] = {}
+        self._curves: dict[float, deque[RippleCurve]] = {}
         self._votes: dict[Hashable, IqReading] = {}
         self.flat: IqReading | None = None
         self.curves: dict[float, RippleCurve] = {}
 
     def add(self, reading: IqReading, source: Hashable) -> None:
-        """Each source has one vote, so a faulty one cannot win by repeating itself."""
-        self._readings.add(source, reading)
-        kept = self._readings.by_source
+        """Add a reading.
+
+        Each source has one vote, so a faulty one cannot win by repeating itself.
+        """
+        kept = self._readings
+        _remember(kept, source, reading)
         self._votes[source] = consensus(kept[source])
         self._votes = {key: vote for key, vote in self._votes.items() if key in kept}
         senior_first = sorted(self._votes, key=lambda key: -len(kept[key]))
         self.flat = consensus([self._votes[key] for key in senior_first])
 
     def add_curve(self, curve: RippleCurve) -> None:
-        """Combs count from when one first shows ripple: tones measure a flat response better."""
-        self._curves.add(curve.centre_hz, curve)
-        flat, kept = self._flat_impairment, self._curves.by_source
+        """Add a comb's curve.
+
+        Combs count once one shows ripple: tones measure a flat response better.
+        """
+        _remember(self._curves, curve.centre_hz, curve)
+        flat, kept = self._flat_impairment, self._curves
         curves = without_odd_mirrors({hz: curve_consensus(kept[hz], flat) for hz in kept}, flat)
         is_rippled = any(
             mean_square(beyond(flat, one)) > max(LEAST_RIPPLE, 2 * one.error**2)
@@ -91,11 +91,11 @@ class _Polarisation:
         return IqImpairment() if self.flat is None else self.flat.impairment
 
     def shows_ripple(self) -> bool:
-        """Combs tell, and until there are any, sources that no flat impairment can reconcile."""
-        if self._curves.by_source:
+        """Return whether combs show ripple or, before any comb, whether no flat impairment fits."""
+        if self._curves:
             return bool(self.curves)
         flat = self._flat_impairment
-        for *_, latest in self._readings.by_source.values():
+        for *_, latest in self._readings.values():
             gap = latest.values - [flat.skew_ps, flat.imbalance_db, flat.phase_deg]
             lines_hz = latest.lines_hz
             size = power(latest.impairment.log_gain(lines_hz) - flat.log_gain(lines_hz)).mean()
@@ -104,7 +104,7 @@ class _Polarisation:
         return False
 
     def impairment(self) -> IqImpairment:
-        """Where a comb has measured G, the ripple makes up what the flat part leaves of it."""
+        """Return the estimate. Where a comb has measured G, ripple makes up the flat part's gap."""
         if not self.curves:
             return self._flat_impairment
         flat = flat_part(self.curves, self._flat_impairment)
@@ -163,6 +163,7 @@ class IqCalibration:
 
     @cached_property
     def estimate(self) -> DualIq | None:
+        """The best estimate of X and Y, or None before the first measurement."""
         x, y = self._polarisations
         return None if x.flat is None and not x.curves else (x.impairment(), y.impairment())
 
@@ -172,7 +173,7 @@ class IqCalibration:
         return any(one.shows_ripple() for one in self._polarisations)
 
     def expected_image_db(self, frequency_hz: float) -> float:
-        """The image that compensating `estimate` should leave between ±frequency, at worst."""
+        """Return the worst image that compensating `estimate` should leave between ±frequency."""
         if frequency_hz not in self._images_db:
             image = max(one.expected_image(frequency_hz) for one in self._polarisations)
             self._images_db[frequency_hz] = min(to_db(image), UNKNOWN_IMAGE_DB)

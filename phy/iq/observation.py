@@ -18,7 +18,7 @@ DEG_PER_PS_HZ = 360 / SECOND
 
 _READING = struct.Struct(">hhhhBBB")
 _STEPS = (0.004, 0.001, 0.006, 2e6)
-"""Of skew, imbalance, the phase at the pivot, and the pivot."""
+"""The quantisation steps of skew, imbalance, the phase at the pivot, and the pivot."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,18 +40,22 @@ class IqReading:
 
     @property
     def impairment(self) -> IqImpairment:
+        """The measured impairment, without its errors."""
         return IqImpairment(self.skew_ps, self.imbalance_db, self.phase_deg)
 
     @property
     def values(self) -> Reals:
+        """The skew, imbalance and quadrature error as one vector."""
         return np.array([self.skew_ps, self.imbalance_db, self.phase_deg])
 
     @property
     def pivot_phase_deg(self) -> float:
+        """The phase at the pivot, ψ = θ + 2π·pivot·τ, for the quadrature error θ and the skew τ."""
         return self.phase_deg + DEG_PER_PS_HZ * self.pivot_hz * self.skew_ps
 
     @property
     def phase_error_deg(self) -> float:
+        """The standard error of the quadrature error."""
         return self.phase_error_at(0.0)
 
     @property
@@ -70,23 +74,24 @@ class IqReading:
 
     @classmethod
     def of(cls, values: Reals, information: Reals) -> Self:
+        """Make a reading from its `values` and their inverse covariance."""
         lever = information[0, 2] / information[2, 2]
         precisions = np.diag(information) - [lever * information[0, 2], 0, 0]
         fields = np.concatenate([values, [lever / DEG_PER_PS_HZ], precisions**-0.5])
         return cls(*fields.tolist())
 
     def phase_error_at(self, frequency_hz: float) -> float:
-        """The standard error of the Q branch's phase at a frequency, in degrees."""
+        """Return the standard error of the Q branch's phase at a frequency, in degrees."""
         lever = DEG_PER_PS_HZ * (frequency_hz - self.pivot_hz)
         return math.hypot(self.pivot_error_deg, lever * self.skew_error_ps)
 
     def expected_image(self, frequency_hz: float) -> float:
-        """The mean image ratio that its errors leave, once it is compensated."""
+        """Return the mean image ratio that its errors leave, once it is compensated."""
         phase_rad = math.radians(self.phase_error_at(frequency_hz))
         return (phase_rad**2 + (self.imbalance_error_db * NEPERS_PER_DB) ** 2) / 4
 
     def doubted(self, factor: float) -> Self:
-        """With errors this many times larger."""
+        """Return the reading with standard errors this many times larger."""
         return replace(
             self,
             skew_error_ps=self.skew_error_ps * factor,
@@ -95,7 +100,9 @@ class IqReading:
         )
 
     def before(self, applied: IqImpairment) -> Self:
-        """The transmitter itself, if this is what was left of it after pre-compensation."""
+        """Return the transmitter's own impairment, if this was left after `applied` was
+        compensated.
+        """
         if applied == IqImpairment():
             return self
         lines_hz = self.lines_hz
@@ -111,9 +118,10 @@ class IqReading:
 
 
 def log_gain_before(applied: IqImpairment, frequency_hz: Reals, left: Complexes) -> Complexes:
-    """ln G of a transmitter, from the ln G that is `left` once `applied` is pre-compensated.
+    """Return a transmitter's ln G, from the ln G that is `left` once `applied` is pre-compensated.
 
-    G = (G_left + j·tan θ)·H·cos θ, arranged so that no phase wraps.
+    G = (G_left + j·tan θ)·H·cos θ, with the Q filter H and the quadrature error θ of `applied`. It
+    is arranged so that no phase wraps.
     """
     angle = applied.phase_rad
     coupling = (math.cos(angle) + 1j * math.sin(angle) * np.exp(-left)) * np.exp(-1j * angle)
@@ -122,7 +130,10 @@ def log_gain_before(applied: IqImpairment, frequency_hz: Reals, left: Complexes)
 
 
 def combine(readings: Sequence[IqReading]) -> tuple[IqReading, float]:
-    """The mean by precision, and the χ² of the readings about it: 3 for each but the first."""
+    """Return the inverse-variance mean of the readings, and their χ² about it.
+
+    The χ² has three degrees of freedom for each reading but the first.
+    """
     if len(readings) == 1:
         return readings[0], 0.0
     values = np.array([reading.values for reading in readings])
@@ -139,20 +150,21 @@ class IqObservation:
     """One measurement of a transmitter or of a receiver."""
 
     readings: tuple[IqReading, IqReading]
-    """X, then Y."""
+    """The readings of X, then of Y."""
 
     @property
     def iq(self) -> DualIq:
+        """The measured impairments of X and Y, without their errors."""
         return self.readings[0].impairment, self.readings[1].impairment
 
     def pack(self) -> bytes:
-        """24 bytes."""
-        return wire.seal(b"".join(map(_pack_reading, self.readings)))
+        """Encode the observation as a report of 24 bytes."""
+        return wire.with_check(b"".join(map(_pack_reading, self.readings)))
 
     @classmethod
     def unpack(cls, data: bytes) -> Self | None:
-        """None for anything that `pack` did not make."""
-        body = wire.unseal(data, 2 * _READING.size)
+        """Decode a report. Return None for anything that `pack` did not make."""
+        body = wire.checked_body(data, 2 * _READING.size)
         if body is None:
             return None
         x, y = map(_unpack_reading, _READING.iter_unpack(body))

@@ -9,28 +9,29 @@ from phy.iq.tfit import SLOT_SYMBOLS, Tfit
 from phy.units import from_db
 
 WANTED_LINE_SNR = 16_000
-"""Summed over the blocks. One subcarrier then gives the imbalance to 0.035 dB rms."""
+"""The line SNR to reach over all blocks. One subcarrier then gives imbalance to 0.035 dB rms."""
 
 FEWEST_BLOCKS = 3
 MOST_BLOCKS = 64
 
 CLEARANCE = 1 / 160
-"""Of the baud rate, between an offset and the nearest degenerate one: 50 MHz at 8 GBd."""
+"""The least distance from a degenerate offset, over the baud rate: 50 MHz at 8 GBd."""
 
 
 def line_snr(snr_db: float) -> float:
-    """ρ: one of the four lines in one slot, over the noise in its bin, at this Es/N0."""
+    """Return ρ = 128·Es/N0: the power of one of four lines over the noise in a TFIT slot's bin."""
     return SLOT_SYMBOLS / 4 * from_db(snr_db)
 
 
 def blocks_for_snr(snr_db: float) -> int:
-    """The length that gives the same accuracy whatever the Es/N0."""
+    """Return the number of TFIT blocks that gives the same accuracy whatever the Es/N0."""
     blocks = WANTED_LINE_SNR / line_snr(min(max(snr_db, -30.0), 60.0))
     return min(max(math.ceil(blocks), FEWEST_BLOCKS), MOST_BLOCKS)
 
 
 def safe_detuning_hz(offset_hz: float, baud_hz: float, neighbours_hz: Sequence[float]) -> float:
-    """The least change of offset after which no line, of tones or comb, meets another's image.
+    """Return the least change of offset after which no line, of tones or comb, meets another's
+    image.
 
     `neighbours_hz` are the other subcarriers' centres, counted from the receiver's own.
     """

@@ -12,7 +12,7 @@ from phy.iq import wire
 from phy.iq.model import DualIq
 
 RIPPLE_IMAGE_DB = -46.0
-"""Ripple is worth a comb if this much of it shows. Four lines show only a part."""
+"""The image level from which ripple is worth a comb. Four lines show only a part of it."""
 
 TERMS = 8
 
@@ -20,7 +20,7 @@ NODES = np.linspace(-1, 1, 2 * TERMS)
 """Where to sample a curve across a subcarrier, in half baud rates, to fit it anew."""
 
 FADE = 0.2
-"""Beyond its subcarrier a curve fades out within this many half baud rates."""
+"""The distance beyond its subcarrier, in half baud rates, within which a curve fades out."""
 
 _COEFFICIENT_BITS = 11
 _CONSTANT_STEP = np.pi / 2 ** (_COEFFICIENT_BITS - 1)
@@ -42,26 +42,31 @@ class RippleCurve:
 
     @property
     def nodes_hz(self) -> Reals:
+        """The frequencies of `NODES` on this subcarrier."""
         result: Reals = self.centre_hz + NODES * self.baud_hz / 2
         return result
 
     def at(self, frequency_hz: Reals) -> Complexes:
+        """Return Σ cₙ·Pₙ(x), with the coefficients cₙ and the Legendre polynomials Pₙ.
+
+        x = 2·(frequency − centre)/baud is held within ±1.
+        """
         position = np.clip(2 * (frequency_hz - self.centre_hz) / self.baud_hz, -1, 1)
         return np.asarray(legendre.legval(position, np.array(self.coefficients)), np.complex128)
 
     def share(self, frequency_hz: Reals) -> Reals:
-        """1 across the subcarrier, and 0 well outside it."""
+        """Return the curve's weight at each frequency: 1 across the subcarrier, 0 well outside."""
         beyond = np.abs(2 * (frequency_hz - self.centre_hz) / self.baud_hz) - 1
         result: Reals = np.cos(np.pi / 2 * np.clip(beyond / FADE, 0, 1)) ** 2
         return result
 
     def through(self, log_gain: Complexes) -> Self:
-        """The curve on the same subcarrier that has these values at `nodes_hz`."""
+        """Return the curve on the same subcarrier that has these values at `nodes_hz`."""
         basis = legendre.legvander(NODES, TERMS - 1)
         return replace(self, coefficients=tuple(np.linalg.lstsq(basis, log_gain)[0].tolist()))
 
     def mirrored(self) -> Self:
-        """The same real filter, seen from the mirror subcarrier."""
+        """Return the same real filter, seen from the mirror subcarrier."""
         flipped = tuple((-1) ** n * term.conjugate() for n, term in enumerate(self.coefficients))
         return replace(self, centre_hz=-self.centre_hz, coefficients=flipped)
 
@@ -73,6 +78,7 @@ class FittedRipple:
     curves: tuple[RippleCurve, ...]
 
     def log_gain(self, frequency_hz: Reals) -> Complexes:
+        """Return the sum of the curves by their `share`, which is their mean where they overlap."""
         curves = [side for curve in self.curves for side in (curve, curve.mirrored())]
         shares = np.array([curve.share(frequency_hz) for curve in curves])
         values = np.array([curve.at(frequency_hz) for curve in curves])
@@ -87,7 +93,7 @@ class RippleFit:
     curves: tuple[RippleCurve, RippleCurve]
 
     def pack(self, polarisation: int) -> bytes:
-        """29 bytes."""
+        """Encode one polarisation's curve as a report of 29 bytes."""
         curve = self.curves[polarisation]
         heading = _HEADING.pack(
             wire.quantise(curve.centre_hz, _FREQUENCY_STEP_HZ),
@@ -101,17 +107,17 @@ class RippleFit:
             for part in (term.real, term.imag):
                 code = wire.quantise(part, step, _COEFFICIENT_BITS) + 2 ** (_COEFFICIENT_BITS - 1)
                 number = number << _COEFFICIENT_BITS | code
-        return wire.seal(heading + number.to_bytes(_COEFFICIENT_BYTES))
+        return wire.with_check(heading + number.to_bytes(_COEFFICIENT_BYTES))
 
     @classmethod
     def unpack(cls, x_bytes: bytes, y_bytes: bytes) -> Self | None:
-        """None unless `pack` made both."""
+        """Decode the reports of X and Y. Return None unless `pack` made both."""
         x, y = _unpack_curve(x_bytes), _unpack_curve(y_bytes)
         return None if x is None or y is None else cls((x, y))
 
 
 def _unpack_curve(data: bytes) -> RippleCurve | None:
-    body = wire.unseal(data, _HEADING.size + _COEFFICIENT_BYTES)
+    body = wire.checked_body(data, _HEADING.size + _COEFFICIENT_BYTES)
     if body is None:
         return None
     centre, baud, error = _HEADING.unpack_from(body)
@@ -126,7 +132,7 @@ def _unpack_curve(data: bytes) -> RippleCurve | None:
 
 
 def with_ripple(flat_iq: DualIq, fit: RippleFit | None) -> DualIq:
-    """Flat impairments, and on top of them the pre-filter of one subcarrier."""
+    """Return flat impairments with the ripple of one subcarrier on top of them."""
     if fit is None:
         return flat_iq
     x, y = (
@@ -137,7 +143,7 @@ def with_ripple(flat_iq: DualIq, fit: RippleFit | None) -> DualIq:
 
 
 def ripple_fit_of(iq: DualIq, centre_hz: float) -> RippleFit | None:
-    """The part of an estimate's ripple that belongs to one subcarrier, if that was measured."""
+    """Return the part of an estimate's ripple that belongs to one subcarrier, if measured."""
     curves = [
         curve
         for one in iq

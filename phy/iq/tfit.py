@@ -1,8 +1,8 @@
 """Time-and-frequency interleaving tones (TFITs): spectral lines that swap between I and Q.
 
-A block is four slots. Slots 1 and 2 light X, and slots 3 and 4 light Y. Each line rides on one
-branch in the first slot of its polarisation and on the other in the second, so whatever the path
-does to that line cancels, and what the Q branch does to it is left.
+A block is four TFIT slots of 512 symbols. The first two light X, and the last two light Y. Each
+line rides on one branch in the first TFIT slot of its polarisation and on the other in the second,
+so whatever the path does to that line cancels, and what the Q branch does to it is left.
 """
 
 import cmath
@@ -25,18 +25,21 @@ SLOT_SAMPLES = SLOT_SYMBOLS * SAMPLES_PER_SYMBOL
 COMB_LINES = 16
 
 
-class Lines(NamedTuple):
+class TfitLines(NamedTuple):
     """The lines of one subcarrier, from the lowest up."""
 
     offsets_hz: Reals
-    """From the subcarrier's centre."""
+    """Each line's frequency, from the subcarrier's centre."""
     starts_on_i: NDArray[np.bool_]
     phases_rad: Reals
 
 
 @dataclass(frozen=True)
 class Tfit:
-    """A burst on a subcarrier and its mirror. `comb` has 16 lines on each in place of four."""
+    """A TFIT burst on a subcarrier and its mirror.
+
+    A `comb` has 16 lines on each in place of four.
+    """
 
     baud_hz: float
     subcarrier_hz: float
@@ -58,14 +61,17 @@ class Tfit:
 
     @property
     def rate_hz(self) -> float:
+        """The sample rate of its blocks, at two samples a symbol."""
         return SAMPLES_PER_SYMBOL * self.baud_hz
 
     @property
     def slots(self) -> int:
+        """The number of TFIT slots in the burst."""
         return SLOTS_PER_BLOCK * self.blocks
 
     @property
     def duration_ps(self) -> int:
+        """The duration of the burst, rounded up."""
         return math.ceil(self.slots * SLOT_SYMBOLS * SECOND / self.baud_hz)
 
     @property
@@ -73,8 +79,11 @@ class Tfit:
         """The outermost line, counted from the laser."""
         return abs(self.subcarrier_hz) + float(self.lines().offsets_hz[-1])
 
-    def lines(self, centre_hz: float = 0.0) -> Lines:
-        """Below the carrier they mirror those above it, because each branch is a real signal."""
+    def lines(self, centre_hz: float = 0.0) -> TfitLines:
+        """Return the spectral lines of the subcarrier at `centre_hz`.
+
+        Below the carrier they mirror those above it, because each branch is a real signal.
+        """
         if self.comb:
             index = np.arange(COMB_LINES)
             offsets = (index - (COMB_LINES - 1) / 2) / COMB_LINES
@@ -85,11 +94,14 @@ class Tfit:
             starts_on_i = np.abs(offsets) == 0.5
             phases = np.full(4, np.pi / 4 if self.subcarrier_hz else 0.0)
         if centre_hz < 0:
-            return Lines(offsets * self.baud_hz, starts_on_i[::-1], -phases[::-1])
-        return Lines(offsets * self.baud_hz, starts_on_i, phases)
+            return TfitLines(offsets * self.baud_hz, starts_on_i[::-1], -phases[::-1])
+        return TfitLines(offsets * self.baud_hz, starts_on_i, phases)
 
     def transmit_blocks(self, start_ps: int) -> tuple[Block, ...]:
-        """The subcarrier's block, then its mirror's. The lit polarisation has its data power, ½."""
+        """Return the subcarrier's block, then its mirror's.
+
+        The lit polarisation has its data power, ½.
+        """
         symbols = np.arange(SLOTS_PER_BLOCK * SLOT_SAMPLES) / SAMPLES_PER_SYMBOL
         blocks = []
         for centre_hz in self._centres_hz:
@@ -101,7 +113,9 @@ class Tfit:
         return tuple(blocks)
 
     def render(self, rate_hz: float) -> Samples:
-        """The whole signal around the laser, as a converter of this sample rate would play it."""
+        """Return the whole signal around the laser, as a converter of this sample rate would play
+        it.
+        """
         if not rate_hz > 2 * self.highest_hz:
             raise ValueError(
                 f"this TFIT has lines out to ±{self.highest_hz / 1e9:g} GHz, so it needs a sample "

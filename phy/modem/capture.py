@@ -1,14 +1,15 @@
-"""What both modems ask of a capture before they search it."""
+"""Helpers with which the burst and the spread modem check and search a capture."""
 
 import math
 
 import numpy as np
 
 from phy.block import Block
+from phy.dsp import parabola_peak
 
 
 def level_of(capture: Block, rate_hz: float) -> float | None:
-    """The rms of a capture's samples. None if it is empty, dark or not made of usable numbers."""
+    """Return the rms of a capture's samples, or None if it is empty, dark or not usable numbers."""
     samples = capture.samples
     if samples.ndim != 2 or samples.shape[0] != 2:
         raise ValueError(f"a capture has the shape (2, n), not {samples.shape}")
@@ -21,7 +22,5 @@ def level_of(capture: Block, rate_hz: float) -> float | None:
 
 
 def peak_offset(before: float, peak: float, after: float) -> float:
-    """Where a parabola through three powers' amplitudes peaks, in steps from the middle one."""
-    left, middle, right = math.sqrt(before), math.sqrt(peak), math.sqrt(after)
-    curvature = 2 * middle - left - right
-    return min(max((right - left) / (2 * curvature), -1.0), 1.0) if curvature > 0 else 0.0
+    """Return `parabola_peak` of the amplitudes of three powers."""
+    return parabola_peak(math.sqrt(before), math.sqrt(peak), math.sqrt(after))

@@ -14,27 +14,33 @@ from phy.modem.modulation import Modulation
 CRC_BYTES = 4
 SYMBOLS_PER_BYTE = 4
 _LEAST_NOISE_VARIANCE = 0.1
-"""Trusting symbols more than this gains nothing, and lets a short disturbance overrule the code."""
+"""The least noise variance that the decoder assumes.
+
+Trusting symbols more than this gains nothing, and lets a short disturbance overrule the code.
+"""
 
 
 class Decoded(NamedTuple):
+    """The result of decoding one codeword."""
+
     data: bytes | None
-    """None unless the CRC passes."""
+    """The corrected data, or None unless the CRC passes."""
     raw: bytes
     """Hard decisions on the data, before correction."""
 
 
 def codeword_symbols(byte_count: int) -> int:
-    """The time slots that a codeword with this much data takes."""
+    """Return the number of dual-polarisation symbols in a codeword with this much data."""
     return SYMBOLS_PER_BYTE * (byte_count + CRC_BYTES)
 
 
 def codeword_bytes(symbol_count: int) -> int:
-    """The most data that a codeword in this many time slots holds."""
+    """Return the most data that a codeword of this many dual-polarisation symbols holds."""
     return max(symbol_count // SYMBOLS_PER_BYTE - CRC_BYTES, 0)
 
 
 def encode_codeword(data: bytes) -> Samples:
+    """Return the QPSK symbols of the data, its CRC-32 and their LDPC parity."""
     if not data:
         raise ValueError("a codeword needs at least one byte of data")
     bits = np.unpackbits(np.frombuffer(data + _crc(data), np.uint8))
@@ -42,7 +48,7 @@ def encode_codeword(data: bytes) -> Samples:
 
 
 def decode_codeword(symbols: Samples, noise_variance: float) -> Decoded:
-    """The length follows from the number of symbols. Whatever they hold, this never raises."""
+    """Decode a codeword, whose length follows from the number of symbols. This never raises."""
     byte_count = codeword_bytes(symbols.shape[1])
     if not byte_count or symbols.shape[1] != codeword_symbols(byte_count):
         return Decoded(None, b"")

@@ -13,14 +13,16 @@ DEGREE = 4
 MAX_ITERATIONS = 40
 FLIPPING_ROUNDS = 3
 KEPT_BITS = 2**16
-"""Of the codes last used, at 16 bytes each. Headers bring a new length with nearly every frame."""
+"""The total length of the cached codes, at 16 bytes a bit. Most headers bring a new length."""
 
 _ALMOST_ONE = np.float32(1 - 1e-6)
 _ALMOST_ZERO = np.float32(1e-6)
 
 
 class RepeatAccumulateCode:
-    """Four shuffled copies of the data, end to end, are added up modulo 2.
+    """A systematic rate-1/2 repeat-accumulate code for one number of data bits.
+
+    Four shuffled copies of the data, end to end, are added up modulo 2.
 
     Every fourth running sum is a parity bit. So check i ties four data bits to the parity bits
     i and i − 1, and each data bit has one check in each quarter of the code.
@@ -31,10 +33,13 @@ class RepeatAccumulateCode:
         self._members = np.concatenate(copies).reshape(-1, DEGREE).T.astype(np.int32, order="C")
 
     def parity(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        """Return the parity bits p[i] = p[i − 1] ⊕ (check i's four data bits), with p[−1] = 0."""
         return np.bitwise_xor.accumulate(np.bitwise_xor.reduce(bits.take(self._members)))
 
     def guesses(self, llrs: NDArray[np.float32]) -> Iterator[NDArray[np.bool_]]:
-        """Ever better guesses at the data bits, from the LLRs of the data and then the parity."""
+        """Yield ever better guesses at the data bits, from the LLRs of the data and then the
+        parity.
+        """
         yield from self._by_flipping(llrs < 0)
         yield from self._by_sum_product(llrs)
 
@@ -74,6 +79,7 @@ _kept_codes: dict[int, RepeatAccumulateCode] = {}
 
 
 def code_of(bit_count: int) -> RepeatAccumulateCode:
+    """Return the code for this many data bits, from a cache of those last used."""
     code = _kept_codes.pop(bit_count, None) or RepeatAccumulateCode(bit_count)
     older = list(_kept_codes)
     while older and sum(older) + bit_count > KEPT_BITS:

@@ -13,7 +13,7 @@ _QAM16_STEP = np.float32(math.sqrt(2 / 5))
 
 
 class Modulation(Enum):
-    """Bits run by time slot, then X before Y, then I before Q.
+    """A Gray-coded constellation. Bits run by symbol period, then X before Y, then I before Q.
 
     An axis's first bit is 1 for a negative level. In 16QAM its second is 1 for an outer level.
     """
@@ -23,10 +23,11 @@ class Modulation(Enum):
 
     @property
     def bits_per_symbol(self) -> int:
-        """In one polarisation."""
+        """The bits that a symbol carries in one polarisation."""
         return 2 if self is Modulation.QPSK else 4
 
     def map(self, bits: NDArray[np.uint8]) -> Samples:
+        """Map bits to symbols of the shape (2, n)."""
         if bits.size % (2 * self.bits_per_symbol):
             raise ValueError(
                 f"{self.value} takes {2 * self.bits_per_symbol} bits a slot; got {bits.size} bits"
@@ -40,6 +41,7 @@ class Modulation(Enum):
         return np.ascontiguousarray(levels.view(np.complex64).reshape(-1, 2).T)
 
     def decide(self, symbols: Samples) -> NDArray[np.uint8]:
+        """Return the bits of the nearest constellation points, which undoes `map`."""
         levels = _levels(symbols)
         if self is Modulation.QPSK:
             return (levels < 0).view(np.uint8)
@@ -49,7 +51,7 @@ class Modulation(Enum):
         return bits
 
     def nearest(self, symbols: Samples) -> Samples:
-        """The constellation point closest to each symbol."""
+        """Return the constellation point closest to each symbol."""
         levels = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
         if self is Modulation.QPSK:
             points = (levels > 0).astype(np.float32)
@@ -62,7 +64,11 @@ class Modulation(Enum):
         return points.view(np.complex64)
 
     def llrs(self, symbols: Samples, noise_variance: float) -> NDArray[np.float32]:
-        """ln P(0)/P(1) of each bit, in circular Gaussian noise of this variance a symbol."""
+        """Return each bit's log-likelihood ratio ln P(0)/P(1), in circular Gaussian noise.
+
+        P(b) is Σ exp(−(r − a)²/σ²) over the levels a whose bit is b. r is the received level on
+        that bit's axis, and σ² the noise variance of a complex symbol.
+        """
         levels = _levels(symbols)
         if self is Modulation.QPSK:
             return levels * np.float32(4 * _QPSK_LEVEL / noise_variance)
@@ -74,6 +80,6 @@ class Modulation(Enum):
 
 
 def _levels(symbols: Samples) -> NDArray[np.float32]:
-    slots = np.empty((symbols.shape[1], 2), np.complex64)
-    slots[:, 0], slots[:, 1] = symbols
-    return slots.view(np.float32).ravel()
+    pairs = np.empty((symbols.shape[1], 2), np.complex64)
+    pairs[:, 0], pairs[:, 1] = symbols
+    return pairs.view(np.float32).ravel()

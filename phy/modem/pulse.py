@@ -14,11 +14,11 @@ from phy.fourier import samples_of, spectrum_of
 
 ROLL_OFF = 0.1
 TAIL_SYMBOLS = 20
-"""A waveform begins this long before its first symbol's centre; the pulse is 54 dB down there."""
+"""The time from a waveform's start to its first symbol's centre. The pulse is 54 dB down there."""
 
 BLOCK_SYMBOLS = 2560
 MARGIN_SYMBOLS = 40
-"""Long signals are filtered in blocks, of which this much at each end is thrown away."""
+"""The overlap that is thrown away at each end of a block, when a long signal is filtered."""
 
 HOP_SYMBOLS = BLOCK_SYMBOLS - 2 * MARGIN_SYMBOLS
 BATCH_BLOCKS = 8  # what stays in a core's cache
@@ -33,10 +33,11 @@ class Grid:
     symbols: int
     samples: int
     frequency: NDArray[np.float32]
-    """Of each occupied bin, from the lowest up, in units of the baud rate."""
+    """The frequency of each occupied bin, from the lowest up, in units of the baud rate."""
     pulse: NDArray[np.float32]
 
     def occupied(self, spectra: Spectra) -> Spectra:
+        """Return the bins that the pulse occupies, from the lowest frequency up."""
         edge = self.frequency.size // 2
         return np.concatenate([spectra[..., -edge:], spectra[..., :edge]], axis=-1)
 
@@ -61,29 +62,31 @@ class Grid:
 
 @dataclass(frozen=True)
 class Oversampling:
-    """`samples` samples to every `symbols` symbols, which must divide 40."""
+    """A ratio of `samples` samples to every `symbols` symbols. `symbols` must divide 40."""
 
     samples: int
     symbols: int
 
     @property
     def ratio(self) -> float:
+        """The number of samples a symbol."""
         return self.samples / self.symbols
 
     def sample_count(self, symbol_count: int) -> int:
-        """The samples that span this many symbol periods."""
+        """Return the samples that span this many symbol periods."""
         return -(-symbol_count * self.samples // self.symbols)
 
     def waveform_samples(self, symbol_count: int) -> int:
+        """Return the number of samples in the waveform of this many symbols, with both tails."""
         return self.sample_count(symbol_count + 2 * TAIL_SYMBOLS)
 
     def grid(self, symbol_count: int) -> Grid:
-        """The next quick FFT size that spans this many symbols."""
+        """Return the next quick FFT size that spans this many symbols."""
         periods = fft.next_fast_len(-(-symbol_count // (4 * self.symbols)), real=True) * 4
         return _grid(periods * self.symbols, periods * self.samples)
 
     def shape(self, symbols: Samples) -> Samples:
-        """The waveform of these symbols, with its tails, at unit power in all."""
+        """Return the waveform of these symbols, with its tails, at unit power in all."""
         span = symbols.shape[1] + 2 * TAIL_SYMBOLS
         waveform = np.empty((2, self.sample_count(span)), np.complex64)
         grid = self.grid(min(span + 2 * MARGIN_SYMBOLS, BLOCK_SYMBOLS))
@@ -95,9 +98,8 @@ class Oversampling:
                 for start in batch
             ]
             for start, shaped in zip(batch, grid.to_samples(np.stack(blocks)), strict=True):
-                part = waveform[
-                    :, self.sample_count(start) : self.sample_count(start + HOP_SYMBOLS)
-                ]
+                end = self.sample_count(start + HOP_SYMBOLS)
+                part = waveform[:, self.sample_count(start) : end]
                 part[:] = shaped[:, margin : margin + part.shape[1]]
         return waveform
 

@@ -9,12 +9,12 @@ _QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
 
 
 def quarter_turns(name: str, count: int) -> NDArray[np.complex64]:
-    """j to the power of each byte that the ASCII `name` hashes to."""
+    """Return j to the power of each byte that the ASCII `name` hashes to."""
     return _QUARTER_TURNS.take(np.frombuffer(_stream(name, count), np.uint8) & 3)
 
 
 def permutation(name: str, count: int) -> NDArray[np.intp]:
-    """The order that sorts the big-endian 64-bit words that `name` hashes to."""
+    """Return the order that sorts the big-endian 64-bit words that `name` hashes to."""
     return np.argsort(np.frombuffer(_stream(name, 8 * count), ">u8").astype(np.uint64))
 
 

@@ -39,19 +39,23 @@ _PHASE_ROUNDS = 3
 
 @dataclass(frozen=True)
 class SpreadReception:
+    """A decoded spread message, and what was measured of it."""
+
     data: bytes
     delay_ps: float
-    """From the capture's first sample to the signal's."""
+    """The time from the capture's first sample to the signal's."""
     offset_hz: float
     snr_db: float
-    """Ec/N0 in one polarisation, on average."""
+    """The mean Ec/N0, the energy of a chip over the noise density, in one polarisation."""
     power_mw: float
 
 
 @dataclass(frozen=True)
 class SpreadModem:
+    """A direct-sequence spread-spectrum modem for short messages."""
+
     rate_hz: float = 2e9
-    """Four samples a chip."""
+    """The sample rate, at four samples a chip."""
 
     def __post_init__(self) -> None:
         if not 0 < self.rate_hz < math.inf:
@@ -59,21 +63,25 @@ class SpreadModem:
 
     @property
     def chip_hz(self) -> float:
+        """The chip rate."""
         return self.rate_hz / _OVERSAMPLING.ratio
 
     def duration_ps(self, byte_count: int) -> int:
+        """Return the duration of a message of this many bytes, tails included."""
         sample_count = _OVERSAMPLING.waveform_samples(_symbols(byte_count) * CHIPS_PER_SYMBOL)
         return math.ceil(sample_count * SECOND / self.rate_hz)
 
     def modulate(self, data: bytes, code: int) -> Samples:
-        """The signal at `rate_hz`, of unit power between its tails."""
+        """Return the signal at `rate_hz`, of unit power between its tails."""
         chips = (_chips(data) * _scrambler(code, _symbols(len(data)))).ravel()
         return _OVERSAMPLING.shape(np.stack([chips, chips]))
 
     def demodulate(
         self, capture: Block, byte_count: int, code: int, *, offset_hz: float
     ) -> SpreadReception | None:
-        """The strongest signal of this code that lies wholly in the capture, if its CRC passes."""
+        """Return the strongest signal of this code that lies wholly in the capture, if its CRC
+        passes.
+        """
         level, scrambler = level_of(capture, self.rate_hz), _scrambler(code, _symbols(byte_count))
         if not math.isfinite(offset_hz):
             raise ValueError(f"the offset hint must be finite, not {offset_hz} Hz")
@@ -93,7 +101,7 @@ class SpreadModem:
             return None
 
         sent = _chips(data)
-        carrier = _follow(np.vecdot(sent, chips))
+        carrier = _track_carrier(np.vecdot(sent, chips))
         phase_rad = np.unwrap(np.angle(carrier))
         expected = sent * phasor(phase_rad)[:, None]
         nearby = [despreader.chips(centre + step) for step in (-0.125, 0, 0.125)]
@@ -101,11 +109,13 @@ class SpreadModem:
         centre += 0.125 * peak_offset(*power(gains).sum(axis=1))
         signal = float(power(gains[1]).sum())
         noise = max(float(power(both).sum()) / sent.size - signal, 1e-9)
-        walked_hz = (phase_rad[-1] - phase_rad[0]) / (2 * np.pi) * symbol_hz / (phase_rad.size - 1)
+        residual_hz = (
+            (phase_rad[-1] - phase_rad[0]) / (2 * np.pi) * symbol_hz / (phase_rad.size - 1)
+        )
         return SpreadReception(
             data,
             delay_ps=(centre - TAIL_SYMBOLS) * SECOND / self.chip_hz,
-            offset_hz=offset_hz + float(walked_hz),
+            offset_hz=offset_hz + float(residual_hz),
             snr_db=to_db(signal / noise),
             power_mw=signal * level**2,
         )
@@ -123,13 +133,13 @@ class _Despreader:
         self._spectra = spectra * (grid.pulse / np.float32(_OVERSAMPLING.ratio))
 
     def chips(self, centre: float) -> Complexes:
-        """Unscrambled, by polarisation, symbol and chip, if the first is centred here."""
+        """Return descrambled chips by polarisation, symbol and chip, with the first at `centre`."""
         whole = math.floor(centre)
         chips = excerpt(self._sampled(centre - whole), whole, self._unscrambler.size)
         return chips.reshape(2, -1, CHIPS_PER_SYMBOL) * self._unscrambler
 
     def search(self) -> tuple[float, float]:
-        """The first chip's centre and the turns a symbol at which the pilots' line peaks."""
+        """Return the first chip's centre and the turns a symbol at which the pilots' line peaks."""
         symbol_count = self._unscrambler.shape[0]
         size = fft.next_fast_len(symbol_count)
         lines = fft.fftfreq(size)[:, None]
@@ -168,7 +178,7 @@ def _decode(chips: Complexes) -> bytes | None:
     variance = max(_DATA_CHIPS * chip_noise / signal, 1e-3)
     evidence = pilots
     for _ in range(_PHASE_ROUNDS):
-        carrier = _follow(evidence, own=pilots)
+        carrier = _track_carrier(evidence, own=pilots)
         # A weak carrier is a doubtful one, and its symbols should count for less.
         symbols = data * carrier.conj() / math.sqrt(signal * float(power(carrier).mean()) + 1e-30)
         symbols = symbols.astype(np.complex64)
@@ -179,7 +189,7 @@ def _decode(chips: Complexes) -> bytes | None:
     return None
 
 
-def _follow(evidence: Complexes, own: Complexes | None = None) -> Complexes:
+def _track_carrier(evidence: Complexes, own: Complexes | None = None) -> Complexes:
     """The carrier at each symbol, by the smoothing that best foretells each from the others.
 
     A symbol's own evidence is replaced by `own`, so that a wrong decision cannot confirm itself.

@@ -25,10 +25,10 @@ from phy.ofdma.preamble import (
 )
 
 GATE_THRESHOLD = 12.0
-"""For both common quarters together. Noise scores 2, and passes at one lag in ten million."""
+"""The threshold for both common quarters together. Noise scores 2, and passes 1 lag in 10⁷."""
 
 SAME_PEAK_SAMPLES = 4 * SAMPLES_PER_CHIP
-"""This near a peak of its own code, another may be a sidelobe of the pulse."""
+"""The distance within which a second peak of one code may be a sidelobe of the pulse."""
 
 _OVERLAP_SAMPLES = np.arange(-3, 4)
 _BLOCK_SAMPLES = 8192
@@ -40,14 +40,16 @@ _DYNAMIC_RANGE = 1e-9
 _COMMON_FILTER = shaped_spectrum(COMMON, _BLOCK_SAMPLES, LEAD_SAMPLES).conj()
 
 
-class Peak(NamedTuple):
+class RangingPeak(NamedTuple):
+    """A peak of the correlator bank: its score, its code and its lag in samples."""
+
     score: float
     code: int
     lag: int
 
 
 def suspicious_lags(samples: Samples) -> NDArray[np.intp]:
-    """Where the half that all codes share may lie. It says that someone is there, never who."""
+    """Return the lags at which the half that all codes share may lie, whichever code it is."""
     lag_count = samples.shape[1] - 4 * SEQUENCE_SAMPLES + 1
     if lag_count <= 0:
         return np.empty(0, np.intp)
@@ -86,10 +88,11 @@ def _bank(codes: int) -> NDArray[np.complex64]:
 
 
 def scores(filtered: Samples, lags: NDArray[np.intp], codes: int) -> Reals:
-    """min(q(d), q(d + 2N)) for each lag and code, with q = |Σ r·A*|² / Σ|r|².
+    """Return min(q(d), q(d + 2N)) for each lag d and code, with q = |Σ r·A*|² / Σ|r|².
 
-    Sums run over a signature's chips and both polarisations. Noise scores about 1, and a
-    preamble alone up to N. Taking the lesser keeps a signature from being found a half early.
+    r is the received chips from d on, A the code's signature, and N its length in chips. Both sums
+    run over those chips, and X's and Y's powers are added. Noise scores about 1, and a preamble
+    alone up to N. Taking the lesser keeps a signature from being found a half early.
     """
     chips = sliding_window_view(filtered, SEQUENCE_SAMPLES, axis=1)[..., ::SAMPLES_PER_CHIP]
     result = np.empty((lags.size, codes), np.float32)
@@ -105,8 +108,8 @@ def scores(filtered: Samples, lags: NDArray[np.intp], codes: int) -> Reals:
 
 def find_peaks(
     filtered: Samples, codes: int, threshold: float, cancelled_lags: Sequence[float] = ()
-) -> list[Peak]:
-    """The bank's peaks in matched-filtered samples, strongest first.
+) -> list[RangingPeak]:
+    """Return the bank's peaks in matched-filtered samples, strongest first.
 
     Cancelling a preamble also takes the common half of any other that lies on top of it, so the
     bank looks around `cancelled_lags` as well as where the gate sends it.
@@ -116,15 +119,16 @@ def find_peaks(
     lags = lags[(lags >= 0) & (lags <= filtered.shape[1] - 4 * SEQUENCE_SAMPLES)]
     table = scores(filtered, lags, codes)
     above = (
-        Peak(float(table[row, code]), int(code), int(lags[row]))
+        RangingPeak(float(table[row, code]), int(code), int(lags[row]))
         for row, code in np.argwhere(table > threshold)
     )
-    peaks: list[Peak] = []
+    peaks: list[RangingPeak] = []
     for peak in sorted(above, reverse=True):
         if not any(is_same_peak(peak, other.code, other.lag) for other in peaks):
             peaks.append(peak)
     return peaks
 
 
-def is_same_peak(peak: Peak, code: int, lag: float) -> bool:
+def is_same_peak(peak: RangingPeak, code: int, lag: float) -> bool:
+    """Return whether a peak has this code, and lies within `SAME_PEAK_SAMPLES` of this lag."""
     return peak.code == code and abs(peak.lag - lag) <= SAME_PEAK_SAMPLES

@@ -1,4 +1,4 @@
-"""One 2 × 2 tap for each tone, from the training; one phase for each symbol, from the pilots."""
+"""The OFDM equaliser: a 2 × 2 tap for each tone, and a common phase for each symbol."""
 
 import math
 from dataclasses import dataclass
@@ -8,47 +8,44 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from phy.dsp import Reals, phasor, power, turns_phasor
-from phy.ofdma.frames import (
-    DATA_TONES,
-    PILOT_TONES,
-    TONE_NUMBERS,
-    Tones,
-    is_training,
-    known_tones,
-    scrambler,
-)
+from phy.ofdma import frames
+from phy.ofdma.frames import DATA_TONES, PILOT_TONES, TONE_NUMBERS, Tones, is_training
 from phy.ofdma.grid import FFT_SIZE, SAMPLE_PS
 
 LEAST_SNR = 0.25
-"""Below this the training is taken to be absent. Noise alone fits it at about 0.03."""
+"""The SNR below which the training is taken to be absent. Noise alone fits it at about 0.03."""
 
 _TONE_RADIANS = (2 * np.pi / FFT_SIZE * TONE_NUMBERS).astype(np.float32)
 _TILT = _TONE_RADIANS - _TONE_RADIANS.mean()
 
 
 @dataclass(frozen=True)
-class Channel:
+class ChannelEstimate:
+    """The channel of one group of tones, as its training symbols show it."""
+
     taps: NDArray[np.complex64]
     """A Jones matrix for each tone."""
     late_ps: float
     """The delay that the taps' phase slope shows, within half an FFT window either way."""
     tone_power: float
     noise_power: float
-    """What the taps do not explain: noise, and interference between tones and symbols."""
+    """The power that the taps do not explain: noise, and interference between tones and symbols."""
 
 
 @dataclass(frozen=True)
-class Equalised:
+class EqualisedTones:
+    """An equalised OFDM burst, with the channel and phases that were removed from it."""
+
     data: Tones
     """The data tones of the data symbols, unscrambled."""
-    channel: Channel
+    channel: ChannelEstimate
     phases: Reals
-    """What was taken off each symbol, training included."""
+    """The common phase that was taken off each symbol, training included."""
 
 
-def equalise(heard: Tones, group: int) -> Equalised | None:
-    """None unless the group's training is there."""
-    known, training = known_tones(group, heard.shape[1]), is_training(heard.shape[1])
+def equalise(heard: Tones, group: int) -> EqualisedTones | None:
+    """Equalise a burst's tones. Return None unless the group's training is there."""
+    known, training = frames.known_tones(group, heard.shape[1]), is_training(heard.shape[1])
     channel = _estimate_channel(heard[:, training], known[:, training])
     if channel is None:
         return None
@@ -56,10 +53,11 @@ def equalise(heard: Tones, group: int) -> Equalised | None:
     tones = inverse[:, 0] * heard[0] + inverse[:, 1] * heard[1]
     phases = _common_phases(tones, known)
     tones *= turns_phasor(-phases / (2 * np.pi))[:, None]
-    return Equalised(tones[:, ~training][..., DATA_TONES] / scrambler(known), channel, phases)
+    data = tones[:, ~training][..., DATA_TONES] / frames.scrambler(known)
+    return EqualisedTones(data, channel, phases)
 
 
-def _estimate_channel(heard: Tones, sent: Tones) -> Channel | None:
+def _estimate_channel(heard: Tones, sent: Tones) -> ChannelEstimate | None:
     """Fit exp(−jωτ)·(J₀ + J₁ω) to training symbols, each of which has a phase of its own.
 
     A fibre is that smooth over 1 GHz. Taps fitted tone by tone would add a fifth to the noise.
@@ -85,7 +83,7 @@ def _estimate_channel(heard: Tones, sent: Tones) -> Channel | None:
     if not tone_power > LEAST_SNR * noise_power or abs(np.linalg.det(flat)) < tone_power / 10:
         return None
     taps = (flat + tilt * _TILT[:, None, None]) * delay[:, None, None]
-    return Channel(taps, late_samples * SAMPLE_PS, tone_power, noise_power)
+    return ChannelEstimate(taps, late_samples * SAMPLE_PS, tone_power, noise_power)
 
 
 def _common_phases(equalised: Tones, known: Tones) -> Reals:

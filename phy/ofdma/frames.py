@@ -15,7 +15,7 @@ from phy.ofdma.grid import FFT_SIZE, GROUP_CENTRES_HZ, GROUP_TONES, PREFIX_SAMPL
 from phy.ofdma.sequences import pseudo_noise
 
 Tones = NDArray[np.complex64]
-"""Shape (2, OFDM symbols, tones): X then Y, with unit energy in each."""
+"""Tones of the shape (2, OFDM symbols, tones): X then Y, with unit energy in each."""
 
 TRAINING_SYMBOLS = 10
 DATA_SYMBOLS = 170
@@ -30,16 +30,18 @@ _EIGHTH_TURN = np.complex64((1 + 1j) / math.sqrt(2))
 
 
 def ofdm_symbol_count(symbol_count: int) -> int:
-    """The OFDM symbols of a burst that carries this many symbols in each polarisation."""
+    """Return the OFDM symbols of a burst that carries this many symbols in each polarisation."""
     data_symbols = 1 + math.ceil(symbol_count / DATA_TONES.size)
     return data_symbols + TRAINING_SYMBOLS * math.ceil(data_symbols / DATA_SYMBOLS)
 
 
 def burst_duration_ps(symbol_count: int) -> int:
+    """Return the duration of a burst that carries this many symbols in each polarisation."""
     return ofdm_symbol_count(symbol_count) * SYMBOL_PS
 
 
 def is_training(count: int) -> NDArray[np.bool_]:
+    """Return which of a burst's first `count` OFDM symbols are training."""
     return np.arange(count) % FRAME_SYMBOLS < TRAINING_SYMBOLS
 
 
@@ -50,17 +52,19 @@ _KNOWN_FRAMES = [
 
 
 def known_tones(group: int, count: int) -> Tones:
-    """A burst before its data is put in: this gives its training, its pilots and its padding."""
+    """Return a burst before its data is put in: this gives its training, its pilots and its
+    padding.
+    """
     return _KNOWN_FRAMES[group][:, np.arange(count) % FRAME_SYMBOLS]
 
 
 def scrambler(known: Tones) -> Tones:
-    """Quarter turns for the data cells. A run of equal symbols would else make one tall pulse."""
+    """Return the data cells' quarter turns, without which equal symbols make a tall pulse."""
     return known[:, ~is_training(known.shape[1])][..., DATA_TONES] / _EIGHTH_TURN
 
 
 def burst_waveform(symbols: Samples, group: int) -> Samples:
-    """At `RATE_HZ` and unit power, around the group's centre."""
+    """Return the burst of these symbols at `RATE_HZ` and unit power, around the group's centre."""
     count = ofdm_symbol_count(symbols.shape[1])
     tones = known_tones(group, count)
     turns = scrambler(tones)
@@ -73,6 +77,7 @@ def burst_waveform(symbols: Samples, group: int) -> Samples:
 
 
 def waveform_of(tones: Tones) -> Samples:
+    """Return the samples of OFDM symbols: the inverse FFT of each, after its cyclic prefix."""
     bins = np.zeros((*tones.shape[:2], FFT_SIZE), np.complex64)
     bins[..., TONE_NUMBERS] = tones / np.float32(math.sqrt(2 * GROUP_TONES))
     bodies = fft.ifft(bins, norm="forward", overwrite_x=True)
@@ -93,7 +98,7 @@ def _length_field(symbol_count: int) -> Samples:
 
 
 def read_length(field: Samples) -> int | None:
-    """From the equalised data tones of the first data symbol; None if its check fails."""
+    """Decode the burst's length from the first data symbol's tones; None if its check fails."""
     points = field.reshape(-1, _LENGTH_BITS // 2).sum(axis=0)
     word = np.packbits(points.astype(np.complex64).view(np.float32) < 0).tobytes()
     symbol_count = int.from_bytes(word[:3])

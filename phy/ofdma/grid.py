@@ -12,14 +12,14 @@ SYMBOL_SAMPLES = FFT_SIZE + PREFIX_SAMPLES
 SAMPLE_PS = 200
 SYMBOL_PS = SYMBOL_SAMPLES * SAMPLE_PS
 TIMING_TOLERANCE_PS = PREFIX_SAMPLES * SAMPLE_PS / 2
-"""The FFT window is centred in the prefix, so a burst may be this early or this late."""
+"""How early or late a burst may be, since the FFT window is centred in the prefix."""
 
 SPACING_HZ = RATE_HZ / FFT_SIZE
 
 GROUP_TONES = 50
 GROUP_BANDWIDTH_HZ = GROUP_TONES * SPACING_HZ
 GROUP_CENTRES_HZ = tuple(tone * SPACING_HZ for tone in (-97, -47, 47, 97))
-"""A group is the tones −25 … 24 around its centre."""
+"""The centre of each group, which is the tones −25 … 24 around it."""
 
 RANGING_TONES = 32
 RANGING_BANDWIDTH_HZ = RANGING_TONES * SPACING_HZ

@@ -1,4 +1,7 @@
-"""The ranging preamble [Z·PN, Z, Z·PN, Z], interpolated so that it fills the ranging tones."""
+"""The ranging preamble [Z·PN, Z, Z·PN, Z], interpolated so that it fills the ranging tones.
+
+Z is a Zadoff-Chu sequence that all codes share, and PN is a code's own pseudo-noise sequence.
+"""
 
 import math
 from functools import lru_cache
@@ -18,7 +21,7 @@ SEQUENCE_CHIPS = 512
 CHIP_RATE_HZ = RANGING_BANDWIDTH_HZ
 ROLL_OFF = 0.1
 TAIL_CHIPS = 26
-"""Room for the pulse at each end. It also makes the length one that an FFT likes."""
+"""The room for the pulse at each end. It also makes the length a fast one for an FFT."""
 
 SAMPLES_PER_CHIP = 2
 PREAMBLE_RATE_HZ = SAMPLES_PER_CHIP * CHIP_RATE_HZ
@@ -27,7 +30,7 @@ LEAD_SAMPLES = SAMPLES_PER_CHIP * TAIL_CHIPS
 PREAMBLE_SAMPLES = 4 * SEQUENCE_SAMPLES + 2 * LEAD_SAMPLES
 
 LEAD_PS = round(LEAD_SAMPLES * SECOND / PREAMBLE_RATE_HZ)
-"""From the first sample to the centre of the first chip."""
+"""The time from the first sample to the centre of the first chip."""
 
 PREAMBLE_PS = round(PREAMBLE_SAMPLES * SECOND / PREAMBLE_RATE_HZ)
 
@@ -39,19 +42,19 @@ COMMON = zadoff_chu(SEQUENCE_CHIPS)
 
 
 def signature(code: int) -> NDArray[np.complex64]:
-    """The first and third quarter, which alone tell one code from another."""
+    """Return the first and third quarter, which alone tell one code from another."""
     if not 0 <= code < MAX_CODES:
         raise ValueError(f"a ranging code is 0 to {MAX_CODES - 1}, not {code}")
     return COMMON * pseudo_noise(f"ranging {code}", SEQUENCE_CHIPS)
 
 
 def pulse(frequency_hz: Reals) -> NDArray[np.float32]:
-    """The spectrum of the interpolation filter, which is its own matched filter."""
+    """Return the spectrum of the interpolation filter, which is its own matched filter."""
     return root_raised_cosine(frequency_hz, CHIP_RATE_HZ, ROLL_OFF)
 
 
 def shaped_spectrum(chips: NDArray[np.complex64], size: int, lead: int = 0) -> Samples:
-    """The FFT of chips interpolated at their own mean power, the first at sample `lead`."""
+    """Return the FFT of chips interpolated at their own mean power, the first at sample `lead`."""
     impulses = np.zeros(size, np.complex64)
     impulses[lead : lead + SAMPLES_PER_CHIP * chips.size : SAMPLES_PER_CHIP] = chips
     response = SAMPLES_PER_CHIP * pulse(fft.fftfreq(size, 1 / PREAMBLE_RATE_HZ))
@@ -60,11 +63,14 @@ def shaped_spectrum(chips: NDArray[np.complex64], size: int, lead: int = 0) -> S
 
 @lru_cache(maxsize=64)
 def preamble_spectrum(code: int) -> NDArray[np.complex64]:
+    """Return the FFT of a code's whole preamble, in one polarisation."""
     chips = np.tile(np.concatenate([signature(code), COMMON]), 2)
     return shaped_spectrum(chips, PREAMBLE_SAMPLES, LEAD_SAMPLES)
 
 
 def preamble_waveform(code: int) -> Samples:
-    """At `PREAMBLE_RATE_HZ` and unit power between its tails; X and Y are the same."""
+    """Return a code's preamble at `PREAMBLE_RATE_HZ` and unit power between its tails; X and Y are
+    the same.
+    """
     one = fft.ifft(preamble_spectrum(code)) * np.float32(math.sqrt(0.5))
     return np.stack([one, one]).astype(np.complex64)

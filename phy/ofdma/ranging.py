@@ -14,10 +14,10 @@ from phy.registration import Detection
 from phy.units import SECOND, to_db
 
 THRESHOLD = 20.0
-"""A code that nobody sent scores this at fewer than one lag in 10⁸."""
+"""The score that counts as a detection. A code that nobody sent passes fewer than 1 lag in 10⁸."""
 
 TRIAL_THRESHOLD = 10.0
-"""In a crowd everyone scores low, so cancellation tries these too, and judges them at the end."""
+"""The score from which a peak is cancelled on trial, since in a crowd every preamble scores low."""
 
 SETTLED_SAMPLES = 0.002
 MOST_ROUNDS = 12
@@ -27,7 +27,7 @@ MOST_SWEEPS = 8
 def detect_preambles(
     capture: Block, codes: int, cancellation: Literal["none", "sic"] = "sic"
 ) -> list[Detection]:
-    """The preambles of codes 0 … `codes` − 1, earliest first.
+    """Return the preambles of codes 0 … `codes` − 1, earliest first.
 
     `none` is the paper's single pass. `sic` subtracts each preamble found and looks again.
     A delay runs from the capture's first sample to the centre of the first chip.

@@ -1,4 +1,4 @@
-"""The OLT's side of an OFDM burst."""
+"""The OLT's receiver for OFDM bursts."""
 
 import numpy as np
 from scipy import fft
@@ -6,31 +6,19 @@ from scipy import fft
 from phy.block import Block, Samples
 from phy.dsp import phasor, power
 from phy.modem import Modulation, Reception
-from phy.ofdma import frames
+from phy.ofdma import frames, grid
 from phy.ofdma.equaliser import equalise
 from phy.ofdma.frames import TONE_NUMBERS, TRAINING_SYMBOLS, Tones
-from phy.ofdma.grid import (
-    FFT_SIZE,
-    GROUP_BANDWIDTH_HZ,
-    GROUP_CENTRES_HZ,
-    GROUP_TONES,
-    PREFIX_SAMPLES,
-    RANGING_CENTRE_HZ,
-    RATE_HZ,
-    SAMPLE_PS,
-    SPACING_HZ,
-    SYMBOL_PS,
-    SYMBOL_SAMPLES,
-)
+from phy.ofdma.grid import FFT_SIZE, PREFIX_SAMPLES, RATE_HZ, SYMBOL_SAMPLES
 from phy.units import SECOND, to_db
 
-NOTCH_HZ = 17.5 * SPACING_HZ
+NOTCH_HZ = 17.5 * grid.SPACING_HZ
 """Half the width of what joining ONUs send, roll-off included."""
 
-NOTCH_EDGE_HZ = 2 * SPACING_HZ
+NOTCH_EDGE_HZ = 2 * grid.SPACING_HZ
 
 HARMLESS_DENSITY = 0.1
-"""Ranging light this weak, against the burst's, does less harm than the notch would."""
+"""The ranging band's density, over the burst's, below which it does less harm than the notch."""
 
 
 def receive_burst(
@@ -48,12 +36,12 @@ def receive_burst(
     if samples.shape[1] < frames.ofdm_symbol_count(0) * SYMBOL_SAMPLES:
         return None
     if notch:
-        samples = without_ranging(samples, GROUP_CENTRES_HZ[group])
+        samples = without_ranging(samples, grid.GROUP_CENTRES_HZ[group])
     if due_ps is None:
         start = _find_training(samples, group)
     else:
-        start = round((due_ps - capture.start_ps) / SAMPLE_PS)
-    return _read(_tones(samples, start), group, start * SAMPLE_PS)
+        start = round((due_ps - capture.start_ps) / grid.SAMPLE_PS)
+    return _read(_tones(samples, start), group, start * grid.SAMPLE_PS)
 
 
 def without_ranging(samples: Samples, centre_hz: float) -> Samples:
@@ -66,9 +54,9 @@ def without_ranging(samples: Samples, centre_hz: float) -> Samples:
     size = fft.next_fast_len(count + FFT_SIZE)
     spectrum = fft.fft(samples, size)
     frequency_hz = fft.fftfreq(size, 1 / RATE_HZ)
-    beyond_hz = np.abs(frequency_hz + centre_hz - RANGING_CENTRE_HZ) - NOTCH_HZ
+    beyond_hz = np.abs(frequency_hz + centre_hz - grid.RANGING_CENTRE_HZ) - NOTCH_HZ
     ranging = power(spectrum[:, beyond_hz < 0]).mean()
-    own = power(spectrum[:, np.abs(frequency_hz) < GROUP_BANDWIDTH_HZ / 2]).mean()
+    own = power(spectrum[:, np.abs(frequency_hz) < grid.GROUP_BANDWIDTH_HZ / 2]).mean()
     if ranging < HARMLESS_DENSITY * own:
         return samples
     spectrum *= np.sin(np.pi / 2 * np.clip(beyond_hz / NOTCH_EDGE_HZ, 0, 1), dtype=np.float32) ** 2
@@ -113,8 +101,8 @@ def _read(heard: Tones, group: int, start_ps: int) -> Reception | None:
         symbols=burst.data[:, 1:].reshape(2, -1)[:, :symbol_count],
         modulation=Modulation.QPSK,
         delay_ps=start_ps + burst.channel.late_ps,
-        offset_hz=turns_per_symbol * SECOND / SYMBOL_PS,
+        offset_hz=turns_per_symbol * SECOND / grid.SYMBOL_PS,
         noise_variance=noise_variance,
         snr_db=-to_db(noise_variance),
-        power_mw=2 * GROUP_TONES * burst.channel.tone_power,
+        power_mw=2 * grid.GROUP_TONES * burst.channel.tone_power,
     )

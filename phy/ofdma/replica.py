@@ -21,7 +21,7 @@ from phy.ofdma.preamble import (
 )
 
 PIECES = 8
-"""Each has its own gain, which follows the lasers' phase walk."""
+"""The number of pieces of a preamble. Each has its own gain, which follows the phase noise."""
 
 _PIECE_SAMPLES = 4 * SEQUENCE_SAMPLES // PIECES
 _SIGNATURE_PIECES = [0, 1, 4, 5]
@@ -46,10 +46,10 @@ class Replica:
         self._shape, self._slope = self._interpolate()
 
     def fit(self, samples: Samples) -> float:
-        """One Gauss-Newton step of the delay, which is returned in samples; then the gains.
+        """Take one Gauss-Newton step of the delay, fit the gains, and return the step in samples.
 
-        Only the signatures time it. Z is a chirp, in which a laser's phase walk looks like a
-        delay, and ONUs at one distance send it on top of each other.
+        Only the signatures time it. Z is a chirp, in which phase noise looks like a delay, and ONUs
+        at one distance send it on top of each other.
         """
         heard = samples[:, self._span]
         self._gains = self._piece_gains(heard)
@@ -64,30 +64,37 @@ class Replica:
         return step
 
     def subtract_from(self, samples: Samples) -> None:
+        """Cancel the fitted preamble in these samples, in place."""
         samples[:, self._span] -= self._waveform()
 
     def add_to(self, samples: Samples) -> None:
+        """Put the fitted preamble back into these samples, in place."""
         samples[:, self._span] += self._waveform()
 
     def score(self, residual: Samples) -> float:
-        """What the bank would score, were this preamble alone put back into the residual."""
+        """Return what the bank would score, were this preamble alone put back into the residual."""
         heard = residual[:, self._span] + self._waveform()
         matched = _per_signature(heard * self._shape.conj())
         energies = _per_signature(power(heard).sum(axis=0)) * _per_signature(power(self._shape))
         return SEQUENCE_CHIPS * float(np.min(power(matched).sum(axis=0) / (energies + 1e-30)))
 
     def snr(self, residual: Samples) -> float:
-        """Its whole energy over the density of all else, in one polarisation of the residual."""
+        """Return its whole energy over the density of all else, in one polarisation of the
+        residual.
+        """
         rest_mw = float(power(residual[:, self._span]).mean()) / (1 - ROLL_OFF / 4)
         return 4 * SEQUENCE_CHIPS * self.power_mw / (rest_mw + 1e-30)
 
     @property
     def power_mw(self) -> float:
+        """The received power, from the gains of the signatures."""
         return float(power(self._gains[:, _SIGNATURE_PIECES]).sum(axis=0).mean())
 
     @property
     def offset_hz(self) -> float:
-        """Coarsely from each signature's two pieces, then finely from one signature to the next."""
+        """The frequency offset: coarse from each signature's two pieces, fine between the
+        signatures.
+        """
         gains = self._gains
         coarse = float(np.angle(np.vdot(gains[:, [0, 4]], gains[:, [1, 5]])))
         fine = float(np.angle(np.vdot(gains[:, :2], gains[:, 4:6])))

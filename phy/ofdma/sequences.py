@@ -10,12 +10,12 @@ from phy.dsp import turns_phasor
 
 
 def zadoff_chu(length: int) -> NDArray[np.complex64]:
-    """Z[m] = exp(−j2π(m²/2 + m)/N), the root-1 sequence of an even length N."""
+    """Return the root-1 Zadoff-Chu sequence of an even length N, Z[m] = exp(−j2π(m²/2 + m)/N)."""
     m = np.arange(length)
     return turns_phasor(-(m**2 / 2 + m) / length)
 
 
 def pseudo_noise(name: str, *shape: int) -> NDArray[np.complex64]:
-    """QPSK points exp(j2π(2b + 1)/8), with b each byte of SHAKE-128(name) modulo 4."""
+    """Return QPSK points exp(j2π(2b + 1)/8), with b each byte of SHAKE-128(name) modulo 4."""
     octets = np.frombuffer(hashlib.shake_128(name.encode()).digest(math.prod(shape)), np.uint8)
     return turns_phasor((2 * (octets % 4) + 1) / 8).reshape(shape)

@@ -1,4 +1,4 @@
-"""The one entry to both detectors."""
+"""The entry point of both registration detectors."""
 
 from typing import get_args
 
@@ -6,12 +6,12 @@ from phy.block import Block
 from phy.registration.coherent.search import detect_coherently
 from phy.registration.detection import Cancellation, Detection, Method, Search
 from phy.registration.differential import detect_differentially
-from phy.registration.residual import Residual
+from phy.registration.residual import ResidualCapture
 from phy.registration.waveform import MAX_CODES
 from phy.units import US
 
 _EXHAUSTIVE_CODE_PS = 160 * US
-"""Up to this product of codes and delays, searching everywhere takes a few seconds at most."""
+"""The product of codes and delays up to which searching everywhere takes a few seconds at most."""
 
 
 def detect(
@@ -23,7 +23,7 @@ def detect(
     search: Search = "auto",
     recorded_rate_hz: float | None = None,
 ) -> list[Detection]:
-    """The registration signals of codes 0 … `codes` − 1 in a capture, earliest first.
+    """Return the registration signals of codes 0 … `codes` − 1 in a capture, earliest first.
 
     The capture has 2 GS/s, or 1 GS/s, at which offsets alias. If it was resampled from a rate
     between the two, `recorded_rate_hz` says how much of the band it really holds.
@@ -33,7 +33,7 @@ def detect(
     for choice, choices in ((method, Method), (cancellation, Cancellation), (search, Search)):
         if choice not in get_args(choices):
             raise ValueError(f"{choice!r} is none of {', '.join(get_args(choices))}")
-    residual = Residual(capture, recorded_rate_hz)
+    residual = ResidualCapture(capture, recorded_rate_hz)
     if not residual.holds_half(0):
         return []
     if search == "auto":

@@ -16,8 +16,8 @@ from scipy import fft
 from phy.block import Samples
 from phy.dsp import Reals, power, tone, turns_phasor
 from phy.registration.detection import Cancellation, Detection, Search
-from phy.registration.gate import EVIDENT_SCORE, FAINT_SCORE, HOP_SAMPLES, Gate
-from phy.registration.residual import ALIASED_RATE_HZ, BURST_SAMPLES, CHIP_SAMPLES, Residual
+from phy.registration.gate import EVIDENT_SCORE, FAINT_SCORE, HOP_SAMPLES, EnergyGate
+from phy.registration.residual import ALIASED_RATE_HZ, BURST_SAMPLES, CHIP_SAMPLES, ResidualCapture
 from phy.registration.waveform import (
     CHIPS,
     LEAD_PS,
@@ -28,11 +28,11 @@ from phy.registration.waveform import (
 )
 from phy.units import NS, to_db
 
-_SLOT_NS = 512
+_SECTION_NS = 512
 _BURST_NS = 2 * CHIPS
 _LEAD_NS = LEAD_PS // NS
 _OVERHANG_NS = 6
-_PADDING_NS = _SLOT_NS + _BURST_NS
+_PADDING_NS = _SECTION_NS + _BURST_NS
 _SEARCH_TRANSFORM = 4096
 _SIDE_TAPS = 4
 _WEAKEST_RIGHT = NormalDist(10.0, 1.0)
@@ -40,7 +40,10 @@ _WEAKEST_RIGHT = NormalDist(10.0, 1.0)
 
 
 def optimal_threshold(right: NormalDist, others: NormalDist) -> float:
-    """Eq. 12: where the two densities cross, written so that it holds for equal widths too."""
+    """Return the threshold of Eq. 12, where the densities of right and of other peaks cross.
+
+    It is rearranged so that it holds for equal widths too.
+    """
     apart, log_ratio = right.mean - others.mean, math.log(right.stdev / others.stdev)
     root = math.sqrt(apart**2 + 2 * (right.variance - others.variance) * log_ratio)
     rise = apart**2 + 2 * right.variance * log_ratio
@@ -49,44 +52,48 @@ def optimal_threshold(right: NormalDist, others: NormalDist) -> float:
 
 @dataclass(frozen=True)
 class Correlation:
-    """The best that one code does in one slot."""
+    """The highest peak of one code in one section of 512 ns of delays."""
 
     code: int
     sample: int
     offset_hz: float
     peak: float
-    """C(f) of Eq. 7, in units of its own noise."""
+    """The height C(f) of Eq. 7, in units of its own noise."""
 
     @property
     def delay_ps(self) -> float:
-        """Each chip is held for two samples, so its centre lies between them."""
+        """The delay of the first chip's centre, which lies between the two samples that hold it."""
         return (self.sample + 0.5) * NS
+
+    def is_same_signal(self, other: "Correlation") -> bool:
+        """Return whether another peak has the same code and nearly the same delay."""
+        return other.code == self.code and abs(other.sample - self.sample) <= 2 * _SIDE_TAPS
 
 
 class DifferentialDetector:
-    """Samples here are nanoseconds."""
+    """Xu's detector on one capture. It works at 1 GS/s, so a sample is a nanosecond."""
 
-    def __init__(self, residual: Residual, codes: int) -> None:
+    def __init__(self, residual: ResidualCapture, codes: int) -> None:
         self._residual, self._codes = residual, codes
         self._samples = np.pad(_halve_rate(residual), ((0, 0), (_PADDING_NS, _PADDING_NS)))
         self._end = max((residual.count - BURST_SAMPLES) // 2, 0) + _OVERHANG_NS
         self._templates = np.repeat(registration_chips(np.arange(codes)), 2, axis=1).conj()
         gold = gold_codes()[:codes]
         descramblers = np.repeat(gold[:, : CHIPS // 2] * gold[:, CHIPS // 2 : CHIPS], 2, axis=1)
-        self._descramblers = fft.fft(descramblers.astype(np.float32), 2 * _SLOT_NS).conj()
+        self._descramblers = fft.fft(descramblers.astype(np.float32), 2 * _SECTION_NS).conj()
         self._taken: list[Correlation] = []
 
     @property
     def threshold(self) -> float:
-        """Eq. 12, with "others" being the highest peak that noise could give in this capture."""
+        """The threshold of Eq. 12, with "others" the highest peak that noise could give here."""
         places = 2 * self._codes * _BURST_NS * self._residual.window_ps / NS
         mean = math.sqrt(math.log(places) + np.euler_gamma)
         return optimal_threshold(_WEAKEST_RIGHT, NormalDist(mean, math.pi / math.sqrt(24) / mean))
 
-    def correlate(self, slot: int = 0) -> list[Correlation]:
-        """Eq. 2–8 for every code, on the polarisation that gives it the higher peak."""
-        first = slot * _SLOT_NS - _OVERHANG_NS
-        stretch = self._stretch(first, _SLOT_NS + _BURST_NS)
+    def correlate(self, section: int = 0) -> list[Correlation]:
+        """Apply Eq. 2–8 for every code, on the polarisation that gives it the higher peak."""
+        first = section * _SECTION_NS - _OVERHANG_NS
+        stretch = self._stretch(first, _SECTION_NS + _BURST_NS)
         steps = self._timing_metric(stretch, first).argmax(axis=2)
         bursts = sliding_window_view(stretch, _BURST_NS, axis=1)[[[0], [1]], steps]
         offsets_hz, peaks = _search_offsets(bursts * self._templates)
@@ -97,13 +104,13 @@ class DifferentialDetector:
         ]
 
     def is_new(self, found: Correlation) -> bool:
-        return not any(
-            old.code == found.code and abs(old.sample - found.sample) <= 2 * _SIDE_TAPS
-            for old in self._taken
-        )
+        """Return whether a peak is none of the signals taken so far."""
+        return not any(map(found.is_same_signal, self._taken))
 
     def take(self, group: Sequence[Correlation], *, cancel: bool) -> list[Detection]:
-        """Eq. 9–11: rebuilds each of the signals from the same samples, then subtracts them all."""
+        """Apply Eq. 9–11: rebuild each signal from the same samples, and with `cancel` subtract
+        all.
+        """
         self._taken += group
         rebuilt = [self._rebuild(found) for found in group]
         detections = [
@@ -118,10 +125,10 @@ class DifferentialDetector:
 
     def _timing_metric(self, stretch: Samples, first: int) -> Reals:
         """M(d) by [polarisation, code, delay], and zero where a signal is known already."""
-        products = fft.fft(stretch[:, :-CHIPS].conj() * stretch[:, CHIPS:], 2 * _SLOT_NS)
-        halves = fft.ifft(products[:, None] * self._descramblers)[..., :_SLOT_NS]
+        products = fft.fft(stretch[:, :-CHIPS].conj() * stretch[:, CHIPS:], 2 * _SECTION_NS)
+        halves = fft.ifft(products[:, None] * self._descramblers)[..., :_SECTION_NS]
         running = np.cumsum(np.pad(power(stretch), ((0, 0), (1, 0))), axis=1, dtype=np.float64)
-        energy = (running[:, _BURST_NS:] - running[:, :-_BURST_NS])[:, None, :_SLOT_NS] / 2
+        energy = (running[:, _BURST_NS:] - running[:, :-_BURST_NS])[:, None, :_SECTION_NS] / 2
         metric: Reals = power(halves) / np.maximum(energy, 1e-20) ** 2
         for old in self._taken:
             step = old.sample - first
@@ -161,50 +168,51 @@ class DifferentialDetector:
 
 
 def detect_differentially(
-    residual: Residual, codes: int, cancellation: Cancellation, search: Search
+    residual: ResidualCapture, codes: int, cancellation: Cancellation, search: Search
 ) -> list[Detection]:
-    """Takes the highest peak, or with PIC all peaks, until none passes the threshold."""
-    slots = _slots(residual, search)
-    if not slots:
+    """Take the highest peak, or with PIC all peaks, until none passes the threshold."""
+    sections = _sections(residual, search)
+    if not sections:
         return []
     detector = DifferentialDetector(residual, codes)
     threshold = detector.threshold
 
-    def passing(slots: Iterable[int]) -> dict[int, list[Correlation]]:
-        return {at: [one for one in detector.correlate(at) if one.peak > threshold] for at in slots}
+    def passing(sections: Iterable[int]) -> dict[int, list[Correlation]]:
+        return {
+            at: [one for one in detector.correlate(at) if one.peak > threshold] for at in sections
+        }
 
     detections: list[Detection] = []
-    by_slot = passing(slots)
-    while group := [one for found in by_slot.values() for one in found if detector.is_new(one)]:
+    by_section = passing(sections)
+    while group := [one for found in by_section.values() for one in found if detector.is_new(one)]:
         group = _distinct(group) if cancellation == "pic" else [max(group, key=lambda x: x.peak)]
         detections += detector.take(group, cancel=cancellation != "none")
         if cancellation != "none":
-            touched = {one.sample // _SLOT_NS + apart for one in group for apart in range(-2, 3)}
-            by_slot |= passing(sorted(touched & slots))
+            touched = {one.sample // _SECTION_NS + apart for one in group for apart in range(-2, 3)}
+            by_section |= passing(sorted(touched & sections))
     return detections
 
 
-def _slots(residual: Residual, search: Search) -> set[int]:
+def _sections(residual: ResidualCapture, search: Search) -> set[int]:
     """All of them, or those in which the gate sees light."""
-    last = (max(residual.count - BURST_SAMPLES, 0) // 2 + 2 * _OVERHANG_NS - 1) // _SLOT_NS
+    last = (max(residual.count - BURST_SAMPLES, 0) // 2 + 2 * _OVERHANG_NS - 1) // _SECTION_NS
     if search == "exhaustive" or last < 4:
         return set(range(last + 1))
-    delays = Gate(residual).bright_delays(EVIDENT_SCORE if search == "quick" else FAINT_SCORE)
+    delays = EnergyGate(residual).bright_delays(EVIDENT_SCORE if search == "quick" else FAINT_SCORE)
     near = (delay + side * HOP_SAMPLES for delay in delays for side in (-1, 1))
-    return {min(max(delay // 2 // _SLOT_NS, 0), last) for delay in near}
+    return {min(max(delay // 2 // _SECTION_NS, 0), last) for delay in near}
 
 
 def _distinct(group: Sequence[Correlation]) -> list[Correlation]:
     """Without the lower of two peaks that one signal gave on both sides of a slot's border."""
     kept: list[Correlation] = []
     for found in sorted(group, key=lambda one: -one.peak):
-        rivals = (old for old in kept if old.code == found.code)
-        if all(abs(old.sample - found.sample) > 2 * _SIDE_TAPS for old in rivals):
+        if not any(map(found.is_same_signal, kept)):
             kept.append(found)
     return kept
 
 
-def _halve_rate(residual: Residual) -> Samples:
+def _halve_rate(residual: ResidualCapture) -> Samples:
     quarter = fft.next_fast_len(residual.count // 4 + _LEAD_NS)
     spectrum = fft.fft(residual.samples, 4 * quarter, norm="forward")
     kept = np.concatenate([spectrum[:, :quarter], spectrum[:, -quarter:]], axis=1)

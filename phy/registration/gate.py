@@ -1,4 +1,4 @@
-"""Where in a long capture there is more light than noise, whatever its code.
+"""An energy detector, which finds where a long capture has more light than noise, of any code.
 
 A cell is as long and as wide as a burst: 1 µs × 500 MHz, in steps of 64 ns × 42 MHz. A lone signal
 is polarised and raises the larger eigenvalue of the cell's covariance; a crowd raises both.
@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from phy.dsp import Reals, power
-from phy.registration.residual import BURST_SAMPLES, Residual
+from phy.registration.residual import BURST_SAMPLES, ResidualCapture
 from phy.registration.waveform import CHIP_RATE_HZ, CHIPS, RATE_HZ
 
 HOP_SAMPLES = 128
 EVIDENT_SCORE = 5.0
-"""Noise reaches this about once in 200 µs, and a signal at −28 dB nearly always."""
+"""The score of a clear signal. Noise reaches it once in about 200 µs, −28 dB nearly always."""
 FAINT_SCORE = 2.0
 
 _TAPER_SAMPLES = 32
@@ -31,7 +31,7 @@ _ROWS_AT_ONCE = 256
 _FEWEST_QUIET_FRAMES = 128
 _MISFIT = 0.05
 _SIDE_BINS = 56
-"""±700 MHz: clear of the data subcarriers, which come and go."""
+"""The bins on each side, to ±700 MHz: clear of the data subcarriers, which come and go."""
 _BIN_HZ = RATE_HZ / _FRAME_SAMPLES
 _BINS_HZ = (np.arange(2 * _SIDE_BINS) - _SIDE_BINS) * _BIN_HZ
 _CENTRES_HZ = np.arange(-13, 14) * (125e6 / 3)
@@ -43,6 +43,8 @@ _TO_DEVIATIONS = (_IN_BAND * np.sqrt(_DEGREES) / _TERMS).astype(np.float32)
 
 @dataclass(frozen=True)
 class Cell:
+    """One cell of the gate: its row in time, its column in frequency, and its score."""
+
     row: int
     column: int
     score: float
@@ -51,15 +53,19 @@ class Cell:
 
     @property
     def delay(self) -> int:
+        """The delay, in samples, of a burst in the middle of the cell."""
         return _row_delay(self.row)
 
     @property
     def centre_hz(self) -> float:
+        """The cell's centre frequency."""
         return float(_CENTRES_HZ[self.column])
 
 
-class Gate:
-    def __init__(self, residual: Residual) -> None:
+class EnergyGate:
+    """The scores of all cells of a capture, from which a search takes the best in turn."""
+
+    def __init__(self, residual: ResidualCapture) -> None:
         self._residual = residual
         self._frames = (residual.count - _TAPER_SAMPLES) // HOP_SAMPLES
         products = self._products(0, self._frames)
@@ -76,23 +82,26 @@ class Gate:
             self._score(first, last, products[:, slice(*self._frames_of(first, last))])
 
     def brightest(self) -> Cell:
+        """Return the cell whose larger eigenvalue scores highest."""
         return self._best(self._bright)
 
     def most_crowded(self, row: int | None = None) -> Cell:
+        """Return the cell whose smaller eigenvalue scores highest, of all or of one row."""
         return self._best(self._crowded, row)
 
     def bright_delays(self, lowest_score: float) -> list[int]:
+        """Return the delay of each row in which a cell scores above `lowest_score`."""
         rows = np.flatnonzero(self._bright.max(axis=1) > lowest_score)
         return [_row_delay(row) for row in rows.tolist()]
 
     def dismiss(self, cell: Cell) -> None:
-        """Takes from the cells around it what they owe to one burst in this one."""
+        """Lower the scores around a cell by what one burst in it would add to them."""
         rows, shape = self._footprint(cell)
         self._bright[rows] -= cell.score * (shape + _MISFIT * (shape > 0))
         self._bright[rows][shape > 0.75] = 0
 
     def dismiss_crowd(self, cell: Cell, *, whole: bool) -> None:
-        """Strikes out all that overlaps the cell much, or else just 64 ns × 125 MHz."""
+        """Clear the crowd score of all that overlaps the cell much, or else of 64 ns × 125 MHz."""
         if whole:
             rows, shape = self._footprint(cell)
             self._crowded[rows][shape > 0.5] = 0
@@ -100,7 +109,7 @@ class Gate:
             self._crowded[cell.row, max(cell.column - 1, 0) : cell.column + 2] = 0
 
     def refresh(self, first_delay: float, last_delay: float) -> None:
-        """Scores anew every cell that overlaps bursts which were cancelled between these delays."""
+        """Score anew every cell that overlaps bursts which were cancelled between these delays."""
         first = max(int(first_delay - _row_delay(0)) // HOP_SAMPLES - _REACH_ROWS - 1, 0)
         last = int(last_delay - _row_delay(0)) // HOP_SAMPLES + _REACH_ROWS + 2
         last = min(last, len(self._bright))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.block import FLAT_FRACTION, Block, Samples
+from phy.dsp import excerpt
 from phy.registration.waveform import BURST_PS, CHIP_PS, RATE_HZ
 from phy.units import SECOND
 
@@ -16,11 +17,11 @@ BURST_SAMPLES = BURST_PS // SAMPLE_PS
 ALIASED_RATE_HZ = RATE_HZ / 2
 """The paper's rate, at which a signal with a large offset wraps around the band."""
 MAX_OFFSET_HZ = 560e6
-"""Lasers reach ±500 MHz; the search goes a little further."""
+"""The largest offset searched, a little beyond the ±500 MHz that lasers reach."""
 
 
-class Residual:
-    """Places in it are counted in samples of 2 GS/s from the capture's first.
+class ResidualCapture:
+    """A capture less the signals cancelled so far. Places in it count samples of 2 GS/s.
 
     A capture at 1 GS/s gets a zero after each sample. That repeats its spectrum, which puts the
     part of a signal that wrapped around back beside the rest.
@@ -56,18 +57,16 @@ class Residual:
         return max(self.count - BURST_SAMPLES, 16 * CHIP_SAMPLES) * SAMPLE_PS
 
     def read(self, start: int, count: int) -> Samples:
-        """A copy of a stretch, with zeros beyond the capture's ends."""
-        stretch = np.zeros((2, count), np.complex64)
-        inside, within = self._overlap(start, count)
-        stretch[:, within] = self.samples[:, inside]
-        return stretch
+        """Return a copy of a stretch, with zeros beyond the capture's ends."""
+        return excerpt(self.samples, start, count).copy()
 
     def add(self, start: int, samples: Samples) -> None:
+        """Add samples from `start` on, in place. Those beyond the capture's ends are dropped."""
         inside, within = self._overlap(start, samples.shape[1])
         self.samples[:, inside] += samples[:, within]
 
     def recorded(self, start: int, count: int) -> NDArray[np.float32]:
-        """1 where a stretch has a recorded sample, else 0."""
+        """Return 1 where a stretch has a recorded sample, else 0."""
         mask = np.zeros(count, np.float32)
         mask[self._overlap(start, count)[1]] = 1
         if self.stride > 1:
@@ -75,14 +74,17 @@ class Residual:
         return mask
 
     def holds_half(self, delay: float) -> bool:
-        """Whether most of a burst that starts there was recorded."""
+        """Return whether most of a burst that starts there was recorded."""
         return min(delay + BURST_SAMPLES, self.count) - max(delay, 0) >= BURST_SAMPLES / 2
 
     def wrapped_hz(self, offset_hz: float) -> float:
-        """The alias of an offset that is nearest to zero."""
+        """Return the alias of an offset that is nearest to zero."""
         return math.remainder(offset_hz, RATE_HZ / self.stride)
 
     def _overlap(self, start: int, count: int) -> tuple[slice, slice]:
         first = max(start, 0)
         last = max(min(start + count, self.count), first)
         return slice(first, last), slice(first - start, last - start)
+
+
+Residual = ResidualCapture  # its name in release 0.1.0

@@ -1,4 +1,4 @@
-"""The coherent detector's view of one place, for drawing."""
+"""The coherent detector's correlation around one delay and offset, for drawing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,10 +11,10 @@ from phy.dsp import Reals, power, tone, turns_phasor
 from phy.registration.coherent.baseband import bin_frequencies_hz, matched_spectrum
 from phy.registration.coherent.canceller import Canceller
 from phy.registration.coherent.fit import fit_signal, span_start
-from phy.registration.coherent.peaks import Peak
+from phy.registration.coherent.peaks import Candidate
 from phy.registration.coherent.replica import replica
 from phy.registration.detection import Detection
-from phy.registration.residual import BURST_SAMPLES, CHIP_SAMPLES, SAMPLE_PS, Residual
+from phy.registration.residual import BURST_SAMPLES, CHIP_SAMPLES, SAMPLE_PS, ResidualCapture
 from phy.registration.waveform import CHIP_RATE_HZ, CHIPS, RATE_HZ, registration_chips
 
 _STEPS = np.arange(-40, 41)
@@ -37,11 +37,11 @@ class Surfaces:
 def detection_surfaces(
     capture: Block, detections: Sequence[Detection], around: Detection
 ) -> Surfaces:
-    """The surfaces within ±20 ns and ±20 MHz of a detection, or of any other place and code."""
-    residual, delay = Residual(capture), around.delay_ps / SAMPLE_PS
+    """Return the surfaces within ±20 ns and ±20 MHz of a detection, or of any place and code."""
+    residual, delay = ResidualCapture(capture), around.delay_ps / SAMPLE_PS
     before = _surface(residual, around)
     Canceller(residual, "sic", threshold=1.0, trial_level=1.0).take(
-        Peak(found.code, found.delay_ps / SAMPLE_PS, found.offset_hz, found.power_mw)
+        Candidate(found.code, found.delay_ps / SAMPLE_PS, found.offset_hz, found.power_mw)
         for found in detections
         if found != around and abs(found.delay_ps / SAMPLE_PS - delay) < 2 * BURST_SAMPLES
     )
@@ -57,7 +57,7 @@ def detection_surfaces(
     )
 
 
-def _surface(residual: Residual, around: Detection) -> Reals:
+def _surface(residual: ResidualCapture, around: Detection) -> Reals:
     delay = around.delay_ps / SAMPLE_PS
     start = round(delay) - _LEAD_SAMPLES
     spectrum, centre_hz = matched_spectrum(residual, start, _SPAN_CHIPS, around.offset_hz)

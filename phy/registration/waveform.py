@@ -15,13 +15,13 @@ CHIPS = 508
 CHIP_RATE_HZ = 500e6
 ROLL_OFF = 0.1
 RATE_HZ = 2e9
-"""With any laser offset the signal lies within ±775 MHz, so this rate holds it whole."""
+"""The sample rate. With any laser offset the signal lies within ±775 MHz, so this holds it."""
 
 CHIP_PS = 2 * NS
 BURST_PS = CHIPS * CHIP_PS
 _TAIL_CHIPS = 24
 LEAD_PS = _TAIL_CHIPS * CHIP_PS
-"""From the waveform's first sample to the centre of its first chip."""
+"""The time from the waveform's first sample to the centre of its first chip."""
 DURATION_PS = BURST_PS + 2 * LEAD_PS
 
 _ZC_LENGTH, _ZC_ROOT, _SPREADING = 127, 13, 2
@@ -36,7 +36,10 @@ def _m_sequence(*taps: int) -> NDArray[np.int8]:
 
 @cache
 def gold_codes() -> NDArray[np.int8]:
-    """Row u is G_u[n] = 1 − 2·(a[n] ⊕ b[n + u]), over the whole period of 511 chips."""
+    """Return the Gold codes, row u being G_u[n] = 1 − 2·(a[n] ⊕ b[(n + u) mod 511]).
+
+    a and b are the two m-sequences, and n runs over their whole period of 511 chips.
+    """
     a, b = _m_sequence(0, 4), _m_sequence(0, 3, 4, 6)
     shifted = np.lib.stride_tricks.sliding_window_view(np.tile(b, 2), MAX_CODES)[:MAX_CODES]
     codes: NDArray[np.int8] = 1 - 2 * (a ^ shifted)
@@ -45,19 +48,19 @@ def gold_codes() -> NDArray[np.int8]:
 
 @cache
 def zadoff_chu_chips() -> NDArray[np.complex64]:
-    """Z[n] = exp(−jπ·13·n(n + 1)/127) twice over, each value held for two chips."""
+    """Return Z[n] = exp(−jπ·13·n(n + 1)/127) twice over, each value held for two chips."""
     n = np.arange(CHIPS) // _SPREADING % _ZC_LENGTH
     return turns_phasor(-_ZC_ROOT * n * (n + 1) / (2 * _ZC_LENGTH))
 
 
 def registration_chips(code: int | NDArray[np.intp]) -> NDArray[np.complex64]:
-    """The 508 chips of a code, or a row of them for each of several codes."""
+    """Return the 508 chips of a code, or a row of them for each of several codes."""
     chips: NDArray[np.complex64] = gold_codes()[code, :CHIPS] * zadoff_chu_chips()
     return chips
 
 
 def registration_waveform(code: int, rate_hz: float = RATE_HZ) -> Samples:
-    """The same signal on X and Y, of unit total power while its chips last."""
+    """Return a code's signal, the same on X and Y, of unit total power while its chips last."""
     if not 0 <= code < MAX_CODES:
         raise ValueError(f"a registration code lies in 0 … {MAX_CODES - 1}, and {code} does not")
     if not 0 < rate_hz < math.inf:

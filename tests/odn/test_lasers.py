@@ -7,7 +7,7 @@ import pytest
 
 from odn import OLT, Optics
 from odn.optics.laser import Laser
-from odn.optics.walk import CELL_STEPS, ERA_CELLS, PhaseWalk
+from odn.optics.phase_noise import CELL_STEPS, ERA_CELLS, PhaseNoise
 from phy.fibre import DELAY_PS_PER_KM
 from phy.node import Band, Listen, Tune
 from phy.units import NS, SECOND, US
@@ -27,30 +27,32 @@ def step_variance(phase, lag):
 
 @pytest.mark.parametrize("start_ps", [0, HOURS_PS])
 @pytest.mark.parametrize("lag_ps", [10 * NS, 300 * NS, 2 * US])
-def test_a_walk_spreads_as_a_wiener_process(start_ps, lag_ps):
-    phase = PhaseWalk(5, 100e3).phase_rad(start_ps, 0.0, 100e6, 200_000)
+def test_phase_noise_spreads_as_a_wiener_process(start_ps, lag_ps):
+    phase = PhaseNoise(5, 100e3).phase_rad(start_ps, 0.0, 100e6, 200_000)
     variance = step_variance(np.unwrap(phase.astype(float)), lag_ps // (10 * NS))
     assert variance == pytest.approx(2 * np.pi * 100e3 * lag_ps / SECOND, rel=0.12)
 
 
-def test_a_walk_has_no_jump_between_cells_or_eras():
-    walk = PhaseWalk(5, 100e3)
-    era_ps = walk.step_ps * CELL_STEPS * ERA_CELLS
+def test_phase_noise_has_no_jump_between_cells_or_eras():
+    phase_noise = PhaseNoise(5, 100e3)
+    era_ps = phase_noise.step_ps * CELL_STEPS * ERA_CELLS
     for era in range(-2, 3):
-        phase = walk.phase_rad(era * era_ps - 2 * US, 0.0, 10e9, 40_000)
+        phase = phase_noise.phase_rad(era * era_ps - 2 * US, 0.0, 10e9, 40_000)
         assert np.abs(np.diff(np.unwrap(phase))).max() < 0.06
 
 
-def test_a_walk_is_the_same_however_it_is_sampled():
-    walk = PhaseWalk(5, 1e6)
-    fine = walk.phase_rad(HOURS_PS, 0.25, 20e9, 20_000)
-    coarse = walk.phase_rad(HOURS_PS + 1000, -499.75, 2e9, 1999)
+def test_phase_noise_is_the_same_however_it_is_sampled():
+    phase_noise = PhaseNoise(5, 1e6)
+    fine = phase_noise.phase_rad(HOURS_PS, 0.25, 20e9, 20_000)
+    coarse = phase_noise.phase_rad(HOURS_PS + 1000, -499.75, 2e9, 1999)
     assert np.abs(np.angle(np.exp(1j * (coarse - fine[10::10])))).max() < 1e-3
 
 
 def test_phases_far_apart_are_uniform_and_independent():
-    walk = PhaseWalk(5, 100e3)
-    turns = np.exp(1j * np.array([walk.phase_rad(k * 125 * US, 0, 1e9, 1)[0] for k in range(900)]))
+    phase_noise = PhaseNoise(5, 100e3)
+    turns = np.exp(
+        1j * np.array([phase_noise.phase_rad(k * 125 * US, 0, 1e9, 1)[0] for k in range(900)])
+    )
     assert abs(turns.mean()) < 0.1
     assert abs(np.mean(turns[1:] * turns[:-1].conj())) < 0.1
 
@@ -75,7 +77,7 @@ def test_blocks_sent_apart_join_into_one_carrier():
     assert error_db(heard(*halves), heard(carrier(20 * US, 16e9, 32_000, 6.1e9))) < -60
 
 
-def test_the_bands_of_one_listen_share_the_oscillator_walk():
+def test_the_bands_of_one_listen_share_the_lo_phase_noise():
     bench = Bench(replace(CLEAN, olt=Optics(linewidth_hz=1e6)), a=onu(linewidth_hz=1e6))
     bands = (Band(10e9, 8e9), Band(-10e9, 4e9))
     bench.do("a", send(*(carrier(20 * US, b.rate_hz, 20_000, b.centre_hz) for b in bands)))
@@ -86,8 +88,8 @@ def test_the_bands_of_one_listen_share_the_oscillator_walk():
 
 
 def homodyne_phase(mismatch_m, rate_hz=52.5e9, duration_ps=1 * US):
-    leaf = onu(drop_km=10, lo_mismatch_m=mismatch_m, lo_offset_hz=2e8, linewidth_hz=1e7)
-    bench = Bench(replace(CLEAN, olt=Optics(linewidth_hz=4e6)), a=leaf)
+    one_onu = onu(drop_km=10, lo_mismatch_m=mismatch_m, lo_offset_hz=2e8, linewidth_hz=1e7)
+    bench = Bench(replace(CLEAN, olt=Optics(linewidth_hz=4e6)), a=one_onu)
     bench.do(OLT, send(carrier(20 * US, rate_hz, round(1.1 * duration_ps * rate_hz / SECOND))))
     bench.do("a", listen(20 * US + bench.delay_ps("a") + 50 * NS, duration_ps, rate_hz))
     return phase_of(bench.capture("a"))
@@ -103,7 +105,7 @@ def test_self_homodyne_phase_noise_follows_the_mismatch(mismatch_m):
     assert np.var(homodyne_phase(mismatch_m)) == pytest.approx(expected, rel=0.1, abs=floor)
 
 
-def test_a_long_mismatch_shows_the_same_walk_twice():
+def test_a_long_mismatch_shows_the_same_phase_noise_twice():
     phase = homodyne_phase(100, rate_hz=2e9, duration_ps=20 * US)
     changes = phase[20:] - phase[:-20]
     lag = round(0.1 * DELAY_PS_PER_KM / 500)
@@ -112,7 +114,7 @@ def test_a_long_mismatch_shows_the_same_walk_twice():
 
 
 def test_a_mismatch_is_resolved_within_a_sample():
-    """Moving the oscillator by 0.2 of a sample changes the phase by that stretch of the walk."""
+    """Moving the LO by 0.2 of a sample changes the phase by that stretch of phase noise."""
     extra_m = 100 / DELAY_PS_PER_KM * 1e3
     near, far = (homodyne_phase(1 + more, 2e9, 5 * US) for more in (0, extra_m))
     assert np.var(far - near) == pytest.approx(2 * np.pi * 4e6 * 100e-12, rel=0.1)
@@ -134,7 +136,7 @@ def test_a_laser_drifts_for_hours_and_can_be_tuned_back():
 
 
 def test_a_change_of_drift_keeps_frequency_and_phase():
-    before = Laser(PhaseWalk(1, 0), 123.456e6).drifting(5 * US, 1e7)
+    before = Laser(PhaseNoise(1, 0), 123.456e6).drifting(5 * US, 1e7)
     after = before.drifting(HOURS_PS + 7, -3e6)
     time_ps = HOURS_PS + 7 + NS
     assert after.frequency_hz(time_ps) == pytest.approx(before.frequency_hz(time_ps), abs=0.1)

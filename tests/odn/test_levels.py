@@ -45,8 +45,8 @@ def noise(bands, duration_ps=10 * US, olt=PURE):
     return bench.run()[OLT, "test"]
 
 
-def measured_snr_db(spec, leaf, baud_hz):
-    bench = Bench(spec, a=leaf)
+def measured_snr_db(spec, one_onu, baud_hz):
+    bench = Bench(spec, a=one_onu)
     block = signal(20 * US, 2 * baud_hz, 0.0, 60_000, fill=0.5).scaled(amplitude_of(2))
     bench.do(OLT, send(block))
     start_ps = block.start_ps + bench.delay_ps("a")
@@ -66,8 +66,8 @@ def test_snr_db_is_that_of_the_received_band_limited_signal():
     spec = PlantSpec(
         olt=replace(PURE, tx_bandwidth_hz=20e9), downstream=Budget(reference_baud_hz=35e9)
     )
-    leaf = onu(drop_km=10, snr_db=12, rx_bandwidth_hz=22e9, lo_power_dbm=-3)
-    assert measured_snr_db(spec, leaf, 35e9) == pytest.approx(12, abs=0.1)
+    one_onu = onu(drop_km=10, snr_db=12, rx_bandwidth_hz=22e9, lo_power_dbm=-3)
+    assert measured_snr_db(spec, one_onu, 35e9) == pytest.approx(12, abs=0.1)
 
 
 def test_noise_follows_the_oscillator_power_as_the_three_published_sensitivities():

@@ -16,7 +16,7 @@ def armed(from_ps=0, until_ps=None, longest_ps=20 * US, centre_hz=HOME_HZ):
     return listen(from_ps, longest_ps, 16e9, centre_hz, Trigger(9e9, until_ps=until_ps))
 
 
-def leaf(spec=None, **fields):
+def one_onu(spec=None, **fields):
     return Bench(spec or PlantSpec(), a=onu(**{"drop_km": 10} | fields))
 
 
@@ -26,7 +26,7 @@ def assert_frames(block, begin_ps, end_ps):
 
 
 def test_a_capture_frames_the_light_with_jitter():
-    bench, leads_ps = leaf(), set()
+    bench, leads_ps = one_onu(), set()
     for _ in range(8):
         start_ps = bench.plant.now_ps + 20 * US
         bench.do("a", armed(bench.plant.now_ps))
@@ -39,7 +39,7 @@ def test_a_capture_frames_the_light_with_jitter():
 
 @pytest.mark.parametrize(("snr_db", "fires"), [(5, True), (1, True), (-1, False), (-20, False)])
 def test_it_fires_on_light_above_the_noise(snr_db, fires):
-    bench = leaf(snr_db=snr_db, lo_offset_hz=300e6)
+    bench = one_onu(snr_db=snr_db, lo_offset_hz=300e6)
     bench.do("a", Tune(oscillator_hz=HOME_HZ), armed(centre_hz=0))
     bench.do(OLT, header(20 * US))
     assert bool(bench.run()) == fires
@@ -47,7 +47,7 @@ def test_it_fires_on_light_above_the_noise(snr_db, fires):
 
 @pytest.mark.parametrize("spec", [PlantSpec(split=1), CLEAN])
 def test_it_ignores_neighbouring_subcarriers_however_bright(spec):
-    bench = leaf(spec, lo_offset_hz=300e6)
+    bench = one_onu(spec, lo_offset_hz=300e6)
     bench.do("a", armed())
     bench.do(OLT, header(20 * US, 17.75e9), header(21 * US, -6.25e9), header(22 * US))
     arrival_ps = 22 * US + bench.delay_ps("a")
@@ -55,7 +55,7 @@ def test_it_ignores_neighbouring_subcarriers_however_bright(spec):
 
 
 def test_it_fires_once_and_only_on_light_that_begins_while_it_is_armed():
-    bench = leaf(drop_km=0)
+    bench = one_onu(drop_km=0)
     bench.do("a", armed(20 * US + 50 * NS))
     bench.do(OLT, header(20 * US), header(21 * US), header(22 * US))
     assert_frames(bench.capture("a"), 21 * US, 21 * US + 100 * NS)
@@ -63,14 +63,14 @@ def test_it_fires_once_and_only_on_light_that_begins_while_it_is_armed():
 
 @pytest.mark.parametrize(("until_ps", "fires"), [(20 * US - NS, False), (20 * US + NS, True)])
 def test_it_lapses(until_ps, fires):
-    bench = leaf(drop_km=0)
+    bench = one_onu(drop_km=0)
     bench.do("a", armed(until_ps=until_ps))
     bench.do(OLT, header(20 * US))
     assert bool(bench.run()) == fires
 
 
 def test_a_capture_is_no_longer_than_asked():
-    bench = leaf()
+    bench = one_onu()
     bench.do("a", armed(longest_ps=50 * NS))
     bench.do(OLT, header(20 * US))
     assert bench.capture("a").duration_ps == 50 * NS
@@ -86,7 +86,7 @@ def test_light_asked_for_later_may_come_sooner_and_a_collision_is_one_capture():
 
 
 def test_waiting_takes_no_steps():
-    bench = leaf()
+    bench = one_onu()
     bench.do("a", armed())
     assert bench.plant.next_steps(3600 * SECOND) == []
     bench.do(OLT, header(3600 * SECOND + 1 * MS))
@@ -94,7 +94,7 @@ def test_waiting_takes_no_steps():
 
 
 def test_an_onu_powered_on_late_hears_light_that_is_on_its_way():
-    bench = leaf(drop_km=100)
+    bench = one_onu(drop_km=100)
     bench.plant.set_power("a", False)
     bench.run(0)
     bench.do(OLT, header(20 * US))
@@ -120,7 +120,7 @@ def test_an_onu_added_late_hears_the_light_that_has_not_passed_the_splitter():
 
 
 def test_a_cut_keeps_it_waiting_for_the_first_light_after_the_repair():
-    bench = leaf()
+    bench = one_onu()
     bench.do("a", armed())
     bench.do(OLT, header(20 * US), header(145 * US))
     bench.run(10 * US)

@@ -1,1 +1,1 @@
-"""From a capture of a TFIT to the impairments of both ends."""
+"""Estimation of both ends' IQ impairments from a capture of a TFIT."""

@@ -19,13 +19,13 @@ from phy.iq.tfit import SLOT_SYMBOLS
 
 BINS_AROUND = np.arange(-2, 3)
 LEAST_OFFSET_BINS = 3
-"""At a smaller offset the images leak into those bins."""
+"""The least frequency offset, in bins, at which the images stay out of those bins."""
 
 TONES = np.array([0.5, 0.25])
-"""In baud rates."""
+"""The frequencies of the two tones, in units of the baud rate."""
 
 SKEW_PENALTY = 1.25
-"""The mean of the two tones' timings errs this much more than their mean by precision."""
+"""The error of the two tones' plain mean timing, over that of their inverse-variance mean."""
 
 
 def receiver_readings(
@@ -36,7 +36,10 @@ def receiver_readings(
     baud_hz: float,
     least_squares: list[IqReading],
 ) -> list[IqReading]:
-    """X and Y, from slots of I and jQ. The errors are borrowed from `least_squares`."""
+    """Estimate the receiver's X and Y from the TFIT slots of I and jQ.
+
+    The standard errors are borrowed from `least_squares`.
+    """
     on_i, on_q = _tone_bins(i, offset_bins), _tone_bins(jq, offset_bins)
     lag = np.angle((_timing(on_q) * _timing(on_i).conj()).sum(axis=1))
     skews_s = (lag / (4 * np.pi * TONES * baud_hz)).mean(axis=-1)
@@ -61,7 +64,7 @@ def transmitter_readings(
     baud_hz: float,
     least_squares: list[IqReading],
 ) -> list[IqReading]:
-    """X and Y, from slots that are free of the receiver's impairments."""
+    """Estimate the transmitter's X and Y from TFIT slots free of the receiver's impairments."""
     bins = _tone_bins(slots, offset_bins)
     # Receive polarisation, block, transmit polarisation, first or second slot, tone, side, bin.
     bins = bins.reshape(2, -1, 2, 2, *bins.shape[2:])

@@ -1,4 +1,4 @@
-"""One TFIT, from raw samples to the impairments of the receiver and then of the transmitter."""
+"""The measurement of one TFIT: first the receiver's impairments, then the transmitter's."""
 
 import math
 from collections.abc import Sequence
@@ -11,19 +11,11 @@ from phy.block import Block
 from phy.dsp import Complexes, excerpt, power, turns_phasor
 from phy.fibre import walk_off_ps
 from phy.iq.compensation import branches, compensate_receiver
-from phy.iq.estimation import godard, search
+from phy.iq.estimation import godard, search, summary
 from phy.iq.estimation.lines import LineFitter, bin_hz, cut_slots, line_bins
 from phy.iq.estimation.receiver import compare_branches, fit_receiver
-from phy.iq.estimation.search import Burst, NoTfitError
+from phy.iq.estimation.search import NoTfitError, TfitLocation
 from phy.iq.estimation.transmitter import TransmitterFit, fit_transmitter
-from phy.iq.estimation.verdict import (
-    image_db,
-    is_rippled,
-    joined,
-    joined_curve,
-    joined_sides,
-    warnings_for,
-)
 from phy.iq.observation import IqObservation
 from phy.iq.ripple import RippleFit
 from phy.iq.tfit import SAMPLES_PER_SYMBOL, SLOT_SAMPLES, Tfit
@@ -32,18 +24,21 @@ from phy.units import SECOND, to_db
 Estimator: TypeAlias = Literal["least_squares", "godard"]
 
 UNSEPARATED_DOUBT = 30.0
-"""The receiver's unknown image makes the transmitter's errors about this much larger."""
+"""The factor by which an unknown receiver's image enlarges the transmitter's errors."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class TfitMeasurement:
+    """What one TFIT shows of its transmitter, its receiver and the link between them."""
+
     tx: IqObservation
-    """Of the light as it was sent: with pre-compensation, what is left."""
+    """The transmitter's impairments as the light shows them: with pre-compensation, what is left.
+    """
     rx: IqObservation | None
-    """None at an offset where all lines lie on each other's images."""
+    """The receiver's impairments; None at an offset where all lines lie on each other's images."""
     offset_hz: float
     delay_ps: float
-    """From the capture's first sample to the burst's, to about a symbol."""
+    """The time from the capture's first sample to the burst's, to about a symbol."""
     blocks: int
     snr_db: float
     """The Es/N0 that data would have on this subcarrier."""
@@ -53,7 +48,7 @@ class TfitMeasurement:
     rippled: bool
     """Whether the lines depart from every flat impairment, surely and by enough to matter."""
     ripple: RippleFit | None
-    """From a comb only: all of ln G, the flat part included."""
+    """All of ln G, the flat part included, if the TFIT is a comb; otherwise None."""
 
 
 class _Receiver(NamedTuple):
@@ -70,7 +65,7 @@ def measure_tfit(
     offset_hz: float | None = None,
     length_km: float = 0.0,
 ) -> TfitMeasurement | None:
-    """As `analyse_tfit`, but None unless the capture holds the whole of `tfit`."""
+    """Do as `analyse_tfit` does, but return None unless the capture holds the whole of `tfit`."""
     try:
         return analyse_tfit(bands, tfit, method=method, offset_hz=offset_hz, length_km=length_km)
     except NoTfitError:
@@ -88,14 +83,14 @@ def analyse_tfit(
 ) -> TfitMeasurement:
     """Find a TFIT in uncompensated samples and measure both ends, or raise `NoTfitError`.
 
-    `bands` is one band at 0 Hz, from a leaf whose oscillator sits on its subcarrier, or the
+    `bands` is one band at 0 Hz, from an ONU whose LO sits on its subcarrier, or the
     subcarrier's band and its mirror from a wideband receiver. `offset_hz` narrows the search.
     With `any_length`, the capture says how many blocks there are. A comb is always fitted by
     least squares.
     """
     _check_arguments(bands, tfit, method)
     bands = _normalised(bands)
-    burst = search.find_burst(bands, tfit, offset_hz, None if any_length else tfit.blocks)
+    burst = search.locate_tfit(bands, tfit, offset_hz, None if any_length else tfit.blocks)
     tfit = replace(tfit, blocks=burst.blocks)
     uses_godard = method == "godard" and not tfit.comb
     # From here on, only the burst and half a slot on either side.
@@ -120,15 +115,16 @@ def analyse_tfit(
         strict=True,
     )
     by_polarisation = list(zip(*sides, strict=True))
-    x, y = (joined(fits, tfit) for fits in by_polarisation)
+    x, y = (summary.joined(fits, tfit) for fits in by_polarisation)
     if receiver.observation is None:
         x, y = x.doubted(UNSEPARATED_DOUBT), y.doubted(UNSEPARATED_DOUBT)
     tx = IqObservation((x, y))
     ripple = None
     if tfit.comb and receiver.observation is not None:
-        ripple = RippleFit((joined_curve(by_polarisation[0]), joined_curve(by_polarisation[1])))
+        x_curve, y_curve = map(summary.joined_curve, by_polarisation)
+        ripple = RippleFit((x_curve, y_curve))
     rippled = receiver.observation is not None and any(
-        is_rippled(fits, tfit) for fits in by_polarisation
+        summary.is_rippled(fits, tfit) for fits in by_polarisation
     )
     return TfitMeasurement(
         tx=tx,
@@ -137,10 +133,10 @@ def analyse_tfit(
         delay_ps=(origin + burst.start) * SECOND / tfit.rate_hz,
         blocks=tfit.blocks,
         snr_db=to_db(sum(snrs) / len(snrs)),
-        warnings=warnings_for(
+        warnings=summary.warnings_for(
             tx, receiver.observation, tfit, burst.offset_hz, receiver.is_crowded, rippled
         ),
-        image_db=max(image_db(fits, tfit) for fits in by_polarisation),
+        image_db=max(summary.image_db(fits, tfit) for fits in by_polarisation),
         rippled=rippled,
         ripple=ripple,
     )
@@ -170,14 +166,14 @@ def _is_inverted(observation: IqObservation | None) -> bool:
 
 
 def _measure_receiver(
-    bands: Sequence[Block], tfit: Tfit, burst: Burst, uses_godard: bool
+    bands: Sequence[Block], tfit: Tfit, burst: TfitLocation, uses_godard: bool
 ) -> _Receiver:
     offset_bins = burst.offset_hz / bin_hz(tfit)
     sides, noises = [], []
     is_crowded = uses_godard and abs(offset_bins) < godard.LEAST_OFFSET_BINS
     for band, mirror in zip(bands, bands[::-1], strict=True):
         i, jq = (cut_slots(branch, burst.start, tfit.slots) for branch in branches(band, mirror))
-        lines = compare_branches(i, jq, line_bins(tfit), offset_bins, is_leaf=len(bands) == 1)
+        lines = compare_branches(i, jq, line_bins(tfit), offset_bins, is_onu=len(bands) == 1)
         noises.append(lines.noise_variance)
         is_crowded |= lines.is_crowded
         if uses_godard:  # which borrows the errors of the same lines
@@ -189,10 +185,11 @@ def _measure_receiver(
             )
         if readings is not None:
             sides.append(readings)
+    noise = sum(noises) / len(noises)
     if not sides:
-        return _Receiver(None, is_crowded, sum(noises) / len(noises))
-    x, y = (joined_sides(readings) for readings in zip(*sides, strict=True))
-    return _Receiver(IqObservation((x, y)), is_crowded, sum(noises) / len(noises))
+        return _Receiver(None, is_crowded, noise)
+    x, y = (summary.joined_sides(readings) for readings in zip(*sides, strict=True))
+    return _Receiver(IqObservation((x, y)), is_crowded, noise)
 
 
 def _check_polarisations(amplitudes: Complexes) -> None:
@@ -202,14 +199,14 @@ def _check_polarisations(amplitudes: Complexes) -> None:
         raise NoTfitError("no TFIT found: there are tones, but they do not swap polarisation")
 
 
-def _retimed(band: Block, tfit: Tfit, burst: Burst) -> Burst:
+def _retimed(band: Block, tfit: Tfit, burst: TfitLocation) -> TfitLocation:
     bins = line_bins(tfit) + burst.offset_hz / bin_hz(tfit)
     energy = search.window_energy(band.samples, bins)
     return burst._replace(start=search.best_phase(energy))
 
 
 def _measure_transmitter(
-    band: Block, tfit: Tfit, burst: Burst, length_km: float, noise: float, uses_godard: bool
+    band: Block, tfit: Tfit, burst: TfitLocation, length_km: float, noise: float, uses_godard: bool
 ) -> tuple[list[TransmitterFit], float]:
     """X and Y as one band shows them, and its Es/N0."""
     centre_hz = band.centre_hz or tfit.subcarrier_hz

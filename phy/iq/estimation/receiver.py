@@ -1,4 +1,8 @@
-"""The receiver's impairments. Whatever light makes a line, its jQ over its I is H·exp(−jθ)."""
+"""The estimator of the receiver's impairments.
+
+For any spectral line, jQ/I = H·exp(−jθ), where H is the Q branch's filter and θ the quadrature
+error.
+"""
 
 from typing import NamedTuple
 
@@ -13,16 +17,16 @@ from phy.iq.observation import IqReading
 from phy.iq.tfit import SLOT_SYMBOLS
 
 RESOLVED_BINS = 1.0
-"""A line and an image closer than this cannot be told apart within a slot."""
+"""The least distance at which a line and an image can be told apart within a TFIT slot."""
 
 CROWDED_BINS = 4.0
-"""Closer than this, the lasers' phase noise spills from one into the other."""
+"""The distance below which phase noise spills from a line into an image."""
 
 SPOILT_INCOHERENCE = 0.03
 SPOILT_SCATTER = 8.0
 
 NEIGHBOUR_BINS = (0.4 * SLOT_SYMBOLS, 0.85 * SLOT_SYMBOLS)
-"""Where a leaf hears its neighbours' tones, clear of the electronics' spurs and of aliases."""
+"""The range in which an ONU uses its neighbours' tones, clear of spurs and aliases."""
 
 AGREEMENT_ERRORS = 4.0
 
@@ -33,20 +37,20 @@ class BranchLines(NamedTuple):
     bins: Reals
     log_ratios: Complexes
     variances: Reals
-    """Of the real and of the imaginary part, each."""
+    """The variance of the real and of the imaginary part, each."""
     is_own: NDArray[np.bool_]
-    """The subcarrier's lines that are of use."""
+    """Which lines are the subcarrier's own, and usable."""
     is_neighbour: NDArray[np.bool_]
-    """Other lines that may be."""
+    """Which lines are a neighbour's, and may be usable."""
     is_crowded: bool
     noise_variance: float
-    """Of a sample, as it was before the receiver's impairments."""
+    """The noise variance of a sample, as it was before the receiver's impairments."""
 
 
 def compare_branches(
-    i: Samples, jq: Samples, own_bins: Reals, offset_bins: float, *, is_leaf: bool
+    i: Samples, jq: Samples, own_bins: Reals, offset_bins: float, *, is_onu: bool
 ) -> BranchLines:
-    """`i` and `jq` are cut into slots."""
+    """Measure ln(jQ/I) at each line. `i` and `jq` are cut into TFIT slots."""
     spectrum = spectrogram(i).mean(axis=0)
     noise = 2 * noise_variance(spectrum)  # I has half of it, and no impairment
     bins = np.concatenate([own_bins + offset_bins, own_bins - offset_bins])
@@ -69,7 +73,7 @@ def compare_branches(
     is_clear = (gaps >= RESOLVED_BINS) & ~is_spoilt.any(axis=0)
     index, own = np.arange(bins.size), slice(own_bins.size)
     is_neighbour = (
-        (is_leaf & is_clear & (index >= 2 * own_bins.size))
+        (is_onu & is_clear & (index >= 2 * own_bins.size))
         & (np.clip(np.abs(bins), *NEIGHBOUR_BINS) == np.abs(bins))
         & (i_energy > np.median(i_energy[:, own], axis=1, keepdims=True) / 2).all(axis=0)
     )
@@ -85,7 +89,7 @@ def compare_branches(
 
 
 def fit_receiver(lines: BranchLines, frequency_hz: Reals) -> list[IqReading] | None:
-    """X and Y; None if fewer than two lines are of use.
+    """Fit the receiver's X and Y to the lines. Return None if fewer than two are usable.
 
     A neighbour's line counts too if it agrees with the subcarrier's own, which an image does not.
     """

@@ -1,4 +1,4 @@
-"""Finding a TFIT in a capture: its frequency offset, its slots, and whether it is whole."""
+"""The search for a TFIT in a capture: its frequency offset, its timing, and whether it is whole."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -9,37 +9,33 @@ from numpy.typing import NDArray
 
 from phy.block import Block, Samples
 from phy.dsp import Reals, excerpt, power
-from phy.iq.estimation.lines import (
-    bin_hz,
-    cut_slots,
-    line_bins,
-    peak_shift,
-    probes,
-    spectrogram,
-)
+from phy.iq.estimation.lines import bin_hz, cut_slots, line_bins, peak_shift, probes, spectrogram
 from phy.iq.tfit import SLOT_SAMPLES, SLOT_SYMBOLS, SLOTS_PER_BLOCK, Tfit
 
-SEGMENT_SAMPLES = SLOT_SAMPLES // 2
-"""The first search has half a slot's resolution in time, and two bins' in frequency."""
+HALF_SLOT = SLOT_SAMPLES // 2
+"""The samples in half a TFIT slot: the first search resolves this in time, and two bins."""
 
 LARGEST_OFFSET = 0.45
-"""Of the baud rate. Further out, a line leaves the sampled band."""
+"""The largest offset searched, over the baud rate. Further out, a line leaves the sampled band."""
 
 HINT_REACH_BINS = 4
 DETECTION_RATIO = 2.5
 """How far the weakest line must stand above the floor, over four slots."""
 
-STEP_SAMPLES = 8
-"""Slot timing is searched on this grid, and then interpolated."""
+GRID_SAMPLES = 8
+"""The step of the grid on which the timing is searched, before it is interpolated."""
 
 EDGE_SAMPLES = 16
-"""A capture may lack this much of a slot at either end."""
+"""How much of a TFIT slot a capture may lack at either end."""
 
 LEAST_VISIBLE_SHARE = 1 / 8
-"""Less of a slot than this does not show whether it is lit."""
+"""The least share of a TFIT slot that shows whether it is lit."""
 
 LIT_SHARE = 0.1
-"""Of the strongest slot. The imbalances of the two ends can put 6 dB between X and Y."""
+"""The share of the strongest TFIT slot's power that counts as lit.
+
+The imbalances of the two ends can put 6 dB between X and Y.
+"""
 
 MOST_FRAGMENTS = 4
 
@@ -61,17 +57,19 @@ class CutShortError(NoTfitError):
         self.samples = samples
 
 
-class Burst(NamedTuple):
+class TfitLocation(NamedTuple):
+    """Where a TFIT lies in a capture, in time and in frequency."""
+
     start: int
     """The sample at which its first slot begins."""
     blocks: int
     offset_hz: float
 
 
-def find_burst(
+def locate_tfit(
     bands: Sequence[Block], tfit: Tfit, offset_hz: float | None, blocks: int | None
-) -> Burst:
-    """The first `blocks` blocks, or all of them, of the strongest TFIT that is not cut short.
+) -> TfitLocation:
+    """Locate the first `blocks` blocks, or all of them, of the strongest TFIT that is whole.
 
     With two bands the offset's sign is a guess unless `offset_hz` hints at it, since a receiver's
     skew can make the images stronger than the lines.
@@ -94,7 +92,7 @@ def find_burst(
 
 def _find_strongest(
     sides: Sequence[Samples], tfit: Tfit, hint: float | None, blocks: int | None
-) -> Burst:
+) -> TfitLocation:
     own_bins, length = line_bins(tfit), sides[0].shape[1]
     first, last, offset = _find_lines(sides, own_bins, hint)
     origin = first - 2 * SLOT_SAMPLES
@@ -102,8 +100,8 @@ def _find_strongest(
     bins = np.concatenate([own_bins + offset, own_bins - offset])
     energy = np.sum([window_energy(excerpt(side, origin, count), bins) for side in sides], axis=0)
     phase = best_phase(energy)
-    starts = origin + phase + SLOT_SAMPLES * np.arange(energy.size * STEP_SAMPLES // SLOT_SAMPLES)
-    in_lines = np.interp(starts - origin, STEP_SAMPLES * np.arange(energy.size), energy)
+    starts = origin + phase + SLOT_SAMPLES * np.arange(energy.size * GRID_SAMPLES // SLOT_SAMPLES)
+    in_lines = np.interp(starts - origin, GRID_SAMPLES * np.arange(energy.size), energy)
     slots = [cut_slots(side, int(starts[0]), starts.size) for side in sides]
     # Data or noise, which fills half the sampled band or more, gives any line this much.
     by_chance = 2 * bins.size * sum(power(one).sum(axis=(0, 2)) for one in slots)
@@ -113,19 +111,21 @@ def _find_strongest(
     lit = _lit_slots(starts, in_lines, length)
     blocks = _whole_blocks(starts[lit], length, blocks)
     offset += _offset_error([one[:, lit] for one in slots], own_bins, offset)
-    return Burst(int(starts[lit.start]), blocks, offset * bin_hz(tfit))
+    return TfitLocation(int(starts[lit.start]), blocks, offset * bin_hz(tfit))
 
 
 def window_energy(samples: Samples, bins: Reals) -> Reals:
-    """What these lines explain of a slot that starts at each step, the last slot's aside."""
-    steps_per_slot = SLOT_SAMPLES // STEP_SAMPLES
-    sums = samples.reshape(2, -1, STEP_SAMPLES) @ probes(bins, STEP_SAMPLES)
-    turning = probes(bins, sums.shape[1], STEP_SAMPLES)
+    """Return the energy of these lines in a window of one TFIT slot, for each step of the grid.
+
+    Windows that would start within the last TFIT slot are left out.
+    """
+    steps_per_slot = SLOT_SAMPLES // GRID_SAMPLES
+    sums = samples.reshape(2, -1, GRID_SAMPLES) @ probes(bins, GRID_SAMPLES)
+    turning = probes(bins, sums.shape[1], GRID_SAMPLES)
     running = np.cumsum(sums * turning, axis=1)
     # A window that starts one step on, so that the running sum needs no leading zero.
-    windows = (running[:, steps_per_slot:] - running[:, :-steps_per_slot]) * turning[
-        1 : 1 - steps_per_slot
-    ].conj()
+    windows = running[:, steps_per_slot:] - running[:, :-steps_per_slot]
+    windows = windows * turning[1 : 1 - steps_per_slot].conj()
     basis = probes(bins, SLOT_SAMPLES).astype(np.complex128)
     gram = basis.conj().T @ basis / SLOT_SAMPLES + 1e-3 * np.eye(bins.size)
     whitener = np.linalg.inv(np.linalg.cholesky(gram)).conj().T.astype(np.complex64)
@@ -135,33 +135,36 @@ def window_energy(samples: Samples, bins: Reals) -> Reals:
 
 
 def best_phase(energy: Reals) -> int:
-    """Where slots begin, modulo one slot: the peak of `window_energy`, which is a triangle."""
-    folded = energy.reshape(-1, SLOT_SAMPLES // STEP_SAMPLES).sum(axis=0)
+    """Return the sample at which TFIT slots begin, modulo their length.
+
+    It is the peak of `window_energy`, which is a triangle.
+    """
+    folded = energy.reshape(-1, SLOT_SAMPLES // GRID_SAMPLES).sum(axis=0)
     step = int(folded.argmax())
     below, peak, above = folded[step - 1], folded[step], folded[(step + 1) % folded.size]
     fall = peak - min(below, above)
-    return round(STEP_SAMPLES * (step + (float((above - below) / (2 * fall)) if fall else 0.0)))
+    return round(GRID_SAMPLES * (step + (float((above - below) / (2 * fall)) if fall else 0.0)))
 
 
 def _find_lines(
     sides: Sequence[Samples], own_bins: Reals, hint: float | None
 ) -> tuple[int, int, float]:
     """Roughly the first and the last sample of the lines, and their offset in bins."""
-    segments = sides[0].shape[1] // SEGMENT_SAMPLES
+    segments = sides[0].shape[1] // HALF_SLOT
     if segments < 2:
         raise CutShortError("the capture is cut short: it is shorter than one slot of a TFIT")
-    cut = [side[:, : segments * SEGMENT_SAMPLES].reshape(2, segments, -1) for side in sides]
+    cut = [side[:, : segments * HALF_SLOT].reshape(2, segments, -1) for side in sides]
     spectra = spectrogram(cut[0])
     if len(cut) == 2:  # a line and its image together never fade
         spectra += spectrogram(cut[1].conj())
     reach = LARGEST_OFFSET * SLOT_SYMBOLS if hint is None else HINT_REACH_BINS
     shifts = round((hint or 0) / 2) + np.arange(-int(reach / 2), int(reach / 2) + 1)
-    places = (np.rint(own_bins / 2).astype(np.intp) + shifts[:, np.newaxis]) % SEGMENT_SAMPLES
+    places = (np.rint(own_bins / 2).astype(np.intp) + shifts[:, np.newaxis]) % HALF_SLOT
 
     span = min(2 * SLOTS_PER_BLOCK, segments)
     running = np.cumsum(np.pad(spectra, ((1, 0), (0, 0))), axis=0, dtype=np.float64)
     blocks = running[span:] - running[:-span]
-    inside = np.arange(-SEGMENT_SAMPLES // 4, SEGMENT_SAMPLES // 4)
+    inside = np.arange(-HALF_SLOT // 4, HALF_SLOT // 4)
     floors = np.median(blocks[:, inside], axis=1, keepdims=True)
     weakest = reduce(np.minimum, (blocks[:, line] for line in places.T))
     # Data has a high floor, and silence has none: neither may pass for lines.
@@ -170,11 +173,11 @@ def _find_lines(
     if not excess[at, shift] > 0:
         raise NoTfitError
 
-    lobes = spectra[:, (places[shift, :, np.newaxis] + [-1, 0, 1]) % SEGMENT_SAMPLES].mean(axis=1)
+    lobes = spectra[:, (places[shift, :, np.newaxis] + [-1, 0, 1]) % HALF_SLOT].mean(axis=1)
     level = np.convolve(lobes.mean(axis=1) - spectra[:, inside].mean(axis=1), [1, 1], "same")
     run = _lit_run(level, int(at + level[at : at + span].argmax()))
     offset = 2 * (shifts[shift] + peak_shift(*lobes[run].sum(axis=0)))
-    return run.start * SEGMENT_SAMPLES, run.stop * SEGMENT_SAMPLES, float(offset)
+    return run.start * HALF_SLOT, run.stop * HALF_SLOT, float(offset)
 
 
 def _lit_run(level: Reals, peak: int) -> slice:

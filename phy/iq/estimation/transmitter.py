@@ -1,4 +1,6 @@
-"""The transmitter's impairments, from each line on Q against the same line on I.
+"""The estimator of the transmitter's impairments, which compares each line on Q with itself on I.
+
+G is the Q branch's complex gain, as in `phy.iq.model`.
 
 Between the two slots of a polarisation a line changes by jG or by its inverse, and all lines change
 alike by the lasers' phase. Lines that go to Q and lines that leave it therefore part the two.
@@ -16,7 +18,7 @@ from phy.iq.estimation.fitting import LEAST_VARIANCE, Solution, reading_of, solv
 from phy.iq.estimation.lines import LineFit
 from phy.iq.observation import IqReading
 from phy.iq.ripple import TERMS, RippleCurve
-from phy.iq.tfit import SLOT_SYMBOLS, SLOTS_PER_BLOCK, Lines
+from phy.iq.tfit import SLOT_SYMBOLS, SLOTS_PER_BLOCK, TfitLines
 
 CLOCK_ERROR = 50e-6
 """What is assumed of the sample clock's rate when a single block cannot measure it."""
@@ -24,35 +26,40 @@ CLOCK_ERROR = 50e-6
 DOUBTFUL_PHASE_DEG = 35.0
 
 
-class Drift(NamedTuple):
+class ClockDrift(NamedTuple):
     """How far the capture's clock slips in one slot, in symbols."""
 
     symbols: float
     variance: float
 
 
-class Swap(NamedTuple):
-    """One polarisation's ln G at each line, still mixed with what all lines have in common."""
+class BranchSwap(NamedTuple):
+    """What swapping I and Q shows of one polarisation: ln G at each line, plus a common term."""
 
     log_gains: Complexes
     variances: Reals
-    """Of the real and of the imaginary part, each."""
+    """The variance of the real and of the imaginary part, each."""
     laser_turn: complex
     """The mean phasor of the lasers' step between the slots, were the common phase zero."""
 
 
 class TransmitterFit(NamedTuple):
+    """The fit of one transmit polarisation on one subcarrier. Only a comb gives a `curve`."""
+
     reading: IqReading
     misfit: float
-    """χ² of the lines about the flat model."""
+    """The χ² of the lines about the flat model."""
     line_variance: float
     curve: RippleCurve | None
 
 
 def fit_transmitter(
-    fit: LineFit, noise_variance: float, lines: Lines, centre_hz: float, baud_hz: float
+    fit: LineFit, noise_variance: float, lines: TfitLines, centre_hz: float, baud_hz: float
 ) -> list[TransmitterFit]:
-    """X and Y. The amplitudes' phases must run on from slot to slot."""
+    """Fit the transmitter's X and Y.
+
+    The amplitudes' phases must be continuous across TFIT slots.
+    """
     count = lines.offsets_hz.size
     # Receive polarisation, block, transmit polarisation, first or second slot, line.
     amplitudes = fit.amplitudes.reshape(2, -1, 2, 2, count)
@@ -64,11 +71,11 @@ def fit_transmitter(
     return [_fit_swap(swap, signs, positions, drift, centre_hz, baud_hz) for swap in swaps]
 
 
-def _clock_drift(amplitudes: Complexes, noise: Reals, positions: Reals) -> Drift:
+def _clock_drift(amplitudes: Complexes, noise: Reals, positions: Reals) -> ClockDrift:
     """From block to block, where no impairment can mimic it."""
     steps = amplitudes.shape[1] - 1
     if not steps:
-        return Drift(0.0, (CLOCK_ERROR * SLOT_SYMBOLS) ** 2)
+        return ClockDrift(0.0, (CLOCK_ERROR * SLOT_SYMBOLS) ** 2)
     turned = (amplitudes[:, 1:] * amplitudes[:, :-1].conj()).sum(axis=0)
     against_mirror = np.angle((turned * turned[..., ::-1].conj()).sum(axis=(0, 1, 2)))
     levers = 4 * np.pi * positions * SLOTS_PER_BLOCK
@@ -76,10 +83,10 @@ def _clock_drift(amplitudes: Complexes, noise: Reals, positions: Reals) -> Drift
     # The steps add up to the last block against the first; each pair of lines appears twice.
     variances = 2 * (noise / block_energy + (noise / block_energy)[::-1]) / steps**2
     solution = solve(levers[:, np.newaxis], against_mirror, variances + 1e-12)
-    return Drift(float(solution.values[0]), float(solution.covariance[0, 0]))
+    return ClockDrift(float(solution.values[0]), float(solution.covariance[0, 0]))
 
 
-def _compare_slots(amplitudes: Complexes, noise: Reals, signs: Reals) -> Swap:
+def _compare_slots(amplitudes: Complexes, noise: Reals, signs: Reals) -> BranchSwap:
     """`amplitudes` is (receive polarisation, block, first or second slot, line)."""
     blocks, count = amplitudes.shape[1], signs.size
     energy = power(amplitudes).sum(axis=(0, 1))
@@ -97,11 +104,16 @@ def _compare_slots(amplitudes: Complexes, noise: Reals, signs: Reals) -> Swap:
         left = (strengths[1:] ** 2).sum() / max(strengths[0] ** 2, 1e-60)
         scatter = left * count / (2 * (blocks - 1) * (count - 1))
         variances = variances * max(scatter / (2 * variances.mean()), 1)
-    return Swap(log_gains, variances + LEAST_VARIANCE, complex(by_block[:, 0].sum()))
+    return BranchSwap(log_gains, variances + LEAST_VARIANCE, complex(by_block[:, 0].sum()))
 
 
 def _fit_swap(
-    swap: Swap, signs: Reals, positions: Reals, drift: Drift, centre_hz: float, baud_hz: float
+    swap: BranchSwap,
+    signs: Reals,
+    positions: Reals,
+    drift: ClockDrift,
+    centre_hz: float,
+    baud_hz: float,
 ) -> TransmitterFit:
     pivot = float(np.average(positions, weights=1 / swap.variances))
     flat = np.column_stack([np.ones(signs.size), 2 * np.pi * (positions - pivot)])
@@ -130,7 +142,7 @@ def _fit_swap(
 
 
 def _solve_swap(
-    swap: Swap, signs: Reals, positions: Reals, drift: Drift, gains: Reals, phases: Reals
+    swap: BranchSwap, signs: Reals, positions: Reals, drift: ClockDrift, gains: Reals, phases: Reals
 ) -> tuple[Solution, Solution]:
     """Fit ln G in these bases, beside a common gain, and a common phase and the clock's drift."""
     gain = solve(np.column_stack([gains, signs]), swap.log_gains.real, swap.variances)
@@ -144,9 +156,10 @@ def _solve_swap(
 
 
 def is_half_a_turn_off(reading: IqReading, laser_step: complex) -> bool:
-    """The slots give ψ modulo π. A small θ decides, and failing that, a small step of the lasers.
+    """Return whether a reading's phase is wrong by π, which the TFIT slots leave open.
 
-    θ is seldom in doubt, but ripple can tilt the skew so far that it says little about θ.
+    A small quadrature error θ decides, and failing that, a small step of the lasers' phase. θ is
+    seldom in doubt, but ripple can tilt the skew so far that it says little about θ.
     """
     if abs(math.remainder(reading.phase_deg, 180)) < DOUBTFUL_PHASE_DEG:
         return abs(reading.phase_deg) > 90
@@ -154,4 +167,5 @@ def is_half_a_turn_off(reading: IqReading, laser_step: complex) -> bool:
 
 
 def turned_by_half(reading: IqReading) -> IqReading:
+    """Return the reading with 180° added to its quadrature error."""
     return replace(reading, phase_deg=math.remainder(reading.phase_deg + 180, 360))

@@ -1,4 +1,7 @@
-"""Finding a burst's chirps. An offset makes the rising one look early and the falling one late."""
+"""Burst acquisition: coarse timing and frequency from the preamble's two chirps.
+
+A frequency offset makes the rising chirp look early and the falling one late.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -9,38 +12,40 @@ from scipy import fft
 
 from phy.block import Samples
 from phy.dsp import excerpt, turns_phasor
-from phy.modem.burst.framing import CHIRP_SLOTS, CHIRPS, OVERSAMPLING, PREAMBLE_SLOTS
+from phy.modem.burst.framing import CHIRP_SYMBOLS, CHIRPS, OVERSAMPLING, PREAMBLE_SYMBOLS
 from phy.modem.capture import peak_offset
 from phy.modem.pulse import Spectra
 
-MAX_OFFSET = 0.15
+SEARCH_RANGE = 0.15
 """How far the search reaches from the hint, in units of the baud rate."""
 
 _WINDOW = 1024
 _LAGS = 800
-_SAMPLES_PER_OFFSET = CHIRP_SLOTS * OVERSAMPLING.ratio
-_SPREAD = round(2 * MAX_OFFSET * _SAMPLES_PER_OFFSET) + 2
+_SAMPLES_PER_OFFSET = CHIRP_SYMBOLS * OVERSAMPLING.ratio
+_SPREAD = round(2 * SEARCH_RANGE * _SAMPLES_PER_OFFSET) + 2
 _HOP = _LAGS - _SPREAD
 _THRESHOLD = 6.0
-"""Of a peak over the mean. It only saves time: the descriptor's check is what rejects noise."""
+"""The least peak over the mean. It only saves time: the descriptor's check rejects noise."""
 
 
-class Sighting(NamedTuple):
+class CoarseSync(NamedTuple):
+    """A coarse estimate of a possible burst's timing, frequency offset and dispersion."""
+
     centre: float
-    """Of the first symbol, in samples from the start of the capture."""
+    """The centre of the first symbol, in samples from the start of the capture."""
     offset: float
-    """In units of the baud rate."""
+    """The frequency offset, in units of the baud rate."""
     dispersion: float
     """The fibre's phase, in turns, at one baud rate from the centre."""
 
 
-def sightings(
+def acquire(
     samples: Samples, level: float, hint: float, dispersions: Sequence[float]
-) -> Iterator[Sighting]:
-    """Each place where a burst may begin, earliest first, with the dispersion that suits it."""
+) -> Iterator[CoarseSync]:
+    """Yield each place where a burst may begin, earliest first, with its best dispersion."""
     hint_bins = round(hint * _WINDOW / OVERSAMPLING.ratio)
     matchers = _matchers(hint_bins, tuple(round(turns * 2) / 2 for turns in dispersions))
-    for start in range(0, samples.shape[1] - OVERSAMPLING.sample_count(PREAMBLE_SLOTS), _HOP):
+    for start in range(0, samples.shape[1] - OVERSAMPLING.sample_count(PREAMBLE_SYMBOLS), _HOP):
         spectra = fft.fft(excerpt(samples, start, _WINDOW) * np.float32(1 / level))
         echoes = np.abs(fft.ifft(matchers * spectra, overwrite_x=True))
         echoes *= echoes
@@ -58,12 +63,12 @@ def sightings(
             # Matchers centred beside the burst see its delay at their own centre frequency.
             centre = start + (up + down) / 2 - 2 * dispersions[best] * offset * OVERSAMPLING.ratio
             offset += hint_bins * OVERSAMPLING.ratio / _WINDOW
-            yield Sighting(centre, offset, dispersions[best])
+            yield CoarseSync(centre, offset, dispersions[best])
 
 
 @lru_cache(maxsize=512)
 def _matchers(hint_bins: int, dispersions: tuple[float, ...]) -> Spectra:
-    """By dispersion, chirp, polarisation and bin."""
+    """Return the chirps' matched filters, by dispersion, chirp, polarisation and bin."""
     grid = OVERSAMPLING.grid(round(_WINDOW / OVERSAMPLING.ratio))
     spectra = fft.fft(grid.to_samples(excerpt(CHIRPS, 0, grid.symbols)))
     turns = np.outer(dispersions, fft.fftfreq(_WINDOW, 1 / OVERSAMPLING.ratio) ** 2)

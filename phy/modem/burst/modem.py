@@ -2,26 +2,25 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from phy.block import Block, Samples
 from phy.dsp import phasor
 from phy.fibre import dispersion_turns
-from phy.modem.burst.acquisition import Sighting, sightings
-from phy.modem.burst.carrier import Carrier
-from phy.modem.burst.equaliser import FrontEnd, Weights, advance_symbols, fit
+from phy.modem.burst.acquisition import CoarseSync, acquire
+from phy.modem.burst.carrier import CarrierRecovery
+from phy.modem.burst.equaliser import BasisWeights, FrontEnd, advance_symbols, fit
 from phy.modem.burst.framing import (
-    CHIRP_SLOTS,
+    CHIRP_SYMBOLS,
     DESCRIPTOR_AT,
     OVERSAMPLING,
     PILOTS,
-    PREAMBLE_SLOTS,
+    PREAMBLE_SYMBOLS,
     ROW,
     TRAINING,
     TRAINING_ROWS,
-    Layout,
+    BurstLayout,
     layout_of,
     read_descriptor,
 )
@@ -33,33 +32,34 @@ from phy.units import SECOND, to_db
 BLIND_KM = 100.0
 _MOST_BLIND_TURNS = 16  # these smear a symbol over ±18, and a waveform's tails end at 20
 _TRAINING_MATCHERS = TRAINING.conj().reshape(2, TRAINING_ROWS, ROW).transpose(1, 2, 0)
-_KNOWN = np.s_[:, CHIRP_SLOTS:PREAMBLE_SLOTS]
-"""The chirps train nothing: in them a phase walk looks like dispersion, and an image like Y."""
+_KNOWN = np.s_[:, CHIRP_SYMBOLS:PREAMBLE_SYMBOLS]
+"""The symbols that train the equaliser.
+
+The chirps are left out: in them phase noise looks like dispersion, and an image like Y.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Reception:
+    """A demodulated burst: its data symbols, and what was measured of it."""
+
     symbols: Samples
     """The data symbols at unit gain, each with noise of `noise_variance`."""
     modulation: Modulation
     delay_ps: float
-    """From the capture's first sample to the burst's, at the burst's own centre frequency."""
+    """The time from the capture's first sample to the burst's, at the burst's own centre frequency.
+    """
     offset_hz: float
-    """From the capture's centre to the burst's."""
+    """The frequency offset from the capture's centre to the burst's."""
     noise_variance: float
     snr_db: float
-    """Es/N0 after equalisation, with whatever interferes counted as noise."""
+    """The Es/N0 after equalisation, with whatever interferes counted as noise."""
     power_mw: float
-
-
-class _Preamble(NamedTuple):
-    layout: Layout
-    weights: Weights
 
 
 @dataclass(frozen=True)
 class BurstModem:
-    """Dual-polarisation QPSK or 16QAM bursts that state their own length and modulation."""
+    """A modem for dual-polarisation QPSK or 16QAM bursts that state their length and modulation."""
 
     baud_hz: float
 
@@ -69,14 +69,16 @@ class BurstModem:
 
     @property
     def rate_hz(self) -> float:
+        """The sample rate of its waveforms and captures, 1.6 times the baud rate."""
         return self.baud_hz * OVERSAMPLING.samples / OVERSAMPLING.symbols
 
     def duration_ps(self, symbol_count: int) -> int:
-        sample_count = OVERSAMPLING.waveform_samples(Layout(symbol_count).slots)
+        """Return the duration of a burst with this many data symbols, tails included."""
+        sample_count = OVERSAMPLING.waveform_samples(BurstLayout(symbol_count).length)
         return math.ceil(sample_count * SECOND / self.rate_hz)
 
     def modulate(self, symbols: Samples, modulation: Modulation = Modulation.QPSK) -> Samples:
-        """The burst at `rate_hz`, of unit power between its tails."""
+        """Return the burst at `rate_hz`, of unit power between its tails."""
         if symbols.ndim != 2 or symbols.shape[0] != 2:
             raise ValueError(f"symbols have the shape (2, n), not {symbols.shape}")
         return OVERSAMPLING.shape(layout_of(symbols.shape[1], modulation).frame(symbols))
@@ -84,7 +86,7 @@ class BurstModem:
     def demodulate(
         self, capture: Block, *, length_km: float = 0.0, offset_hz: float | None = None
     ) -> Reception | None:
-        """The first burst that lies wholly in the capture, or None.
+        """Demodulate the first burst that lies wholly in the capture. Return None if there is none.
 
         The hints are optional: it searches ±0.15·baud around `offset_hz`, and with no
         `length_km` it finds the dispersion of up to 100 km.
@@ -95,14 +97,14 @@ class BurstModem:
         if level is None:
             return None
         samples = np.asarray(capture.samples, np.complex64)
-        for sighting in sightings(samples, level, hint, self._dispersions(length_km)):
-            room = (samples.shape[1] - sighting.centre) / OVERSAMPLING.ratio
-            if room < PREAMBLE_SLOTS:
+        for sync in acquire(samples, level, hint, self._dispersions(length_km)):
+            room = (samples.shape[1] - sync.centre) / OVERSAMPLING.ratio
+            if room < PREAMBLE_SYMBOLS:
                 break
-            front = FrontEnd(samples, level, sighting)
+            front = FrontEnd(samples, level, sync)
             preamble = _read_preamble(front.terms)
-            if preamble is not None and preamble.layout.slots <= room:
-                return self._receive(front, preamble, sighting, level)
+            if preamble is not None and preamble[0].length <= room:
+                return self._receive(front, *preamble, sync, level)
         return None
 
     def _dispersions(self, length_km: float) -> list[float]:
@@ -113,56 +115,60 @@ class BurstModem:
         return list(range(min(int(BLIND_KM * turns_per_km + 0.25), _MOST_BLIND_TURNS) + 1))
 
     def _receive(
-        self, front: FrontEnd, preamble: _Preamble, sighting: Sighting, level: float
+        self,
+        front: FrontEnd,
+        layout: BurstLayout,
+        weights: BasisWeights,
+        sync: CoarseSync,
+        level: float,
     ) -> Reception:
-        layout = preamble.layout
-        terms = front.terms[:, : layout.slots]
-        head = preamble.weights @ terms
-        carrier = Carrier(head, layout)
+        terms = front.terms[:, : layout.length]
+        head = weights @ terms
+        carrier = CarrierRecovery(head, layout)
         wanted = carrier.refine(head) * carrier.undo.conj()
-        weights = fit(terms[:, CHIRP_SLOTS:], wanted[:, CHIRP_SLOTS:])
+        weights = fit(terms[:, CHIRP_SYMBOLS:], wanted[:, CHIRP_SYMBOLS:])
 
-        slots = front.equalise(weights, layout.slots)
-        if layout.slots > head.shape[1]:
-            carrier = Carrier(slots, layout)
-            carrier.refine(slots)
+        burst = front.equalise(weights, layout.length)
+        if layout.length > head.shape[1]:
+            carrier = CarrierRecovery(burst, layout)
+            carrier.refine(burst)
         if carrier.is_fast:
-            carrier.refine(slots)
-        slots *= carrier.undo
+            carrier.refine(burst)
+        burst *= carrier.undo
 
         # Decisions flatter a noisy burst, so gain and noise come from known symbols alone.
-        first_row = PREAMBLE_SLOTS // ROW
-        heard = np.concatenate([slots[_KNOWN], slots[PILOTS][:, first_row:]], axis=1)
+        first_row = PREAMBLE_SYMBOLS // ROW
+        heard = np.concatenate([burst[_KNOWN], burst[PILOTS][:, first_row:]], axis=1)
         known = np.concatenate([layout.preamble[_KNOWN], layout.pilots[:, first_row:]], axis=1)
         gains = known.shape[1] / np.maximum(np.vecdot(known, heard).real, 1e-3)[:, None]
         errors = heard * gains - known
         noise_variance = max(float(np.vdot(errors, errors).real) / errors.size, 1e-9)
-        symbols = layout.unframe(slots)
+        symbols = layout.unframe(burst)
         symbols *= gains
 
-        centre = sighting.centre / OVERSAMPLING.ratio + advance_symbols(weights)
+        centre = sync.centre / OVERSAMPLING.ratio + advance_symbols(weights)
         matched_mw = level**2 * float(np.vecdot(terms[:2], terms[:2]).real.sum()) / terms.shape[1]
         return Reception(
             symbols=symbols,
             modulation=layout.modulation,
             delay_ps=(centre - TAIL_SYMBOLS) * SECOND / self.baud_hz,
-            offset_hz=(sighting.offset + carrier.turns_per_slot) * self.baud_hz,
+            offset_hz=(sync.offset + carrier.turns_per_symbol) * self.baud_hz,
             noise_variance=noise_variance,
             snr_db=-to_db(noise_variance),
             power_mw=matched_mw / (1 + noise_variance),
         )
 
 
-def _read_preamble(terms: Spectra) -> _Preamble | None:
+def _read_preamble(terms: Spectra) -> tuple[BurstLayout, BasisWeights] | None:
     """Each row gets a phase of its own, so that neither wide lasers nor a poor offset matter."""
-    training = terms[:2, CHIRP_SLOTS:DESCRIPTOR_AT].reshape(2, TRAINING_ROWS, ROW)
+    training = terms[:2, CHIRP_SYMBOLS:DESCRIPTOR_AT].reshape(2, TRAINING_ROWS, ROW)
     by_row = (training.swapaxes(0, 1) @ _TRAINING_MATCHERS).reshape(TRAINING_ROWS, 4)
     jones = (by_row.conj() @ by_row[TRAINING_ROWS // 2]) @ by_row
     aligned = jones.reshape(2, 2).conj().T @ terms[:2][_KNOWN]
-    layout = read_descriptor(aligned[:, DESCRIPTOR_AT - CHIRP_SLOTS :])
+    layout = read_descriptor(aligned[:, DESCRIPTOR_AT - CHIRP_SYMBOLS :])
     if layout is None:
         return None
     known = layout.preamble[_KNOWN].reshape(2, -1, ROW)
     x_rows, y_rows = np.vecdot(known, aligned.reshape(known.shape))
     wanted = known * phasor(np.angle(x_rows + y_rows))[:, None]
-    return _Preamble(layout, fit(terms[_KNOWN], wanted.reshape(2, -1)))
+    return layout, fit(terms[_KNOWN], wanted.reshape(2, -1))

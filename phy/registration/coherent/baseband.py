@@ -10,11 +10,11 @@ from scipy import fft
 
 from phy.block import Samples
 from phy.dsp import power, root_raised_cosine
-from phy.registration.residual import CHIP_SAMPLES, Residual
+from phy.registration.residual import CHIP_SAMPLES, ResidualCapture
 from phy.registration.waveform import CHIP_RATE_HZ, RATE_HZ, ROLL_OFF
 
 MARGIN_CHIPS = 34
-"""The matched filter's ringing at a stretch's ends dies away within this."""
+"""The margin at a stretch's ends, within which the matched filter's ringing dies away."""
 
 _GROUP_BINS = 16
 _TOLERATED_PEAK = 3.0
@@ -24,16 +24,18 @@ _TINY = 1e-24
 
 @cache
 def bin_frequencies_hz(chips: int, samples_per_chip: int) -> NDArray[np.float64]:
+    """Return the frequency of each FFT bin of a stretch of this many chips."""
     return np.asarray(fft.fftfreq(chips * samples_per_chip, 1 / (CHIP_RATE_HZ * samples_per_chip)))
 
 
 @cache
 def pulse_spectrum(chips: int, samples_per_chip: int) -> NDArray[np.float32]:
+    """Return the root-raised-cosine pulse's spectrum at `bin_frequencies_hz`."""
     return root_raised_cosine(bin_frequencies_hz(chips, samples_per_chip), CHIP_RATE_HZ, ROLL_OFF)
 
 
 def spectral_weights(spectrum: Samples, centre_hz: float) -> NDArray[np.float32]:
-    """1, or less wherever something towers over a signal's band: a spur, or a flank of data."""
+    """Return each bin's weight: 1, or less where a spur or data towers over the signal's band."""
     groups = power(spectrum).sum(axis=0).reshape(-1, _GROUP_BINS).sum(axis=1)
     width = groups.size // CHIP_SAMPLES
     lowest = round(centre_hz / RATE_HZ * groups.size - width / 2)
@@ -43,9 +45,10 @@ def spectral_weights(spectrum: Samples, centre_hz: float) -> NDArray[np.float32]
 
 
 def matched_spectrum(
-    residual: Residual, start: int, chips: int, centre_hz: float
+    residual: ResidualCapture, start: int, chips: int, centre_hz: float
 ) -> tuple[Samples, float]:
-    """The weighted, filtered spectrum of a stretch at two samples a chip, and its exact centre.
+    """Return the weighted, filtered spectrum of a stretch at two samples a chip, and its exact
+    centre.
 
     White noise keeps its variance per sample through the inverse transform.
     """
@@ -63,11 +66,12 @@ def _signed_bins(count: int) -> NDArray[np.intp]:
 
 
 def covariance(samples: Samples) -> NDArray[np.complex128]:
+    """Return the 2 × 2 polarisation covariance R·Rᴴ/n of the n samples R."""
     return np.asarray(samples @ samples.conj().T / samples.shape[1], np.complex128)
 
 
 def whitener(matrix: NDArray[np.complex128]) -> NDArray[np.complex64]:
-    """Rows that turn samples of this covariance into unit-variance ones, the weaker axis first.
+    """Return the matrix that whitens samples of this covariance, with the weaker axis first.
 
     The weaker counts as at most 25 dB below the other, so one polarisation may be empty.
     """

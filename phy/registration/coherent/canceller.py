@@ -1,4 +1,4 @@
-"""The signals found so far: accepted, subtracted, and fitted again as their neighbours go."""
+"""Interference cancellation: signals are accepted, subtracted, and fitted again as others go."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from phy.block import Samples
 from phy.dsp import power
-from phy.registration.coherent.fit import Fit, fit_signal, span_start
-from phy.registration.coherent.peaks import Peak
+from phy.registration.coherent.fit import SignalFit, fit_signal, span_start
+from phy.registration.coherent.peaks import Candidate
 from phy.registration.coherent.replica import replica
 from phy.registration.detection import Cancellation, Detection
-from phy.registration.residual import BURST_SAMPLES, CHIP_SAMPLES, SAMPLE_PS, Residual
+from phy.registration.residual import BURST_SAMPLES, CHIP_SAMPLES, SAMPLE_PS, ResidualCapture
 from phy.registration.waveform import CHIP_RATE_HZ, CHIPS
 from phy.units import to_db
 
@@ -19,43 +19,49 @@ _STALE_AT_THE_END = 0.02
 _MAX_SWEEPS = 8
 _FADED_LEVEL = 7.0
 _ABSORBED_SHARE = 8 / (2 * CHIPS)
-"""Two gains, a delay and a phase track take up about eight complex degrees of freedom."""
+"""The share of the noise that one signal's fit absorbs.
+
+Two gains, a delay and a phase track take up about eight complex degrees of freedom.
+"""
 _MERGED_HZ = 3e6
 _ROLL_OFF_ALIAS = 5e-3
 _PULSE_MISFIT, _PULSE_CHIPS = 1e-3, 40
-"""A transmitter that cuts its pulses short sends copies of itself, this weak and this near."""
+"""The level and reach of the copies that a transmitter sends if it cuts its pulses short."""
 _DYNAMIC_RANGE = 1e-4
 
 
 @dataclass(eq=False)
 class _Signal:
-    fit: Fit
+    fit: SignalFit
     samples: Samples
     disturbance: float = 0.0
     """The energy by which its surroundings have changed since it was fitted."""
 
 
 class Canceller:
-    """Signals above `trial_level` are cancelled; those above `threshold` at the end are reported.
+    """A successive or parallel interference canceller, which holds the signals found so far.
+
+    Signals above `trial_level` are cancelled; those above `threshold` at the end are reported.
 
     In a crowd no signal may reach the threshold until some of the others have been removed.
     """
 
     def __init__(
-        self, residual: Residual, mode: Cancellation, threshold: float, trial_level: float
+        self, residual: ResidualCapture, mode: Cancellation, threshold: float, trial_level: float
     ) -> None:
         self.residual, self.threshold = residual, threshold
         self.cancels, self._parallel = mode != "none", mode == "pic"
         self.trial_level = min(trial_level, threshold) if self.cancels else threshold
         self._signals: list[_Signal] = []
-        self._dropped: list[Fit] = []
+        self._dropped: list[SignalFit] = []
 
     @property
     def certain_count(self) -> int:
+        """The number of signals whose statistic has reached the threshold."""
         return sum(signal.fit.statistic >= self.threshold for signal in self._signals)
 
-    def take(self, peaks: Iterable[Peak], level: float | None = None) -> list[Fit]:
-        """Fits the peaks, highest first, and returns those that are new signals."""
+    def take(self, peaks: Iterable[Candidate], level: float | None = None) -> list[SignalFit]:
+        """Fit the peaks, highest first, and return those that are new signals."""
         level = level or self.trial_level
         taken: list[_Signal] = []
         for peak in sorted(peaks, key=lambda peak: -peak.statistic):
@@ -66,21 +72,23 @@ class Canceller:
                 taken.append(_Signal(fit, replica(self.residual, fit)))
                 self._signals.append(taken[-1])
                 if self.cancels and not self._parallel:
-                    self._subtract(taken[-1], fit.energy)
+                    self._subtract(taken[-1])
         if self._parallel:
             for signal in taken:
-                self._subtract(signal, signal.fit.energy)
+                self._subtract(signal)
         fits = [signal.fit for signal in taken]
         if fits:
             self._refit(_STALE_WHILE_SEARCHING)
         return fits
 
     def energy_near(self, delay: float, offset_hz: float) -> float:
-        """How much of the signals found would fall into a burst at this place."""
+        """Return how much of the signals found would fall into a burst at this place."""
         return sum(one.fit.energy * _overlap(one.fit, delay, offset_hz) for one in self._signals)
 
     def conclude(self) -> list[Detection]:
-        """Settles the estimates, and drops what turns out to be noise or another's skirt."""
+        """Settle the estimates, drop what proves to be noise or another's skirt, and return the
+        rest.
+        """
         while True:
             self._refit(_STALE_AT_THE_END)
             doubtful = [signal for signal in self._signals if not self._stands(signal.fit)]
@@ -89,7 +97,7 @@ class Canceller:
             for signal in doubtful:
                 self._drop(signal)
 
-    def _is_new(self, fit: Fit) -> bool:
+    def _is_new(self, fit: SignalFit) -> bool:
         """A place is tried once: one that was dropped would only be taken and dropped again."""
         return (
             self.residual.holds_half(fit.delay)
@@ -98,7 +106,7 @@ class Canceller:
             and not any(self._is_skirt(fit, signal.fit) for signal in self._signals)
         )
 
-    def _stands(self, fit: Fit) -> bool:
+    def _stands(self, fit: SignalFit) -> bool:
         others = [signal.fit for signal in self._signals if signal.fit is not fit]
         # Each neighbour's fit absorbs some noise, which makes a chance peak among them look higher.
         overlapping = sum(_overlap(other, fit.delay, fit.offset_hz) for other in others)
@@ -107,7 +115,7 @@ class Canceller:
             other.energy > fit.energy and self._is_skirt(fit, other) for other in others
         )
 
-    def _is_skirt(self, fit: Fit, of: Fit) -> bool:
+    def _is_skirt(self, fit: SignalFit, of: SignalFit) -> bool:
         """Whether phase noise and the pulse's side lobes could leave this much of the other."""
         if fit.code != of.code:
             return False
@@ -161,9 +169,9 @@ class Canceller:
         self.residual.add(span_start(old.delay), -signal.samples)
         return successor
 
-    def _subtract(self, signal: _Signal, energy: float) -> None:
+    def _subtract(self, signal: _Signal) -> None:
         self.residual.add(span_start(signal.fit.delay), -signal.samples)
-        self._disturb(signal, energy)
+        self._disturb(signal, signal.fit.energy)
 
     def _drop(self, signal: _Signal) -> None:
         self._signals.remove(signal)
@@ -193,7 +201,7 @@ class Canceller:
         )
 
 
-def _same_place(one: Peak | Fit, other: Fit) -> bool:
+def _same_place(one: Candidate | SignalFit, other: SignalFit) -> bool:
     return (
         one.code == other.code
         and abs(one.delay - other.delay) < 0.75 * CHIP_SAMPLES
@@ -201,6 +209,6 @@ def _same_place(one: Peak | Fit, other: Fit) -> bool:
     )
 
 
-def _overlap(fit: Fit, delay: float, offset_hz: float) -> float:
+def _overlap(fit: SignalFit, delay: float, offset_hz: float) -> float:
     in_time = 1 - abs(fit.delay - delay) / BURST_SAMPLES
     return max(in_time, 0) * max(1 - abs(fit.offset_hz - offset_hz) / CHIP_RATE_HZ, 0)

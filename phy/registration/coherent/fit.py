@@ -1,4 +1,4 @@
-"""The delay, offset and laser phase of one signal, from a place near them."""
+"""The fit of one signal's delay, offset and phase noise, from a first guess near them."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from phy.registration.coherent.baseband import (
     matched_spectrum,
     whitener,
 )
-from phy.registration.residual import CHIP_SAMPLES, Residual
+from phy.registration.residual import CHIP_SAMPLES, ResidualCapture
 from phy.registration.waveform import CHIP_RATE_HZ, CHIPS, RATE_HZ, registration_chips
 
 SPAN_CHIPS = CHIPS + 2 * MARGIN_CHIPS
@@ -28,7 +28,7 @@ _LINE_STEP_HZ = 0.25e6
 _LINES_HZ = np.arange(-36, 37) * _LINE_STEP_HZ
 _NEAR_LINES = slice(28, 45)
 _TRACKED = root_raised_cosine(_LINES_HZ, 14e6, 2 / 7) ** 2
-"""The phase track ends at 9 MHz, so that it leaves alone another ONU on the same code."""
+"""The phase tracker's response. It ends at 9 MHz, to leave alone another ONU on the same code."""
 _LINEWIDTHS_HZ = np.array([[0.2e6], [0.8e6], [2.5e6]])
 _LINEWIDTH_LOG_PRIOR = np.array([0.0, -2.0, -4.0])
 
@@ -39,8 +39,10 @@ _MAX_STEPS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """One signal. Energies are in the residual's units."""
+class SignalFit:
+    """One fitted registration signal. Its delay is in samples, and energies in the residual's
+    units.
+    """
 
     code: int
     delay: float
@@ -56,14 +58,14 @@ class Fit:
 
 
 def span_start(delay: float) -> int:
-    """The first sample of the stretch on which a burst is fitted and cancelled."""
+    """Return the first sample of the stretch on which a burst is fitted and cancelled."""
     return round(delay) - MARGIN_CHIPS * CHIP_SAMPLES
 
 
 def fit_signal(
-    residual: Residual, code: int, delay: float, offset_hz: float, level: float = 0.0
-) -> Fit | None:
-    """Climbs to the nearest peak. Gives up as soon as it shows that this stays below `level`."""
+    residual: ResidualCapture, code: int, delay: float, offset_hz: float, level: float = 0.0
+) -> SignalFit | None:
+    """Fit a signal by climbing to the nearest peak. Return None if that stays below `level`."""
     start = span_start(delay)
     spectrum, centre_hz = matched_spectrum(residual, start, SPAN_CHIPS, offset_hz)
     to_offset = phasor(np.arange(CHIPS) * (2 * math.pi * (centre_hz - offset_hz) / CHIP_RATE_HZ))
@@ -96,7 +98,7 @@ def fit_signal(
     gain = chips @ derotator / np.float32(recorded.size)
     rest = covariance(chips - gain[:, None] * derotator.conj())
     slope_rad = float(phase_rad[recorded[-1]] - phase_rad[recorded[0]]) / (recorded.size - 1)
-    return Fit(
+    return SignalFit(
         code=code,
         delay=delay,
         offset_hz=offset_hz + slope_rad * CHIP_RATE_HZ / (2 * math.pi),
@@ -108,7 +110,7 @@ def fit_signal(
     )
 
 
-def _recorded_chips(residual: Residual, delay: float) -> NDArray[np.intp]:
+def _recorded_chips(residual: ResidualCapture, delay: float) -> NDArray[np.intp]:
     """All of them, unless the burst overhangs an end of the capture."""
     places = delay + CHIP_SAMPLES * np.arange(CHIPS)
     return np.flatnonzero((places > -1) & (places < residual.count))
@@ -128,7 +130,7 @@ def _derivatives() -> NDArray[np.complex64]:
 
 
 def chips_at(spectrum: Samples, first: float) -> Samples:
-    """The matched filter's output and two derivatives, at each chip from sample `first` on."""
+    """Return the matched filter's output and two derivatives, at each chip from sample `first`."""
     advanced = spectrum * turns_phasor(bin_frequencies_hz(SPAN_CHIPS, 2) * (first / RATE_HZ))
     spectra = _derivatives() * advanced
     folded = spectra[..., :SPAN_CHIPS] + spectra[..., SPAN_CHIPS:]

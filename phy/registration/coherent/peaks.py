@@ -12,7 +12,7 @@ from phy.block import Samples
 from phy.dsp import power, tone
 from phy.registration.coherent.baseband import MARGIN_CHIPS, covariance, matched_spectrum, whitener
 from phy.registration.coherent.fit import SPAN_CHIPS, chips_at, span_start
-from phy.registration.residual import CHIP_SAMPLES, Residual
+from phy.registration.residual import CHIP_SAMPLES, ResidualCapture
 from phy.registration.waveform import (
     CHIP_RATE_HZ,
     CHIPS,
@@ -22,11 +22,11 @@ from phy.registration.waveform import (
 )
 
 STEP_SAMPLES = CHIP_SAMPLES // 2
-"""Searches step by half a chip."""
+"""The step of a search in delay, which is half a chip."""
 TILE_STEPS = 64
 TILE_HZ = 125e6
 STACKED_LEVEL = 8.0
-"""Noise passes this for one code in 330."""
+"""The statistic at which a code stands out in a stack. Noise passes it for one code in 330."""
 
 _TILE_CHIPS = 640
 _TILE_TRANSFORM = 256
@@ -37,8 +37,8 @@ _STEPS_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
-class Peak:
-    """A place worth fitting. Noise gives statistics of mean 2."""
+class Candidate:
+    """A correlation peak that is worth fitting. Noise gives statistics of mean 2."""
 
     code: int
     delay: float
@@ -47,15 +47,17 @@ class Peak:
 
 
 class Correlator:
-    """Searches tiles of a residual. It keeps its buffers: fresh ones cost more than the sums."""
+    """A correlator for tiles of a residual. It keeps its buffers, which are costly to allocate."""
 
-    def __init__(self, residual: Residual, codes: int) -> None:
+    def __init__(self, residual: ResidualCapture, codes: int) -> None:
         self._residual, self._codes = residual, codes
         self._pairs = np.empty(4 * _TILE_TRANSFORM * 2 * TILE_STEPS, np.complex64)
         self._terms = np.empty(_TILE_TRANSFORM * 2 * _STEPS_AT_ONCE, np.complex64)
 
-    def peaks(self, first_delay: int, steps: int, centre_hz: float, level: float) -> list[Peak]:
-        """Every peak above `level`, within `steps` half chips and ±62.5 MHz."""
+    def peaks(
+        self, first_delay: int, steps: int, centre_hz: float, level: float
+    ) -> list[Candidate]:
+        """Return every peak above `level`, within `steps` half chips and ±62.5 MHz."""
         start = first_delay - MARGIN_CHIPS * CHIP_SAMPLES
         spectrum, centre_hz = matched_spectrum(self._residual, start, _TILE_CHIPS, centre_hz)
         filtered = fft.ifft(spectrum)[:, 2 * MARGIN_CHIPS :][:, : 2 * CHIPS + steps]
@@ -71,7 +73,7 @@ class Correlator:
         offset_hz = centre_hz + TILE_HZ * (line / _TILE_LINES - 0.5)
         columns = (code, first_delay + step * STEP_SAMPLES, offset_hz, height)
         high = zip(*(column[height > level].tolist() for column in columns), strict=True)
-        return _summits([Peak(*fields) for fields in high])
+        return _summits([Candidate(*fields) for fields in high])
 
     def _chip_pairs(self, white: Samples, steps: int) -> Samples:
         """Sums of neighbouring chips, by [sign pattern and pair, polarisation, step].
@@ -102,8 +104,8 @@ class Correlator:
         return first_code + code, line, step, around
 
 
-def stacked_peaks(residual: Residual, codes: int, place: Peak) -> list[Peak]:
-    """The codes that stand out at one place, if far more do than noise would explain.
+def stacked_peaks(residual: ResidualCapture, codes: int, place: Candidate) -> list[Candidate]:
+    """Return the codes that stand out at one place, if far more do than noise would explain.
 
     ONUs with equal fibres and lasers hide each other, but give themselves away by their number.
     """
@@ -116,7 +118,9 @@ def stacked_peaks(residual: Residual, codes: int, place: Peak) -> list[Peak]:
     standing = np.flatnonzero(heights > STACKED_LEVEL).tolist()
     if len(standing) < 4 + codes // 64:
         return []
-    return [Peak(code, place.delay, place.offset_hz, float(heights[code])) for code in standing]
+    return [
+        Candidate(code, place.delay, place.offset_hz, float(heights[code])) for code in standing
+    ]
 
 
 @cache
@@ -134,9 +138,9 @@ def _pair_rows() -> NDArray[np.intp]:
     return np.asarray(patterns * _TILE_TRANSFORM + np.arange(_TILE_TRANSFORM), np.intp)
 
 
-def _summits(peaks: list[Peak]) -> list[Peak]:
+def _summits(peaks: list[Candidate]) -> list[Candidate]:
     """The highest few of each code, without the flanks of any."""
-    kept: dict[int, list[Peak]] = {}
+    kept: dict[int, list[Candidate]] = {}
     for peak in sorted(peaks, key=lambda peak: -peak.statistic):
         rivals = kept.setdefault(peak.code, [])
         if len(rivals) < _PEAKS_PER_CODE and not any(

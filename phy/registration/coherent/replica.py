@@ -9,20 +9,20 @@ from scipy import fft
 from phy.block import Samples
 from phy.dsp import Reals, power, turns_phasor
 from phy.registration.coherent.baseband import bin_frequencies_hz, pulse_spectrum, spectral_weights
-from phy.registration.coherent.fit import SPAN_CHIPS, Fit, span_start
-from phy.registration.residual import BURST_SAMPLES, CHIP_SAMPLES, Residual
+from phy.registration.coherent.fit import SPAN_CHIPS, SignalFit, span_start
+from phy.registration.residual import BURST_SAMPLES, CHIP_SAMPLES, ResidualCapture
 from phy.registration.waveform import CHIP_RATE_HZ, CHIPS, RATE_HZ, registration_chips
 
 _SPAN_SAMPLES = SPAN_CHIPS * CHIP_SAMPLES
 _DETAILED_SNR = 100.0
-"""Below this a signal's images and distortions are lost in the noise."""
+"""The SNR below which a signal's images and distortions are lost in the noise."""
 _SIGNIFICANT = 3.0
 _SLOW_TERMS = 6
 _SLICE_HZ = 25e6
 
 
-def replica(residual: Residual, fit: Fit) -> Samples:
-    """The signal from `span_start(fit.delay)` on, with least-squares gains on X and Y."""
+def replica(residual: ResidualCapture, fit: SignalFit) -> Samples:
+    """Return the signal from `span_start(fit.delay)` on, with least-squares gains on X and Y."""
     start = span_start(fit.delay)
     stretch = fft.fft(residual.read(start, _SPAN_SAMPLES), norm="ortho")
     shapes = _shapes(fit, start, residual.flat_hz) * residual.recorded(start, _SPAN_SAMPLES)
@@ -40,7 +40,7 @@ def replica(residual: Residual, fit: Fit) -> Samples:
     return rebuilt
 
 
-def _shapes(fit: Fit, start: int, flat_hz: float) -> Samples:
+def _shapes(fit: SignalFit, start: int, flat_hz: float) -> Samples:
     """The ideal signal first, then each way in which a real one departs from it."""
     frequency_hz = bin_frequencies_hz(SPAN_CHIPS, CHIP_SAMPLES)
     first = fit.delay - start

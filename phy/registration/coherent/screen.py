@@ -10,8 +10,8 @@ from scipy import fft
 from phy.block import Samples
 from phy.dsp import power
 from phy.registration.coherent.baseband import MARGIN_CHIPS, covariance, matched_spectrum, whitener
-from phy.registration.coherent.peaks import STEP_SAMPLES, Peak
-from phy.registration.residual import CHIP_SAMPLES, Residual
+from phy.registration.coherent.peaks import STEP_SAMPLES, Candidate
+from phy.registration.residual import CHIP_SAMPLES, ResidualCapture
 from phy.registration.waveform import CHIP_RATE_HZ, CHIPS, MAX_CODES, registration_chips
 
 _SCREEN_CHIPS = 1152
@@ -24,9 +24,9 @@ _CODES_AT_ONCE = 32
 
 
 def screened_peaks(
-    residual: Residual, codes: int, delay: int, centre_hz: float, level: float
-) -> Iterator[list[Peak]]:
-    """Peaks above `level` within ±576 ns of a delay: the evident ones, then the fainter ones.
+    residual: ResidualCapture, codes: int, delay: int, centre_hz: float, level: float
+) -> Iterator[list[Candidate]]:
+    """Yield the peaks above `level` within ±576 ns of a delay: evident ones, then fainter ones.
 
     The product of the signal with itself a few chips later has lost its offset, so one correlation
     a code covers all frequencies. The best places of that are then correlated coherently.
@@ -48,7 +48,7 @@ def screened_peaks(
             scores[first : first + _CODES_AT_ONCE] += power(correlation[..., :_SCREEN_DELAYS])
         if lag in (_LAGS_CHIPS[0], _LAGS_CHIPS[-1]):
             yield [
-                Peak(code, first_delay + step * STEP_SAMPLES, centre_hz + offset_hz, statistic)
+                Candidate(code, first_delay + step * STEP_SAMPLES, centre_hz + offset_hz, statistic)
                 for code, step, offset_hz, statistic in _correlate_best(white, scores)
                 if statistic > level
             ]

@@ -9,30 +9,30 @@ import numpy as np
 
 from phy.registration.bounds import detection_threshold
 from phy.registration.coherent.canceller import Canceller
-from phy.registration.coherent.fit import Fit
+from phy.registration.coherent.fit import SignalFit
 from phy.registration.coherent.peaks import (
     STACKED_LEVEL,
     STEP_SAMPLES,
     TILE_HZ,
     TILE_STEPS,
+    Candidate,
     Correlator,
-    Peak,
     stacked_peaks,
 )
 from phy.registration.coherent.screen import screened_peaks
 from phy.registration.detection import Cancellation, Detection, Search
-from phy.registration.gate import EVIDENT_SCORE, FAINT_SCORE, HOP_SAMPLES, Gate
-from phy.registration.residual import BURST_SAMPLES, Residual
+from phy.registration.gate import EVIDENT_SCORE, FAINT_SCORE, HOP_SAMPLES, EnergyGate
+from phy.registration.residual import BURST_SAMPLES, ResidualCapture
 from phy.units import US
 
 _TRIAL_LEVEL = 17.5
-"""Plus ln(codes): what noise passes in a few tiles of a hundred."""
+"""The trial level less ln(codes). Noise passes that level in a few tiles of a hundred."""
 _PEAK_SHARE = 0.7
-"""Of the level wanted: a peak between grid points shows lower than it is."""
+"""The share of the wanted level that a peak needs, since it shows low between grid points."""
 _EXHAUSTIVE_PEAK_SHARE = 0.54
 _OVERHANG_SAMPLES = 12
 _UNMASKING_STATISTIC = 150.0
-"""Cancelling this much lowers the floor enough to show peaks that the last pass did not list."""
+"""The cancelled statistic that lowers the floor enough to show peaks that the last pass missed."""
 
 # How many places may prove empty before a search gives up.
 _QUICK_CELLS = 16
@@ -48,9 +48,12 @@ _STACKS_TRIED = 3
 
 
 def detect_coherently(
-    residual: Residual, codes: int, cancellation: Cancellation, search: Search
+    residual: ResidualCapture, codes: int, cancellation: Cancellation, search: Search
 ) -> list[Detection]:
-    """Every search begins as the quick one, which clears strong signals away cheaply."""
+    """Find the registration signals in a residual with the coherent detector.
+
+    Every search begins as the quick one, which clears strong signals away cheaply.
+    """
     searcher = _Searcher(residual, codes, cancellation)
     searcher.search_quickly()
     if search == "exhaustive":
@@ -62,14 +65,14 @@ def detect_coherently(
 
 
 class _Searcher:
-    def __init__(self, residual: Residual, codes: int, cancellation: Cancellation) -> None:
+    def __init__(self, residual: ResidualCapture, codes: int, cancellation: Cancellation) -> None:
         self._residual, self._codes = residual, codes
         threshold = detection_threshold(codes, residual.window_ps, 2 * residual.max_offset_hz)
         self.canceller = Canceller(
             residual, cancellation, threshold, _TRIAL_LEVEL + math.log(codes)
         )
         self._peak_level = _PEAK_SHARE * self.canceller.trial_level
-        self._gate = Gate(residual)
+        self._gate = EnergyGate(residual)
 
     @cached_property
     def _correlator(self) -> Correlator:
@@ -85,7 +88,7 @@ class _Searcher:
             if found <= known or 4 * found * BURST_SAMPLES < self._residual.count:
                 return
             # Signals that fill the capture may have been taken for its noise floor.
-            gate = Gate(self._residual)
+            gate = EnergyGate(self._residual)
             if gate.noise > 0.8 * self._gate.noise:
                 return
             self._gate = gate
@@ -138,7 +141,7 @@ class _Searcher:
                     self._refresh(fits)
         return canceller.certain_count > known
 
-    def _clear_tile(self, first_delay: int, steps: int, centre_hz: float) -> list[Fit]:
+    def _clear_tile(self, first_delay: int, steps: int, centre_hz: float) -> list[SignalFit]:
         """Takes a tile's peaks, and then what they hid close by."""
         peaks = self._correlator.peaks(first_delay, steps, centre_hz, self._peak_level)
         if not self.canceller.cancels:
@@ -149,8 +152,8 @@ class _Searcher:
             fits += self._clear_tile(first_delay, _CLOSE_STEPS, fits[0].offset_hz)
         return fits
 
-    def _unstack(self, peaks: Sequence[Peak]) -> list[Fit]:
-        fits: list[Fit] = []
+    def _unstack(self, peaks: Sequence[Candidate]) -> list[SignalFit]:
+        fits: list[SignalFit] = []
         for place in heapq.nlargest(_STACKS_TRIED, peaks, lambda peak: peak.statistic):
             while more := self.canceller.take(
                 stacked_peaks(self._residual, self._codes, place), STACKED_LEVEL
@@ -158,7 +161,7 @@ class _Searcher:
                 fits += more
         return fits
 
-    def _refresh(self, fits: Sequence[Fit]) -> bool:
+    def _refresh(self, fits: Sequence[SignalFit]) -> bool:
         """Tells the gate of signals that were cancelled. False if there are none."""
         if not (fits and self.canceller.cancels):
             return False

@@ -21,9 +21,9 @@ def homodyne_phase(rng, linewidth_hz, mismatch_m, rate_hz, count):
     both = np.concatenate([times, times - mismatch_m * DELAY_S_PER_M])
     order = np.argsort(both)
     gaps = np.diff(both[order], prepend=both.min())
-    walk = np.empty(both.size)
-    walk[order] = np.cumsum(rng.normal(0, np.sqrt(2 * np.pi * linewidth_hz * gaps)))
-    return walk[:count] - walk[count:]
+    phase = np.empty(both.size)
+    phase[order] = np.cumsum(rng.normal(0, np.sqrt(2 * np.pi * linewidth_hz * gaps)))
+    return phase[:count] - phase[count:]
 
 
 def through_link(

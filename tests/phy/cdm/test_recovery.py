@@ -33,7 +33,7 @@ def test_blind_search_crosses_the_limit_between_5_and_10_cm():
     assert bers("bps", mismatch_m=0.05).mean() < FEC_LIMIT < bers("bps", mismatch_m=0.1).mean()
 
 
-def test_blind_search_follows_a_slow_walk_that_ruins_a_fixed_phase():
+def test_blind_search_follows_a_slow_phase_noise_that_ruins_a_fixed_phase():
     slow = {"mismatch_m": 1e4, "linewidth_hz": 20e3}
     assert bers("bps", **slow).mean() < 1.2e-3
     assert bers("none", **slow).mean() > FEC_LIMIT
@@ -60,7 +60,7 @@ def test_worst_channel_of_iterative_recovery(mismatch_m):
 
 
 @pytest.mark.parametrize("linewidth_hz", [4e6, 20e6])
-def test_receiver_learns_the_noise_and_the_walk_from_the_training(linewidth_hz):
+def test_receiver_learns_the_noise_and_the_phase_noise_from_the_training(linewidth_hz):
     payload, _ = received(16, mismatch_m=10, linewidth_hz=linewidth_hz)
     assert payload.noise_variance == pytest.approx(10**-1.7, rel=0.1)
     assert payload.step_variance == pytest.approx(4 * np.pi * linewidth_hz / 20e9, rel=0.25)

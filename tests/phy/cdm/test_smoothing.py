@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from phy.cdm.smoothing import moving_sum, smooth_walk, unwrapped_phase
+from phy.cdm.smoothing import moving_sum, smooth_phase, unwrapped_phase
 
 
 def rauch_tung_striebel(measured, precision, step_variance):
@@ -20,14 +20,14 @@ def test_smoother_equals_a_kalman_filter_run_both_ways():
     rng = np.random.default_rng(0)
     measured, precision = rng.normal(size=200), rng.uniform(1, 300, 200)
     expected = rauch_tung_striebel(measured, precision, 3e-3)
-    np.testing.assert_allclose(smooth_walk(measured, precision, 3e-3), expected, atol=1e-9)
+    np.testing.assert_allclose(smooth_phase(measured, precision, 3e-3), expected, atol=1e-9)
 
 
 def test_smoother_reaches_the_steady_state_error():
     rng, step, noise = np.random.default_rng(1), 2.5e-3, 5e-3
-    walk = np.cumsum(rng.normal(0, step**0.5, 100_000))
-    measured = walk + rng.normal(0, noise**0.5, walk.size)
-    error = smooth_walk(measured, np.full(walk.size, 1 / noise), step) - walk
+    phase = np.cumsum(rng.normal(0, step**0.5, 100_000))
+    measured = phase + rng.normal(0, noise**0.5, phase.size)
+    error = smooth_phase(measured, np.full(phase.size, 1 / noise), step) - phase
     assert np.var(error) == pytest.approx(noise / np.sqrt(1 + 4 * noise / step), rel=0.03)
 
 

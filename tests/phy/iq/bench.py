@@ -109,7 +109,7 @@ class Bench:
             paper_tfit(self.baud_hz, hz, blocks, rate_hz) for hz in centres_hz or [self.centre_hz]
         )
 
-    def leaf(self, signal):
+    def at_onu(self, signal):
         """What a receiver tuned to the subcarrier samples."""
         light = self._light(signal, self.offset_hz - self.centre_hz)
         narrow = self._noisy(self._band(light, 0), 2 * self.baud_hz)

@@ -54,7 +54,7 @@ def test_an_ideal_end_needs_no_mirror_and_inputs_are_left_alone():
     np.testing.assert_array_equal(block.samples, before)
 
 
-@pytest.mark.parametrize("receiver", ["leaf", "wideband"])
+@pytest.mark.parametrize("receiver", ["at_onu", "wideband"])
 def test_a_compensated_receiver_hears_what_an_ideal_one_does(receiver):
     rng = np.random.default_rng(3)
     iq, light = random_iq(rng), dense([burst(rng, 13.2e9)], 64e9)

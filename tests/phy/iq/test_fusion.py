@@ -9,13 +9,13 @@ from phy.iq.model import EchoRipple, IqImpairment, image_ratio
 from phy.iq.ripple import RippleCurve
 from tests.phy.iq.bench import values
 
-HUB = IqImpairment(11.0, -2.0, 4.0)
+OLT_TX = IqImpairment(11.0, -2.0, 4.0)
 CENTRES_HZ = (4.4e9, -4.4e9, 13.2e9, -13.2e9)
 ERRORS = (0.29, 0.05, 0.33)
 
 
-def report(centre_hz, rng=None, iq=HUB, errors=ERRORS):
-    """As a leaf would measure it: the slope, the gain and the phase at its centre."""
+def report(centre_hz, rng=None, iq=OLT_TX, errors=ERRORS):
+    """As an ONU would measure it: the slope, the gain and the phase at its centre."""
     skew, gain, pivot = rng.normal(0, errors) if rng else (0, 0, 0)
     phase = pivot - 360e-12 * centre_hz * skew
     reading = IqReading(
@@ -31,7 +31,7 @@ def fused(reports):
     return calibration
 
 
-def miss(calibration, iq=HUB):
+def miss(calibration, iq=OLT_TX):
     return (values(calibration.estimate) - values([iq]))[0]
 
 
@@ -65,7 +65,7 @@ def test_the_expected_image_is_the_one_that_is_left():
 
 
 def test_a_precise_report_outweighs_a_vague_one():
-    vague = report(4.4e9, iq=replace(HUB, imbalance_db=-1.0), errors=(3, 0.5, 3))
+    vague = report(4.4e9, iq=replace(OLT_TX, imbalance_db=-1.0), errors=(3, 0.5, 3))
     assert miss(fused([(0, report(4.4e9)), (1, vague)]))[1] == pytest.approx(1 / 101, abs=0.002)
 
 
@@ -80,7 +80,7 @@ def test_one_bad_report_is_outvoted_however_sure_it_is(place, errors, wrong):
     assert np.abs(miss(fused(reports))).max() < 0.01
 
 
-def test_a_faulty_leaf_does_not_win_by_repeating_itself():
+def test_a_faulty_onu_does_not_win_by_repeating_itself():
     reports = [(hz, report(hz)) for hz in CENTRES_HZ[:2]]
     reports += [("faulty", report(13.2e9, iq=IqImpairment(2, 0, 0)))] * 50
     assert np.abs(miss(fused(reports))).max() < 0.01
@@ -94,8 +94,8 @@ def test_one_against_one_keeps_the_first_and_stops_trusting_it():
 
 
 def test_a_lasting_change_is_followed():
-    changed = replace(HUB, skew_ps=8.0)
-    reports = [(hz, report(hz, iq=iq)) for iq in [HUB] * 20 + [changed] * 6 for hz in CENTRES_HZ]
+    changed = replace(OLT_TX, skew_ps=8.0)
+    reports = [(hz, report(hz, iq=iq)) for iq in [OLT_TX] * 20 + [changed] * 6 for hz in CENTRES_HZ]
     assert np.abs(miss(fused(reports), changed)).max() < 0.01
 
 
@@ -112,7 +112,7 @@ def test_what_was_precompensated_is_added_back(centre_hz):
     applied = IqImpairment(10.0, -1.5, -5.0)
     frequency_hz = centre_hz + np.linspace(-4e9, 4e9, 5)
     q_gain = 1 / (applied.q_response(frequency_hz) * np.cos(applied.phase_rad))
-    left = np.log(HUB.quadrature_gain(frequency_hz) * q_gain - 1j * np.tan(applied.phase_rad))
+    left = np.log(OLT_TX.quadrature_gain(frequency_hz) * q_gain - 1j * np.tan(applied.phase_rad))
     slope, phase = np.polyfit(frequency_hz, left.imag, 1)
     seen = IqImpairment(slope / 2e-12 / np.pi, 8.686 * left.real.mean(), np.degrees(phase))
     calibration = IqCalibration()
@@ -153,30 +153,32 @@ def test_reports_survive_the_wire_and_junk_does_not():
 def test_sources_that_no_flat_impairment_fits_show_ripple():
     rng = np.random.default_rng(2)
     assert not fused((hz, report(hz, rng)) for hz in CENTRES_HZ * 3).shows_ripple
-    tilted = [(hz, report(hz, iq=replace(HUB, imbalance_db=abs(hz) / 1e10))) for hz in CENTRES_HZ]
+    tilted = [
+        (hz, report(hz, iq=replace(OLT_TX, imbalance_db=abs(hz) / 1e10))) for hz in CENTRES_HZ
+    ]
     assert fused(tilted).shows_ripple
 
 
 def test_combs_mend_every_subcarrier_even_if_the_flat_estimate_is_poor():
-    hub = replace(HUB, ripple=EchoRipple(0.5, 6, 12e9))
+    olt_tx = replace(OLT_TX, ripple=EchoRipple(0.5, 6, 12e9))
     calibration = fused([(0, report(4.4e9, iq=IqImpairment(13, -1.7, 1)))])
     for centre_hz in CENTRES_HZ[:3]:
-        calibration.add_ripple(curve_of(hub, centre_hz, error=0.002))
+        calibration.add_ripple(curve_of(olt_tx, centre_hz, error=0.002))
     calibration.add_ripple(curve_of(IqImpairment(), 4.4e9, error=0.002))  # a bad report
     frequency_hz = np.add.outer(CENTRES_HZ, np.linspace(-4e9, 4e9, 17)).ravel()
-    gap = calibration.estimate[0].log_gain(frequency_hz) - hub.log_gain(frequency_hz)
+    gap = calibration.estimate[0].log_gain(frequency_hz) - olt_tx.log_gain(frequency_hz)
     assert np.abs(gap).max() < 0.006
     assert calibration.expected_image_db(-13.2e9) < -50
     assert (np.abs(miss(calibration)) < [0.5, 0.15, 0.05]).all()
 
 
 def test_a_comb_that_its_mirror_contradicts_is_dropped():
-    hub = replace(HUB, ripple=EchoRipple(0.5, 6, 12e9))
+    olt_tx = replace(OLT_TX, ripple=EchoRipple(0.5, 6, 12e9))
     calibration = fused((hz, report(hz)) for hz in CENTRES_HZ)
     calibration.add_ripple(curve_of(IqImpairment(), 13.2e9))
-    calibration.add_ripple(curve_of(hub, -13.2e9, error=0.002))
+    calibration.add_ripple(curve_of(olt_tx, -13.2e9, error=0.002))
     frequency_hz = np.linspace(9.2e9, 17.2e9, 17)
-    gap = calibration.estimate[0].log_gain(frequency_hz) - hub.log_gain(frequency_hz)
+    gap = calibration.estimate[0].log_gain(frequency_hz) - olt_tx.log_gain(frequency_hz)
     assert np.abs(gap).max() < 0.006
 
 
@@ -185,13 +187,13 @@ def test_a_comb_that_finds_no_ripple_ends_a_false_alarm():
         [*((hz, report(hz)) for hz in CENTRES_HZ), (0, report(4.4e9, iq=IqImpairment()))]
     )
     assert calibration.shows_ripple
-    calibration.add_ripple(curve_of(HUB, 4.4e9))
+    calibration.add_ripple(curve_of(OLT_TX, 4.4e9))
     assert not calibration.shows_ripple
     assert calibration.estimate[0].ripple is None
 
 
 def test_an_onu_rebuilds_the_prefilter_of_its_subcarrier_from_the_messages():
-    onu, calibration = replace(HUB, ripple=EchoRipple(0.5, 6, 20e9)), fused([(0, report(0.0))])
+    onu, calibration = replace(OLT_TX, ripple=EchoRipple(0.5, 6, 20e9)), fused([(0, report(0.0))])
     assert ripple_fit_of(calibration.estimate, -13.2e9) is None
     calibration.add_ripple(curve_of(onu, -13.2e9, error=0.002))
     assert ripple_fit_of(calibration.estimate, 4.4e9) is None

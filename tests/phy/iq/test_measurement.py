@@ -60,10 +60,10 @@ def rms(array, axis=None):
 @pytest.mark.parametrize(
     ("baud_hz", "centre_hz", "receiver"),
     [
-        (8e9, 13.2e9, "leaf"),
-        (8e9, -4.4e9, "leaf"),
-        (8e9, 0.0, "leaf"),
-        (10e9, -29.25e9, "leaf"),
+        (8e9, 13.2e9, "at_onu"),
+        (8e9, -4.4e9, "at_onu"),
+        (8e9, 0.0, "at_onu"),
+        (10e9, -29.25e9, "at_onu"),
         (10e9, 6.25e9, "wideband"),
         (10e9, -29.25e9, "wideband"),
     ],
@@ -84,7 +84,7 @@ def test_errors_are_as_small_as_the_bound_and_as_large_as_claimed():
     misses, scores = [], []
     for seed in range(40):
         bench = impaired(seed)
-        found = analyse_tfit(bench.leaf(bench.tones()), TFIT)
+        found = analyse_tfit(bench.at_onu(bench.tones()), TFIT)
         misses.append(errors(bench, found))
         scores.append(misses[-1] / standard_errors(found))
         assert (found.warnings, found.rippled) == ((), False)
@@ -97,7 +97,7 @@ def test_at_the_reference_point_three_blocks_come_within_15_percent_of_the_bound
     ours, theirs = [], []
     for seed in range(400):
         bench = impaired(1000 + seed)
-        bands = bench.leaf(bench.tones())
+        bands = bench.at_onu(bench.tones())
         ours.append(errors(bench, analyse_tfit(bands, TFIT)))
         theirs.append(errors(bench, analyse_tfit(bands, TFIT, method="godard")))
     assert (rms(ours, axis=(0, 2))[:, :2] < [0.33, 0.058]).all()
@@ -110,7 +110,7 @@ def test_twelve_blocks_are_nearly_always_within_half_a_picosecond_and_a_tenth_of
     for seed in range(250):
         bench = impaired(2000 + seed)
         misses.append(
-            errors(bench, analyse_tfit(bench.leaf(bench.tones(12)), Tfit(8e9, 13.2e9, 12)))
+            errors(bench, analyse_tfit(bench.at_onu(bench.tones(12)), Tfit(8e9, 13.2e9, 12)))
         )
     assert (np.abs(misses)[..., :2] <= [0.5, 0.1]).mean(axis=(0, 1, 2)).min() >= 0.995
 
@@ -133,14 +133,14 @@ def test_a_receiver_whose_images_outshine_the_lines_is_parted_from_the_transmitt
 def test_the_fibre_may_null_either_polarisation(jones):
     bench = impaired(3, jones=np.array(jones))
     bench.tx = bench.rx = (IqImpairment(5, 3), IqImpairment(-5, -3))
-    assert_honest(bench, analyse_tfit(bench.leaf(bench.tones()), TFIT, any_length=True))
+    assert_honest(bench, analyse_tfit(bench.at_onu(bench.tones()), TFIT, any_length=True))
 
 
 @pytest.mark.parametrize("blocks", [1, 3])
 def test_a_clock_that_is_40_ppm_off_does_not_pass_for_skew(blocks):
     bench = impaired(4, snr_db=40)
     found = analyse_tfit(
-        bench.leaf(bench.tones(blocks, clock_ppm=40)), replace(TFIT, blocks=blocks)
+        bench.at_onu(bench.tones(blocks, clock_ppm=40)), replace(TFIT, blocks=blocks)
     )
     assert np.abs(errors(bench, found)[..., 0]).max() < 0.15
 
@@ -148,7 +148,7 @@ def test_a_clock_that_is_40_ppm_off_does_not_pass_for_skew(blocks):
 def test_a_neighbours_tones_sharpen_the_receivers_skew():
     bench = impaired(5, offset_hz=180e6)
     alone, beside = (
-        analyse_tfit(bench.leaf(bench.tones(3, centres_hz)), TFIT)
+        analyse_tfit(bench.at_onu(bench.tones(3, centres_hz)), TFIT)
         for centres_hz in ([13.2e9], [13.2e9, 4.4e9])
     )
     assert_honest(bench, beside)
@@ -158,7 +158,7 @@ def test_a_neighbours_tones_sharpen_the_receivers_skew():
 @pytest.mark.parametrize("offset_mhz", [10, 14, -14, 40])
 def test_the_papers_method_survives_images_in_its_bins(offset_mhz):
     bench = impaired(11, offset_hz=offset_mhz * 1e6)
-    found = analyse_tfit(bench.leaf(bench.tones()), TFIT, method="godard")
+    found = analyse_tfit(bench.at_onu(bench.tones()), TFIT, method="godard")
     assert "degenerate" in found.warnings[0]
     assert (np.abs(errors(bench, found))[1] < [3, 0.6, 4]).all()
 
@@ -166,14 +166,14 @@ def test_the_papers_method_survives_images_in_its_bins(offset_mhz):
 @pytest.mark.parametrize("offset_mhz", [20, 390, 400, 1000, -2000])
 def test_a_degenerate_offset_is_worked_around_and_reported(offset_mhz):
     bench = impaired(6, offset_hz=offset_mhz * 1e6)
-    found = analyse_tfit(bench.leaf(bench.tones(3, [13.2e9, 4.4e9])), TFIT)
+    found = analyse_tfit(bench.at_onu(bench.tones(3, [13.2e9, 4.4e9])), TFIT)
     assert "degenerate" in found.warnings[0]
     assert (np.abs(errors(bench, found))[..., :2] < [1.5, 0.25]).all()
 
 
 def test_at_zero_offset_the_receiver_is_not_guessed():
     bench = impaired(7, offset_hz=0.0)
-    found = analyse_tfit(bench.leaf(bench.tones()), TFIT)
+    found = analyse_tfit(bench.at_onu(bench.tones()), TFIT)
     assert found.rx is None
     assert "receiver cannot be measured" in found.warnings[0]
     assert found.tx.readings[0].imbalance_error_db > 1
@@ -181,7 +181,7 @@ def test_at_zero_offset_the_receiver_is_not_guessed():
 
 def test_weak_light_is_measured_with_a_warning():
     bench = impaired(8, snr_db=-3)
-    found = analyse_tfit(bench.leaf(bench.tones()), TFIT)
+    found = analyse_tfit(bench.at_onu(bench.tones()), TFIT)
     assert "uncertain" in found.warnings[0]
     assert_honest(bench, found)
 
@@ -189,7 +189,7 @@ def test_weak_light_is_measured_with_a_warning():
 @pytest.mark.parametrize("snr_db", [5, 20])
 def test_the_snr_is_that_of_data(snr_db):
     bench = Bench(snr_db=snr_db, linewidth_hz=0, rx=(IqImpairment(5, 3),) * 2)
-    assert analyse_tfit(bench.leaf(bench.tones()), TFIT).snr_db == pytest.approx(snr_db, abs=0.3)
+    assert analyse_tfit(bench.at_onu(bench.tones()), TFIT).snr_db == pytest.approx(snr_db, abs=0.3)
 
 
 def test_the_image_is_that_of_the_very_burst():
@@ -214,7 +214,7 @@ def residual_db(actual, assumed, centre_hz):
 
 
 @pytest.mark.parametrize(
-    ("receiver", "centre_hz"), [("leaf", 13.2e9), ("leaf", -4.4e9), ("wideband", -13.2e9)]
+    ("receiver", "centre_hz"), [("at_onu", 13.2e9), ("at_onu", -4.4e9), ("wideband", -13.2e9)]
 )
 def test_ripple_is_noticed_in_tones_and_removed_with_a_comb(receiver, centre_hz):
     bench = impaired(9, RIPPLE, centre_hz=centre_hz, offset_hz=100e6)
@@ -239,7 +239,7 @@ def capture():
     """Three blocks, from sample 1400 to 13,688 of 15,360."""
     bench = impaired(10, length_km=0)
     bench.lead_symbols = 700
-    return bench.leaf(bench.tones())[0]
+    return bench.at_onu(bench.tones())[0]
 
 
 def holding(capture, *pieces):

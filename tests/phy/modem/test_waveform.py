@@ -33,13 +33,13 @@ def plain_slots(symbols, form):
     return np.concatenate(parts, axis=1)
 
 
-def plain_waveform(slots, sample_index, samples_per_slot):
-    """The closed form of the root-raised-cosine pulse, summed slot by slot."""
-    t = sample_index[:, None] / samples_per_slot - 20 - np.arange(slots.shape[1]) + 1e-7
+def plain_waveform(symbols, sample_index, samples_per_symbol):
+    """The closed form of the root-raised-cosine pulse, summed symbol by symbol."""
+    t = sample_index[:, None] / samples_per_symbol - 20 - np.arange(symbols.shape[1]) + 1e-7
     pulse = (np.sin(0.9 * np.pi * t) + 0.4 * t * np.cos(1.1 * np.pi * t)) / (
         np.pi * t * (1 - (0.4 * t) ** 2)
     )
-    return slots @ pulse.T / np.sqrt(2)
+    return symbols @ pulse.T / np.sqrt(2)
 
 
 def error_db(samples, expected):

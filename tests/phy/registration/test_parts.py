@@ -11,14 +11,14 @@ from phy.registration.coherent.baseband import covariance, whitener
 from phy.registration.coherent.fit import fit_signal
 from phy.registration.coherent.peaks import Correlator
 from phy.registration.differential import DifferentialDetector, optimal_threshold
-from phy.registration.gate import EVIDENT_SCORE, Gate
-from phy.registration.residual import Residual
+from phy.registration.gate import EVIDENT_SCORE, EnergyGate
+from phy.registration.residual import ResidualCapture
 from phy.registration.surface import detection_surfaces
 from tests.phy.registration.reference import chips, received
 
 
 def residual_of(*arguments, **options):
-    return Residual(Block(0, 2e9, 0.0, received(*arguments, **options)))
+    return ResidualCapture(Block(0, 2e9, 0.0, received(*arguments, **options)))
 
 
 def test_the_whitener_whitens():
@@ -39,7 +39,7 @@ def test_the_papers_delay_is_the_summit_of_its_equations_2_to_4():
     samples = received([(1, 40.0, 77)], 1100, rate_gsps=1, snr_db=17)
     samples[1] = 0
     r = np.pad(samples[0] - samples[0].mean(), 8)
-    found = DifferentialDetector(Residual(Block(0, 1e9, 0.0, samples)), 4).correlate()
+    found = DifferentialDetector(ResidualCapture(Block(0, 1e9, 0.0, samples)), 4).correlate()
     for code in range(4):
         scrambler = np.repeat(np.real(np.divide(chips(code)[:254], chips(code)[254:])), 2)
 
@@ -74,7 +74,7 @@ def test_noise_has_as_many_peaks_as_the_formula_says():
 
 
 def test_the_gate_points_at_a_burst_and_at_nothing_else():
-    gate = Gate(residual_of([(0, 20_000.0, -300)], 40_000, snr_db=30))
+    gate = EnergyGate(residual_of([(0, 20_000.0, -300)], 40_000, snr_db=30))
     cell = gate.brightest()
     assert cell.delay / 2 == pytest.approx(20_000, abs=64)
     assert cell.centre_hz == pytest.approx(-300e6, abs=42e6)

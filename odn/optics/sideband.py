@@ -1,4 +1,4 @@
-"""Light as it leaves a transmitter, cut into rays whose spectra all listeners share."""
+"""The optical field that leaves a transmitter, cut into segments whose spectra listeners share."""
 
 import math
 from dataclasses import dataclass, field
@@ -18,25 +18,25 @@ POWER_SLICES = 256
 
 
 @dataclass(eq=False)
-class Ray:
-    """A stretch of a beam that is short enough for one transform.
+class Segment:
+    """A stretch of a sideband that is short enough for one transform.
 
     Its field is samples(t′)·exp(j2π·frequency·t′), where t′ counts from its first sample.
     """
 
     offset_ps: float
-    """Of the first sample, from the beam's start."""
+    """The time of the first sample, from the sideband's start."""
     rate_hz: float
     frequency_hz: float
     samples: Samples
     _spectra: dict[int, Samples] = field(default_factory=dict)
 
     def lowest_bin(self, size: int) -> int:
-        """Where `spectrum(size)` begins, on the grid of multiples of rate/size from 0 Hz."""
+        """Return where `spectrum(size)` begins, on the grid of multiples of rate/size from 0 Hz."""
         return round(self.frequency_hz * size / self.rate_hz) - size // 2
 
     def spectrum(self, size: int) -> Samples:
-        """Fourier coefficients after the converter, from the lowest frequency up."""
+        """Return `size` fourier coefficients after the converter, from the lowest frequency up."""
         if size not in self._spectra:
             if len(self._spectra) >= KEPT_SPECTRA:
                 self._spectra.clear()
@@ -51,26 +51,27 @@ class Ray:
 
 @lru_cache(maxsize=16)
 def _shift(bins: float, size: int) -> Samples:
-    """Moves a spectrum up by this many bins, and scales a transform to Fourier coefficients."""
+    """Return the tone that moves a spectrum up by `bins`, and scales it to Fourier coefficients."""
     return tone(bins, size, size) * np.float32(1 / size)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Beam:
-    """One block, or its IQ image, on the plant's clock and the OLT's frequency axis."""
+@dataclass(frozen=True, eq=False)
+class Sideband:
+    """One block, or its IQ image, as light: on the plant's clock and the OLT's frequency axis."""
 
     start_ps: int
     duration_ps: int
     rate_hz: float
     frequency_hz: float
-    rays: tuple[Ray, ...]
+    segments: tuple[Segment, ...]
 
     @property
     def power_mw(self) -> float:
+        """The mean power over the sideband's duration."""
         return self._power_below[-1]
 
     def power_between_mw(self, low_hz: float, high_hz: float) -> float:
-        """The mean power over the beam's duration, within a band."""
+        """Return the mean power over the sideband's duration, within a band."""
         return self._power_up_to(high_hz) - self._power_up_to(low_hz)
 
     def _power_up_to(self, frequency_hz: float) -> float:
@@ -83,9 +84,9 @@ class Beam:
     @cached_property
     def _power_below(self) -> list[float]:
         energy = np.zeros(POWER_SLICES + 1)
-        for ray in self.rays:
-            size = transform_size(ray.samples.shape[1] + 3 * RINGING_SAMPLES)
-            slices = power(ray.spectrum(size)).reshape(2, POWER_SLICES, -1)
+        for segment in self.segments:
+            size = transform_size(segment.samples.shape[1] + 3 * RINGING_SAMPLES)
+            slices = power(segment.spectrum(size)).reshape(2, POWER_SLICES, -1)
             energy[1:] += slices.sum(axis=(0, 2)) * size
         below: list[float] = (energy.cumsum() * (SECOND / self.rate_hz / self.duration_ps)).tolist()
         return below

@@ -1,4 +1,4 @@
-"""A laser's Wiener phase as a function of absolute time, in any order and in constant memory.
+"""Laser phase noise as a function of absolute time, readable in any order and in constant memory.
 
 Time is cut into eras, eras into cells and cells into steps. An era is so long that the phases at
 its two ends are independent. Its cells, and each cell's steps, are Brownian bridges drawn from
@@ -17,7 +17,7 @@ from phy.randomness import derive_seed
 from phy.units import SECOND
 
 STEP_VARIANCE = 1e-4
-"""In rad². Within a step the phase is a straight line, which leaves out −48 dB."""
+"""The variance of one step in rad². Within a step the phase is linear, which omits −48 dB."""
 
 SHORTEST_STEP_PS = 4
 CELL_STEPS = 4096
@@ -25,19 +25,22 @@ ERA_CELLS = 256
 
 
 @dataclass(frozen=True)
-class PhaseWalk:
+class PhaseNoise:
+    """A Wiener process whose change over a time t has the variance 2π·linewidth·t, in rad²."""
+
     seed: int
     linewidth_hz: float
 
     @cached_property
     def step_ps(self) -> int:
+        """The time between the points at which the phase is drawn."""
         variance_per_ps = 2 * math.pi * self.linewidth_hz / SECOND
         return max(SHORTEST_STEP_PS, round(STEP_VARIANCE / variance_per_ps))
 
     def phase_rad(
         self, time_ps: int, offset_ps: float, rate_hz: float, count: int
     ) -> NDArray[np.float32]:
-        """The phase, up to whole turns, at `count` samples from `time_ps + offset_ps` on."""
+        """Return the phase, up to whole turns, at `count` samples from `time_ps + offset_ps` on."""
         phase = np.zeros(count, np.float32)
         if not self.linewidth_hz:
             return phase

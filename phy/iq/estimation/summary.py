@@ -1,4 +1,4 @@
-"""What the fits of one polarisation on one or two subcarriers amount to."""
+"""A summary of one polarisation's fits on one or two subcarriers: figures, ripple, warnings."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from phy.iq.tfit import Tfit
 from phy.units import from_db, to_db
 
 SURE_DEVIATIONS = 4.5
-"""Noise alone makes a misfit this unusual three times in a million."""
+"""The standard deviations that make a misfit sure: noise passes three times in a million."""
 
 VAGUE_SKEW_PS = 1.0
 VAGUE_IMBALANCE_DB = 0.2
@@ -22,17 +22,18 @@ IMPLAUSIBLE_PHASE_DEG = 30.0
 
 
 def joined_sides(readings: Sequence[IqReading]) -> IqReading:
-    """A receiver, as a band and its mirror show it. If they disagree, both are doubted."""
+    """Combine a receiver's readings in a band and its mirror. Disagreement enlarges the errors."""
     mean, misfit = combine(readings)
     return mean.doubted(_excess(misfit, 3))
 
 
 def joined(fits: Sequence[TransmitterFit], tfit: Tfit) -> IqReading:
-    """The flat impairment, with errors as large as its misfit to the lines demands."""
+    """Return the flat impairment, with errors as large as its misfit to the lines demands."""
     return combine([fit.reading for fit in fits])[0].doubted(_excess(*_misfit(fits, tfit)))
 
 
 def is_rippled(fits: Sequence[TransmitterFit], tfit: Tfit) -> bool:
+    """Return whether the lines depart from every flat impairment, surely and enough to matter."""
     misfit, freedom = _misfit(fits, tfit)
     line_count = len(fits) * tfit.lines().offsets_hz.size
     mean_square = (misfit - freedom) * fits[0].line_variance / line_count
@@ -40,7 +41,7 @@ def is_rippled(fits: Sequence[TransmitterFit], tfit: Tfit) -> bool:
 
 
 def joined_curve(fits: Sequence[TransmitterFit]) -> RippleCurve:
-    """ln G on the first subcarrier. Its mirror has the same real filter, and differs by θ alone."""
+    """Return ln G on the first subcarrier, averaged with its mirror's, which differs by θ alone."""
     curve, *others = (fit.curve for fit in fits if fit.curve is not None)
     for other in others:
         terms = (np.array(curve.coefficients) + other.mirrored().coefficients) / 2
@@ -51,7 +52,7 @@ def joined_curve(fits: Sequence[TransmitterFit]) -> RippleCurve:
 
 
 def image_db(fits: Sequence[TransmitterFit], tfit: Tfit) -> float:
-    """Image over signal, for a flat spectrum across the subcarriers that were heard."""
+    """Return image over signal, Σ|1 − G|²/Σ|1 + G|², across the subcarriers that were received."""
     flat = combine([fit.reading for fit in fits])[0].impairment
     across_hz = np.linspace(-0.45, 0.45, 16) * tfit.baud_hz
     centres_hz = (tfit.subcarrier_hz, -tfit.subcarrier_hz)
@@ -72,7 +73,7 @@ def warnings_for(
     is_crowded: bool,
     rippled: bool,
 ) -> tuple[str, ...]:
-    """Every reason not to take the figures at face value."""
+    """Return every reason not to take the figures at face value."""
     degenerate = f"the frequency offset of {round(offset_hz / 1e6)} MHz is degenerate"
     advice = f"detune the oscillator by about {tfit.baud_hz / 80e6:.0f} MHz"
     if rx is None:

@@ -1,0 +1,54 @@
+"""The event queue of one node: its pending timers and captures, in order of time."""
+
+import heapq
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from odn.medium.render import CaptureRequest
+
+NEVER_PS = 2**63 - 1
+
+EntryKey: TypeAlias = tuple[Literal["listen", "wake"], str]
+
+
+@dataclass(frozen=True, slots=True)
+class QueueEntry:
+    """A pending timer, or with a `request` a pending capture, due on the plant's clock."""
+
+    due_ps: int
+    number: int
+    """The order in which the node asked.
+
+    Of entries that are due at once, the lowest comes first.
+    """
+    key: EntryKey
+    request: CaptureRequest | None = None
+
+
+class EventQueue:
+    """A priority queue of `QueueEntry`s that holds at most one for each key."""
+
+    def __init__(self) -> None:
+        self.entries: dict[EntryKey, QueueEntry] = {}
+        self._heap: list[tuple[int, int, EntryKey]] = []
+
+    def schedule(self, entry: QueueEntry) -> None:
+        """Add an entry. It replaces any entry of the same key."""
+        self.entries[entry.key] = entry
+        heapq.heappush(self._heap, (entry.due_ps, entry.number, entry.key))
+        if len(self._heap) > 2 * len(self.entries) + 16:
+            self._heap = sorted((one.due_ps, one.number, one.key) for one in self.entries.values())
+
+    def cancel(self, key: EntryKey) -> None:
+        """Remove the entry of this key, if there is one."""
+        self.entries.pop(key, None)
+
+    def first(self) -> QueueEntry | None:
+        """Return the entry that is due first, without removing it; None if the queue is empty."""
+        while self._heap:
+            due_ps, number, key = self._heap[0]
+            entry = self.entries.get(key)
+            if entry and (entry.due_ps, entry.number) == (due_ps, number):
+                return entry
+            heapq.heappop(self._heap)
+        return None
