@@ -21,7 +21,7 @@ from olt.upstream.bursts import BurstGrant, Bursts
 CONTROL_SYMBOLS = BURST_HEADER_SYMBOLS + 4 * PLOAM_SYMBOLS
 
 DETUNING_HZ = 100e6
-"""A calibrating laser sits this far off, which parts its image from the OLT receiver's own."""
+"""A calibrating laser is set this far off, so the ONU's and the OLT's IQ images fall apart."""
 
 
 class ActivationManager:
@@ -75,7 +75,7 @@ class ActivationManager:
         else:
             onu.fire(ServingEvent.BURST_REQUESTED if request else ServingEvent.SERVICE_REQUESTED)
             self._bursts.receive(control, then=partial(_conclude, control))
-        # The service is also asked for along with what may be the last TFIT, to save a round trip.
+        # A TFIT off the home subcarrier may be the last, so asking now saves a round trip.
         if _owes_service(onu) and (request is None or request.subcarrier != self._home):
             frame.add_ploam(RequestService(), onu.onu_id)
 

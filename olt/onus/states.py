@@ -4,7 +4,8 @@ The OLT asks a joining or leaving ONU one question at a time, and each question 
 `awaiting_…` state needs a timer: when the granted time has passed, the answer has come or it has
 not, and exactly one event says which. `MAX_TRIES` limits how often a question is put again, and
 `TIMERS` removes an ONU that has fallen silent. `olt/activation/manager.py` asks the questions, and
-`onu/states.py` is the ONU's own view. The diagram in the docs is drawn from this table.
+`onu/states.py` is the ONU's own view. The diagram in the docs is drawn from this table. A TFIT is
+the burst of tones from which the OLT measures an ONU's IQ impairments.
 """
 
 from collections import Counter
@@ -106,10 +107,13 @@ The serial number is never asked for again: the ONU backs off, and registers in 
 
 MAX_TRIES = {
     S.AWAITING_TFIT: 8,  # then `calibration_failed`: an alarm, and service on the home subcarrier
-    S.AWAITING_SERVICE: 3,  # then it goes into operation with no periodic grants, and no alarm
+    S.AWAITING_SERVICE: 3,  # then it operates, with grants only for the backlog that it reports
     S.AWAITING_ACK: 3,  # then its ONU-ID stays reserved until `lease_expired`
 }
-"""How often each question is put. `burst_missed` uses up no try: `silence_expired` ends that."""
+"""How often each question is put in one activation, whether or not it is answered.
+
+`burst_missed` uses up no try, since `silence_expired` ends that wait.
+"""
 
 
 @dataclass(eq=False, kw_only=True)
