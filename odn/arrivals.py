@@ -3,7 +3,6 @@
 from odn.medium.path import OpticalPath
 from odn.medium.signals import Emission, ReceivedSignal
 from odn.records import Arrival
-from phy.fibre import walk_off_ps
 from phy.node import Transmit
 
 
@@ -27,8 +26,7 @@ class ArrivalTracker:
     def update(self) -> None:
         """Work out the arrival time and `delivered` again, after an event on the path."""
         emission, path, wanted = self._emission, self._path, self._emission.output.sidebands[0]
-        delay_ps = path.delay_ps(emission.start_ps)
-        delay_ps += walk_off_ps(path.length_km, wanted.frequency_hz)
+        delay_ps = path.delay_ps(emission.start_ps) + path.walk_off_ps(wanted.frequency_hz)
         signal = ReceivedSignal.of(emission, path)
         self.arrival.arrival_ps = wanted.start_ps + round(delay_ps)
         self.arrival.delivered = signal is not None and not signal.outages

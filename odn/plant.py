@@ -16,7 +16,7 @@ from odn.optics.phase_noise import PhaseNoise
 from odn.optics.receiver import CoherentReceiver
 from odn.port import NodePort
 from odn.records import Arrival, NodeFault, Step, Truth
-from odn.spec import OLT, Direction, OnuSpec, Optics, PlantSpec
+from odn.spec import DIRECTIONS, OLT, Direction, OnuSpec, Optics, PlantSpec
 from phy.fibre import DELAY_PS_PER_KM
 from phy.node import PROCESSING_LATENCY_PS, Action, Command, Listen, Transmit, Tune, WakeAt
 from phy.randomness import derive_seed
@@ -69,20 +69,15 @@ class Plant:
         if self.now_ps:
             drop.cut(-FOREVER_PS)
             drop.repair(self.now_ps)
-        routes: dict[Direction, tuple[Fibre, Fibre]] = {
-            "upstream": (drop, self._feeder),
-            "downstream": (self._feeder, drop),
-        }
+        fibres, seed_for = (self._feeder, drop), partial(derive_seed, self._seed, name)
         paths = {
-            direction: OpticalPath(
-                self.spec, spec, direction, fibres, derive_seed(self._seed, name, direction)
-            )
-            for direction, fibres in routes.items()
+            direction: OpticalPath(self.spec, spec, direction, fibres, seed_for(direction))
+            for direction in DIRECTIONS
         }
         for direction, probability in self._loss_rates.items():
             paths[direction].drop_messages(0, probability)
         self._paths[name] = paths
-        epoch_ps = derive_seed(self._seed, name, "epoch") % SECOND
+        epoch_ps = seed_for("epoch") % SECOND
         density = noise_density_mw_per_hz(self.spec.downstream, spec.lo_power_dbm)
         self._add_port(name, spec, epoch_ps, density)
 
@@ -199,7 +194,7 @@ class Plant:
         self, direction: Direction, probability: float, onu: str | None = None
     ) -> None:
         """From now on, lose each transmission to or from an ONU, or each ONU, by this chance."""
-        if direction not in ("upstream", "downstream"):
+        if direction not in DIRECTIONS:
             raise ValueError(f"{direction!r} is neither upstream nor downstream")
         if not 0 <= probability <= 1:
             raise ValueError(f"a probability lies between 0 and 1, unlike {probability}")
@@ -280,9 +275,7 @@ class Plant:
                 self._note_due(self._ports[listeners])
 
     def _replan_after_event(self, listeners: Sequence[NodePort]) -> None:
-        """Update arrivals and triggers, since light on its way may now come at another time or
-        never.
-        """
+        """Update arrivals and triggers: light on its way may now come at another time, or never."""
         for tracker in self._trackers:
             tracker.update()
         for port in listeners:

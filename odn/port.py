@@ -43,6 +43,7 @@ class _RenderJob:
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
+        """The capture's samples, which the first read renders."""
         return self.request.render(self.signals)
 
 
@@ -57,7 +58,10 @@ class NodePort:
         incoming: SharedMedium,
         path: OpticalPath | None,
     ) -> None:
-        """Make a port without power. `path` brings `incoming` to an ONU, and is None at the OLT."""
+        """Make a port without power.
+
+        `path` brings `incoming` to an ONU. It is None at the OLT, where each signal has its own.
+        """
         self.name, self.receiver, self._incoming, self._path = name, receiver, incoming, path
         self.laser, self.lo = lasers
         self.epoch_ps = receiver.epoch_ps
@@ -81,9 +85,7 @@ class NodePort:
         return min(self._commands_due_ps, first.due_ps if first else NEVER_PS)
 
     def oldest_need_ps(self, now_ps: int) -> int:
-        """Return a time such that no light that passed the OLT earlier can reach this node's
-        captures.
-        """
+        """Return the time before which no light that passed the OLT can reach a capture here."""
         entries = self._queue.entries.values()
         starts_ps = [one.request.start_ps for one in entries if one.request]
         delay_ps = self._path.delay_range_ps[1] if self._path else 0

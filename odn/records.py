@@ -57,8 +57,7 @@ class Arrival:
     frequency_error_hz: float
     """The frequency of the ONU's tuned laser, less that of the OLT's."""
     image_db: float | None
-    """The IQ image over the wanted band, in the worse polarisation; None for a block at centre 0.
-    """
+    """The IQ image over the wanted band, in the worse polarisation; None for a block at 0 Hz."""
     power_mw: float
     delivered: bool
 

@@ -9,6 +9,7 @@ OLT = "olt"
 """The OLT's name. Its clock is the plant's, and its free-running laser defines 0 Hz."""
 
 Direction: TypeAlias = Literal["upstream", "downstream"]
+DIRECTIONS: tuple[Direction, ...] = ("upstream", "downstream")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,8 +41,7 @@ class OnuSpec(Optics):
     laser_offset_hz: float = 0.0
     lo_offset_hz: float = 0.0
     lo_mismatch_m: float | None = None
-    """The extra path length of a self-homodyne LO, which is the OLT's laser; None for its own LO.
-    """
+    """The extra path length of a self-homodyne LO, which is the OLT's laser; None for its own."""
     lo_power_dbm: float | None = None
     """The LO's power, which scales the receiver's noise. 2 dBm or None gives the `Budget`'s."""
 

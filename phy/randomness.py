@@ -30,7 +30,7 @@ def complex_noise(
     return noise
 
 
-def phase_walk(
+def wiener_phase_noise(
     rng: np.random.Generator, linewidth_hz: float, rate_hz: float, count: int
 ) -> NDArray[np.float32]:
     """Draw Wiener phase noise in radians, whose steps have the variance 2π·linewidth/rate."""

@@ -148,7 +148,7 @@ class LineProfile:
     timing_tolerance_ps: float = 400.0
     frequency_tolerance_hz: float = 2e6
     linewidths_hz: float = 200e3
-    """What an ONU's laser and the OLT's oscillator are expected to have between them."""
+    """What an ONU's laser and the OLT's local oscillator are expected to have between them."""
     laser_drift_hz_per_s: float = 5e6
     """How fast an ONU's laser is expected to drift, until it has been seen to."""
     poll_symbols: int = 16_384

@@ -26,6 +26,7 @@ class _TemperatureStep:
     time_constant_ps: float
 
     def delay_ps(self, time_ps: int) -> float:
+        """Return how much the step has changed the delay by this time."""
         if time_ps <= self.start_ps:
             return 0.0
         if not self.time_constant_ps:
@@ -33,6 +34,7 @@ class _TemperatureStep:
         return -self.change_ps * math.expm1((self.start_ps - time_ps) / self.time_constant_ps)
 
     def has_settled(self, time_ps: int) -> bool:
+        """Return whether the step was complete before all that is still remembered."""
         return time_ps - self.start_ps > SETTLED_TIME_CONSTANTS * self.time_constant_ps + HISTORY_PS
 
 

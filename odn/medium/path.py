@@ -9,7 +9,7 @@ from odn.medium.fibre import HISTORY_PS, Fibre
 from odn.optics.noise import noise_density_mw_per_hz
 from odn.optics.response import gaussian_gain
 from odn.spec import Budget, Direction, OnuSpec, Optics, PlantSpec
-from phy.fibre import LOSS_DB_PER_KM
+from phy.fibre import LOSS_DB_PER_KM, walk_off_ps
 from phy.randomness import derive_seed, keyed_rng, random_rotation
 from phy.units import from_db, to_db
 
@@ -27,8 +27,9 @@ class OpticalPath:
         fibres: tuple[Fibre, Fibre],
         seed: int,
     ) -> None:
-        """Build the path from `fibres`, given in the order in which the light meets them."""
-        self.first, self.last = fibres
+        """Build the path from `fibres`, which are the feeder and the ONU's drop."""
+        self.first, self.last = fibres if direction == "downstream" else fibres[::-1]
+        """The fibres, in the order in which the light meets them."""
         self.length_km = self.first.length_km + self.last.length_km
         self._seed = seed
         self._loss_rates: list[tuple[int, float]] = []
@@ -56,6 +57,10 @@ class OpticalPath:
     def delay_ps(self, time_ps: int) -> float:
         """Return the delay at the channel centre, for light that leaves at `time_ps`."""
         return self.first.delay_ps(time_ps) + self.last.delay_ps(time_ps)
+
+    def walk_off_ps(self, frequency_hz: float) -> float:
+        """Return the group delay at a frequency less that at the channel centre."""
+        return walk_off_ps(self.length_km, frequency_hz)
 
     def outages(self, time_ps: int) -> list[tuple[int, int]]:
         """Return the spans in which cuts darken the receiver, for light sent at `time_ps`."""

@@ -20,10 +20,10 @@ from odn.optics.laser import Laser, carrier_turns
 from odn.optics.noise import fill_with_noise
 from odn.optics.receiver import CoherentReceiver
 from odn.optics.response import RINGING_SAMPLES
-from odn.optics.sideband import Segment
+from odn.optics.sideband import FieldSegment
 from phy.block import Block, Samples
 from phy.dsp import phasor, ramp_rad, turns_phasor
-from phy.fibre import BETA2_S2_PER_KM, walk_off_ps
+from phy.fibre import BETA2_S2_PER_KM
 from phy.node import Band
 from phy.units import SECOND
 
@@ -60,7 +60,7 @@ class _Placement(NamedTuple):
     end_ps: float
     arrival_ps: float
     """When its first sample would arrive if it were at the channel centre."""
-    segment: Segment
+    segment: FieldSegment
     signal: ReceivedSignal
 
 
@@ -105,9 +105,7 @@ class CaptureRequest:
         return list(sides.values())
 
     def _lo_for(self, signal: ReceivedSignal) -> tuple[Laser, float]:
-        """Return the LO that a signal is mixed with, and how long ago the LO's light left its
-        laser.
-        """
+        """Return the LO that a signal is mixed with, and the time since it left its laser."""
         if self.receiver.homodyne_lag_ps is None:
             return self.lo, 0.0
         sender = signal.emission.laser
@@ -123,16 +121,14 @@ class CaptureRequest:
         for signal in signals:
             lo, lag_ps = self._lo_for(signal)
             lo_hz = lo.frequency_hz(self.start_ps)
-            length_km = signal.path.length_km
+            path = signal.path
             for sideband in signal.emission.output.sidebands:
                 beat_hz, reach_hz = sideband.frequency_hz - lo_hz, (sideband.rate_hz + rate_hz) / 2
                 if all(abs(beat_hz - side.band.centre_hz) >= reach_hz for side in sides):
                     continue
                 margin_ps = RINGING_SAMPLES * SECOND / min(sideband.rate_hz, rate_hz)
-                margin_ps += (
-                    abs(walk_off_ps(length_km, sideband.rate_hz / 2)) + self.receiver.memory_ps
-                )
-                lead_ps = margin_ps - walk_off_ps(length_km, sideband.frequency_hz)
+                margin_ps += abs(path.walk_off_ps(sideband.rate_hz / 2)) + self.receiver.memory_ps
+                lead_ps = margin_ps - path.walk_off_ps(sideband.frequency_hz)
                 key = _ClusterKey(sideband.rate_hz, lo, lag_ps, tuple(signal.outages))
                 for segment in sideband.segments:
                     arrival_ps = (

@@ -14,6 +14,8 @@ MAX_SPREAD_PS = 1 * US
 
 
 class _Entry(NamedTuple):
+    """An emission in the medium, which sorts by the time at which it passes the OLT."""
+
     at_olt_ps: int
     node: str
     number: int
@@ -60,10 +62,8 @@ class SharedMedium:
         Some that lie just outside those times may be among them. `listener` is None for the OLT.
         """
         shortest_ps, longest_ps = listener.delay_range_ps if listener else (0, 0)
-        first_ps, last_ps = (
-            from_ps - longest_ps - MAX_SPREAD_PS,
-            to_ps - shortest_ps + MAX_SPREAD_PS,
-        )
+        first_ps = from_ps - longest_ps - MAX_SPREAD_PS
+        last_ps = to_ps - shortest_ps + MAX_SPREAD_PS
         entries = self._entries
         for index in range(bisect_left(entries, (first_ps - self._longest_ps,)), len(entries)):
             at_olt_ps, _, _, emission, path, end_at_olt_ps = entries[index]

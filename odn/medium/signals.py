@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from odn.medium.fibre import FOREVER_PS
 from odn.medium.path import OpticalPath
 from odn.optics.laser import Laser
-from odn.optics.sideband import Sideband
 from odn.optics.transmitter import TransmitterOutput
-from phy.fibre import walk_off_ps
 
 
 @dataclass(eq=False, slots=True, kw_only=True)
@@ -51,7 +49,3 @@ class ReceivedSignal:
         if any(begin <= start_ps and end >= end_ps for begin, end in outages):
             return None
         return cls(emission, path, delay_ps, outages)
-
-    def group_delay_ps(self, sideband: Sideband) -> float:
-        """Return the path's delay at a sideband's frequency, which includes the walk-off."""
-        return self.delay_ps + walk_off_ps(self.path.length_km, sideband.frequency_hz)

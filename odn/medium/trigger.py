@@ -60,7 +60,8 @@ class SignalDetect:
         for sideband in signal.emission.output.sidebands:
             if abs(sideband.frequency_hz - self.centre_hz) >= half_hz + sideband.rate_hz / 2:
                 continue
-            begin_ps = sideband.start_ps + round(signal.group_delay_ps(sideband))
+            delay_ps = signal.delay_ps + signal.path.walk_off_ps(sideband.frequency_hz)
+            begin_ps = sideband.start_ps + round(delay_ps)
             if begin_ps < from_ps or any(a <= begin_ps < b for a, b in signal.outages):
                 continue
             power_mw = sideband.power_between_mw(self.centre_hz - half_hz, self.centre_hz + half_hz)

@@ -38,6 +38,7 @@ class _HashedSeed(ISeedSequence):
         self._hash = hashlib.shake_128(repr(keys).encode())
 
     def generate_state(self, n_words: int, dtype: DTypeLike = np.uint32) -> NDArray[Any]:
+        """Return the first `n_words` words of the keys' SHAKE-128 output."""
         return np.frombuffer(self._hash.digest(n_words * np.dtype(dtype).itemsize), dtype)
 
 

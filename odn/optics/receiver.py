@@ -23,8 +23,7 @@ class CoherentReceiver:
     epoch_ps: int
     noise_density_mw_per_hz: float
     homodyne_lag_ps: float | None
-    """How much later than the signal a self-homodyne LO arrives; None if the LO is the node's own.
-    """
+    """How much later than the signal a self-homodyne LO arrives; None for the node's own LO."""
     seed: int
 
     @cached_property
@@ -40,8 +39,7 @@ class CoherentReceiver:
     def gains(
         self, band: Band, lo_hz: float, spacing_hz: float
     ) -> tuple[int, NDArray[np.complex64]]:
-        """Return a band's lowest bin on the optical grid of `spacing_hz`, and the gains from there
-        up.
+        """Return a band's lowest bin on the optical grid of `spacing_hz`, and its bins' gains.
 
         The first gains are for what stays in the band. With IQ impairments there are second
         ones, for what appears, conjugated, in the mirror band.
@@ -79,4 +77,4 @@ def _gains(
 
 
 _kept_gains = lru_cache(maxsize=128)(_gains)
-_latest_gains = lru_cache(maxsize=2)(_gains)  # a band and its mirror, for ray after ray
+_latest_gains = lru_cache(maxsize=2)(_gains)  # a band and its mirror, for each segment

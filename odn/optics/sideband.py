@@ -18,7 +18,7 @@ POWER_SLICES = 256
 
 
 @dataclass(eq=False)
-class Segment:
+class FieldSegment:
     """A stretch of a sideband that is short enough for one transform.
 
     Its field is samples(t′)·exp(j2π·frequency·t′), where t′ counts from its first sample.
@@ -36,7 +36,7 @@ class Segment:
         return round(self.frequency_hz * size / self.rate_hz) - size // 2
 
     def spectrum(self, size: int) -> Samples:
-        """Return `size` fourier coefficients after the converter, from the lowest frequency up."""
+        """Return `size` Fourier coefficients after the converter, from the lowest frequency up."""
         if size not in self._spectra:
             if len(self._spectra) >= KEPT_SPECTRA:
                 self._spectra.clear()
@@ -63,7 +63,7 @@ class Sideband:
     duration_ps: int
     rate_hz: float
     frequency_hz: float
-    segments: tuple[Segment, ...]
+    segments: tuple[FieldSegment, ...]
 
     @property
     def power_mw(self) -> float:

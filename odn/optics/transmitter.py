@@ -19,7 +19,7 @@ from odn.optics.response import (
     q_responses,
     quadrature_turns,
 )
-from odn.optics.sideband import Segment, Sideband
+from odn.optics.sideband import FieldSegment, Sideband
 from odn.spec import Optics
 from phy.block import Block, Samples
 from phy.dsp import excerpt, phasor
@@ -57,6 +57,7 @@ class _MirrorPair:
 
     @property
     def energy(self) -> float:
+        """The energy of both sides together, in mW·s."""
         return sum(float(_energies(side).sum()) for side in self.sides.values()) / self.rate_hz
 
 
@@ -168,7 +169,7 @@ def _modulated(pair: _MirrorPair, amplitude: float, laser: Laser, epoch_ps: int)
     total = next(iter(pair.sides.values())).shape[1]
     longest = min(SEGMENT_SAMPLES, math.ceil(SEGMENT_PS * rate_hz / SECOND))
     length = math.ceil(total / math.ceil(total / longest))
-    segments: dict[float, list[Segment]] = {centre_hz: [] for centre_hz in pair.sides}
+    segments: dict[float, list[FieldSegment]] = {centre_hz: [] for centre_hz in pair.sides}
     for first in range(0, total, length):
         offset_ps = (first - pair.lead) * SECOND / rate_hz
         count = min(length, total - first)
@@ -180,7 +181,9 @@ def _modulated(pair: _MirrorPair, amplitude: float, laser: Laser, epoch_ps: int)
                 amplitude * math.cos(angle), amplitude * math.sin(angle)
             )
             field = samples[:, first : first + count] * carrier
-            segments[centre_hz].append(Segment(offset_ps, rate_hz, laser_hz + centre_hz, field))
+            segments[centre_hz].append(
+                FieldSegment(offset_ps, rate_hz, laser_hz + centre_hz, field)
+            )
     return [
         Sideband(start_ps, pair.duration_ps, rate_hz, laser_hz + centre_hz, tuple(side))
         for centre_hz, side in segments.items()

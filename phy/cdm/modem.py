@@ -14,7 +14,6 @@ from phy.cdm.recovery import PhaseRecovery, recover
 from phy.dsp import Complexes, power, turns_phasor
 from phy.fibre import dispersion_turns
 from phy.modem.pulse import Oversampling
-from phy.units import SECOND
 
 CHIP_RATE_HZ = 35e9
 CHIP_OVERSAMPLING = Oversampling(3, 2)
@@ -39,7 +38,7 @@ class CdmModem:
     def duration_ps(self, symbol_count: int) -> int:
         """Return the duration of a burst with this many symbols on each channel, tails included."""
         chip_count = TRAINING_CHIPS + CODE_LENGTH * symbol_count
-        return math.ceil(CHIP_OVERSAMPLING.waveform_samples(chip_count) * SECOND / self.rate_hz)
+        return CHIP_OVERSAMPLING.duration_ps(chip_count, self.rate_hz)
 
     def modulate(self, data: Channels, multiplex: Multiplex) -> Samples:
         """Return a burst of unit power that carries the seven ONUs' symbols."""

@@ -1,6 +1,5 @@
 """What the sixteen channels carry: pilots on one code, and weighted data on the other seven."""
 
-import hashlib
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import TypeAlias
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from phy.block import Samples
 from phy.cdm.codes import LEAF_CODES, Channels, CodeFamily
 from phy.modem import Modulation
+from phy.modem.sequences import hashed_bytes
 
 Weights: TypeAlias = NDArray[np.float64]
 """The amplitudes of the ONUs' channels, indexed [polarisation, code − 1]. The pilots' is 1."""
@@ -48,8 +48,8 @@ class Multiplex:
 def known_symbols(word: str, count: int, modulation: Modulation = Modulation.QPSK) -> Samples:
     """Return symbols whose bits are the SHAKE-128 output of an ASCII word."""
     bit_count = 2 * count * modulation.bits_per_symbol
-    data = hashlib.shake_128(word.encode()).digest((bit_count + 7) // 8)
-    symbols = modulation.map(np.unpackbits(np.frombuffer(data, np.uint8), count=bit_count))
+    data = hashed_bytes(word, (bit_count + 7) // 8)
+    symbols = modulation.map(np.unpackbits(data, count=bit_count))
     symbols.flags.writeable = False
     return symbols
 

@@ -83,7 +83,7 @@ def _iteratively(payload: EqualisedChips, multiplex: Multiplex) -> Channels:
     The pilots give a first phase. Then soft decisions on all fourteen data channels are spread
     again, and serve as a pilot eight times as strong, at every chip.
     """
-    # Within a symbol, a walk strays this far from its mean: that much leaks between the codes.
+    # Within a symbol, phase noise strays this far from its mean: that much leaks between codes.
     crosstalk = payload.step_variance * CODE_LENGTH / 6
     phase = _chip_phase_from_pilots(payload, multiplex, payload.noise_variance + crosstalk)
     for stride in STRIDES:

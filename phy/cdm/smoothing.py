@@ -20,7 +20,7 @@ def smooth_phase(phase_rad: Reals, precision: Reals, step_variance: float) -> Re
     variance `precision`, and q is `step_variance`. That is the Rauch-Tung-Striebel smoother's
     result, from one tridiagonal solve instead of two loops.
     """
-    from scipy.linalg import solveh_banded  # only the leaves of this profile pay for the import
+    from scipy.linalg import solveh_banded  # only the ONUs of this profile pay for the import
 
     if phase_rad.size < 2:
         return phase_rad

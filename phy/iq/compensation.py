@@ -76,9 +76,7 @@ def compensate_receiver(bands: Sequence[Block], iq: DualIq) -> tuple[Block, ...]
 
 @lru_cache(maxsize=1024)
 def is_negligible(iq: DualIq, band: Band) -> bool:
-    """Return whether the image is too weak to matter to a QPSK burst in this band, or in its
-    mirror.
-    """
+    """Return whether the image is too weak to matter to a QPSK burst in this band or its mirror."""
     edges_hz = (band.centre_hz - band.rate_hz / 4, band.centre_hz + band.rate_hz / 4)
     images = (image_ratio(one, side * hz) for one in iq for hz in edges_hz for side in (1, -1))
     return max(images) < from_db(NEGLIGIBLE_IMAGE_DB)

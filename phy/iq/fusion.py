@@ -104,7 +104,10 @@ class _Polarisation:
         return False
 
     def impairment(self) -> IqImpairment:
-        """Return the estimate. Where a comb has measured G, ripple makes up the flat part's gap."""
+        """Return the estimated impairment.
+
+        Where a comb has measured G, the ripple makes up what the flat part leaves of it.
+        """
         if not self.curves:
             return self._flat_impairment
         flat = flat_part(self.curves, self._flat_impairment)
@@ -116,6 +119,7 @@ class _Polarisation:
         return replace(flat, ripple=FittedRipple(curves))
 
     def expected_image(self, frequency_hz: float) -> float:
+        """Return the image ratio that compensating the estimate should leave at a frequency."""
         errors = [
             curve.error
             for hz, curve in self.curves.items()

@@ -100,9 +100,7 @@ class IqReading:
         )
 
     def before(self, applied: IqImpairment) -> Self:
-        """Return the transmitter's own impairment, if this was left after `applied` was
-        compensated.
-        """
+        """Return the transmitter's own impairment, if compensating `applied` left this reading."""
         if applied == IqImpairment():
             return self
         lines_hz = self.lines_hz

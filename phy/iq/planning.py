@@ -30,10 +30,10 @@ def blocks_for_snr(snr_db: float) -> int:
 
 
 def safe_detuning_hz(offset_hz: float, baud_hz: float, neighbours_hz: Sequence[float]) -> float:
-    """Return the least change of offset after which no line, of tones or comb, meets another's
-    image.
+    """Return the least change of offset after which no line meets another's image.
 
-    `neighbours_hz` are the other subcarriers' centres, counted from the receiver's own.
+    That holds for the lines of tones and of combs. `neighbours_hz` are the other subcarriers'
+    centres, counted from the receiver's own.
     """
     centres_hz = np.array([0.0, *neighbours_hz])
     degenerate = []

@@ -113,9 +113,7 @@ class Tfit:
         return tuple(blocks)
 
     def render(self, rate_hz: float) -> Samples:
-        """Return the whole signal around the laser, as a converter of this sample rate would play
-        it.
-        """
+        """Return the whole signal around the laser, as a DAC of this sample rate would play it."""
         if not rate_hz > 2 * self.highest_hz:
             raise ValueError(
                 f"this TFIT has lines out to ±{self.highest_hz / 1e9:g} GHz, so it needs a sample "

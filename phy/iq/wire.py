@@ -1,7 +1,8 @@
 """Framing for the few bytes in which IQ reports cross the fibre."""
 
 import math
-import zlib
+
+from phy.crc import with_crc
 
 LEAST_ERROR = 1e-4
 ERROR_STEPS_PER_OCTAVE = 12
@@ -9,13 +10,13 @@ ERROR_STEPS_PER_OCTAVE = 12
 
 def with_check(body: bytes) -> bytes:
     """Append the low 16 bits of the CRC-32, which tell a report from zeros or another format."""
-    return body + _check(body)
+    return with_crc(body, 2)
 
 
 def checked_body(data: bytes, size: int) -> bytes | None:
     """Return the body of `size` bytes, whatever padding follows it; None if the check fails."""
     body = bytes(data[:size])
-    return body if len(body) == size and data[size : size + 2] == _check(body) else None
+    return body if len(body) == size and data[: size + 2] == with_check(body) else None
 
 
 def quantise(value: float, step: float, bits: int = 16) -> int:
@@ -33,7 +34,3 @@ def error_code(error: float) -> int:
 def error_of(code: int) -> float:
     """Return the standard error that a byte of `error_code` stands for, 10⁻⁴·2^(code/12)."""
     return LEAST_ERROR * math.pow(2, code / ERROR_STEPS_PER_OCTAVE)
-
-
-def _check(body: bytes) -> bytes:
-    return (zlib.crc32(body) & 0xFFFF).to_bytes(2)

@@ -37,9 +37,7 @@ class RepeatAccumulateCode:
         return np.bitwise_xor.accumulate(np.bitwise_xor.reduce(bits.take(self._members)))
 
     def guesses(self, llrs: NDArray[np.float32]) -> Iterator[NDArray[np.bool_]]:
-        """Yield ever better guesses at the data bits, from the LLRs of the data and then the
-        parity.
-        """
+        """Yield ever better guesses at the data bits, from the LLRs of data and then parity."""
         yield from self._by_flipping(llrs < 0)
         yield from self._by_sum_product(llrs)
 

@@ -11,6 +11,7 @@ from scipy import fft
 from phy.block import Samples
 from phy.dsp import excerpt, root_raised_cosine
 from phy.fourier import samples_of, spectrum_of
+from phy.units import SECOND
 
 ROLL_OFF = 0.1
 TAIL_SYMBOLS = 20
@@ -76,9 +77,9 @@ class Oversampling:
         """Return the samples that span this many symbol periods."""
         return -(-symbol_count * self.samples // self.symbols)
 
-    def waveform_samples(self, symbol_count: int) -> int:
-        """Return the number of samples in the waveform of this many symbols, with both tails."""
-        return self.sample_count(symbol_count + 2 * TAIL_SYMBOLS)
+    def duration_ps(self, symbol_count: int, rate_hz: float) -> int:
+        """Return the duration of the waveform of this many symbols, with both tails, rounded up."""
+        return math.ceil(self.sample_count(symbol_count + 2 * TAIL_SYMBOLS) * SECOND / rate_hz)
 
     def grid(self, symbol_count: int) -> Grid:
         """Return the next quick FFT size that spans this many symbols."""

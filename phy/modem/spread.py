@@ -68,8 +68,7 @@ class SpreadModem:
 
     def duration_ps(self, byte_count: int) -> int:
         """Return the duration of a message of this many bytes, tails included."""
-        sample_count = _OVERSAMPLING.waveform_samples(_symbols(byte_count) * CHIPS_PER_SYMBOL)
-        return math.ceil(sample_count * SECOND / self.rate_hz)
+        return _OVERSAMPLING.duration_ps(_symbols(byte_count) * CHIPS_PER_SYMBOL, self.rate_hz)
 
     def modulate(self, data: bytes, code: int) -> Samples:
         """Return the signal at `rate_hz`, of unit power between its tails."""
@@ -79,8 +78,9 @@ class SpreadModem:
     def demodulate(
         self, capture: Block, byte_count: int, code: int, *, offset_hz: float
     ) -> SpreadReception | None:
-        """Return the strongest signal of this code that lies wholly in the capture, if its CRC
-        passes.
+        """Return the strongest signal of this code that is whole in the capture.
+
+        The result is None unless its CRC passes.
         """
         level, scrambler = level_of(capture, self.rate_hz), _scrambler(code, _symbols(byte_count))
         if not math.isfinite(offset_hz):

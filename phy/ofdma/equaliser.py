@@ -1,4 +1,7 @@
-"""The OFDM equaliser: a 2 × 2 tap for each tone, and a common phase for each symbol."""
+"""The OFDM equaliser: a 2 × 2 tap for each tone, and a common phase for each symbol.
+
+The taps come from the training, and the phases from the pilots.
+"""
 
 import math
 from dataclasses import dataclass

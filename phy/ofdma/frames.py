@@ -4,13 +4,13 @@ The first data symbol holds the burst's length. Two tones of each data symbol ar
 """
 
 import math
-import zlib
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
 from phy.block import Samples
+from phy.crc import with_crc
 from phy.ofdma.grid import FFT_SIZE, GROUP_CENTRES_HZ, GROUP_TONES, PREFIX_SAMPLES, SYMBOL_PS
 from phy.ofdma.sequences import pseudo_noise
 
@@ -52,9 +52,7 @@ _KNOWN_FRAMES = [
 
 
 def known_tones(group: int, count: int) -> Tones:
-    """Return a burst before its data is put in: this gives its training, its pilots and its
-    padding.
-    """
+    """Return a burst before its data is put in: its training, its pilots and its padding."""
     return _KNOWN_FRAMES[group][:, np.arange(count) % FRAME_SYMBOLS]
 
 
@@ -86,8 +84,7 @@ def waveform_of(tones: Tones) -> Samples:
 
 def _length_word(symbol_count: int) -> bytes:
     """Three bytes, and the low byte of their CRC-32."""
-    length = symbol_count.to_bytes(3)
-    return length + bytes([zlib.crc32(length) & 0xFF])
+    return with_crc(symbol_count.to_bytes(3), 1)
 
 
 def _length_field(symbol_count: int) -> Samples:

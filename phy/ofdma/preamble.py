@@ -69,8 +69,9 @@ def preamble_spectrum(code: int) -> NDArray[np.complex64]:
 
 
 def preamble_waveform(code: int) -> Samples:
-    """Return a code's preamble at `PREAMBLE_RATE_HZ` and unit power between its tails; X and Y are
-    the same.
+    """Return a code's preamble at `PREAMBLE_RATE_HZ`, of unit power between its tails.
+
+    X and Y are the same.
     """
     one = fft.ifft(preamble_spectrum(code)) * np.float32(math.sqrt(0.5))
     return np.stack([one, one]).astype(np.complex64)

@@ -17,7 +17,10 @@ THRESHOLD = 20.0
 """The score that counts as a detection. A code that nobody sent passes fewer than 1 lag in 10⁸."""
 
 TRIAL_THRESHOLD = 10.0
-"""The score from which a peak is cancelled on trial, since in a crowd every preamble scores low."""
+"""The score from which a peak is cancelled on trial, since in a crowd every preamble scores low.
+
+Such peaks are judged against `THRESHOLD` at the end.
+"""
 
 SETTLED_SAMPLES = 0.002
 MOST_ROUNDS = 12

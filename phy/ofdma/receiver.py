@@ -95,7 +95,7 @@ def _read(heard: Tones, group: int, start_ps: int) -> Reception | None:
     if burst is None:
         return None
     noise_variance = max(burst.channel.noise_power / burst.channel.tone_power, 1e-9)
-    # For a phase that walks, its two ends say more about the frequency than a fitted line does.
+    # In phase noise, the burst's two ends say more about the frequency than a fitted line does.
     turns_per_symbol = float(burst.phases[-1] - burst.phases[0]) / (2 * np.pi * (count - 1))
     return Reception(
         symbols=burst.data[:, 1:].reshape(2, -1)[:, :symbol_count],

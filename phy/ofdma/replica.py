@@ -79,9 +79,7 @@ class Replica:
         return SEQUENCE_CHIPS * float(np.min(power(matched).sum(axis=0) / (energies + 1e-30)))
 
     def snr(self, residual: Samples) -> float:
-        """Return its whole energy over the density of all else, in one polarisation of the
-        residual.
-        """
+        """Return its whole energy over the residual's density in one polarisation."""
         rest_mw = float(power(residual[:, self._span]).mean()) / (1 - ROLL_OFF / 4)
         return 4 * SEQUENCE_CHIPS * self.power_mw / (rest_mw + 1e-30)
 
@@ -92,9 +90,7 @@ class Replica:
 
     @property
     def offset_hz(self) -> float:
-        """The frequency offset: coarse from each signature's two pieces, fine between the
-        signatures.
-        """
+        """The frequency offset: coarse from each signature's two pieces, fine between the two."""
         gains = self._gains
         coarse = float(np.angle(np.vdot(gains[:, [0, 4]], gains[:, [1, 5]])))
         fine = float(np.angle(np.vdot(gains[:, :2], gains[:, 4:6])))

@@ -1,12 +1,12 @@
 """The known sequences of the OFDMA upstream."""
 
-import hashlib
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phy.dsp import turns_phasor
+from phy.modem.sequences import hashed_bytes
 
 
 def zadoff_chu(length: int) -> NDArray[np.complex64]:
@@ -17,5 +17,5 @@ def zadoff_chu(length: int) -> NDArray[np.complex64]:
 
 def pseudo_noise(name: str, *shape: int) -> NDArray[np.complex64]:
     """Return QPSK points exp(j2π(2b + 1)/8), with b each byte of SHAKE-128(name) modulo 4."""
-    octets = np.frombuffer(hashlib.shake_128(name.encode()).digest(math.prod(shape)), np.uint8)
+    octets = hashed_bytes(name, math.prod(shape))
     return turns_phasor((2 * (octets % 4) + 1) / 8).reshape(shape)

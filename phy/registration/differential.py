@@ -108,9 +108,7 @@ class DifferentialDetector:
         return not any(map(found.is_same_signal, self._taken))
 
     def take(self, group: Sequence[Correlation], *, cancel: bool) -> list[Detection]:
-        """Apply Eq. 9–11: rebuild each signal from the same samples, and with `cancel` subtract
-        all.
-        """
+        """Rebuild each signal from the same samples, and with `cancel` subtract all (Eq. 9–11)."""
         self._taken += group
         rebuilt = [self._rebuild(found) for found in group]
         detections = [
@@ -204,7 +202,7 @@ def _sections(residual: ResidualCapture, search: Search) -> set[int]:
 
 
 def _distinct(group: Sequence[Correlation]) -> list[Correlation]:
-    """Without the lower of two peaks that one signal gave on both sides of a slot's border."""
+    """Without the lower of two peaks that one signal gave on both sides of a section's border."""
     kept: list[Correlation] = []
     for found in sorted(group, key=lambda one: -one.peak):
         if not any(map(found.is_same_signal, kept)):

@@ -85,6 +85,3 @@ class ResidualCapture:
         first = max(start, 0)
         last = max(min(start + count, self.count), first)
         return slice(first, last), slice(first - start, last - start)
-
-
-Residual = ResidualCapture  # its name in release 0.1.0

@@ -11,7 +11,7 @@ from phy.dsp import Reals, power, tone, turns_phasor
 from phy.registration.coherent.baseband import bin_frequencies_hz, matched_spectrum
 from phy.registration.coherent.canceller import Canceller
 from phy.registration.coherent.fit import fit_signal, span_start
-from phy.registration.coherent.peaks import Candidate
+from phy.registration.coherent.peaks import CorrelationPeak
 from phy.registration.coherent.replica import replica
 from phy.registration.detection import Detection
 from phy.registration.residual import BURST_SAMPLES, CHIP_SAMPLES, SAMPLE_PS, ResidualCapture
@@ -41,7 +41,7 @@ def detection_surfaces(
     residual, delay = ResidualCapture(capture), around.delay_ps / SAMPLE_PS
     before = _surface(residual, around)
     Canceller(residual, "sic", threshold=1.0, trial_level=1.0).take(
-        Candidate(found.code, found.delay_ps / SAMPLE_PS, found.offset_hz, found.power_mw)
+        CorrelationPeak(found.code, found.delay_ps / SAMPLE_PS, found.offset_hz, found.power_mw)
         for found in detections
         if found != around and abs(found.delay_ps / SAMPLE_PS - delay) < 2 * BURST_SAMPLES
     )

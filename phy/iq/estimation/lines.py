@@ -87,9 +87,7 @@ def peak_shift(below: float, peak: float, above: float) -> float:
 
 
 def noise_variance(spectrum: Reals) -> float:
-    """Return the noise variance of one polarisation's samples, from the floor between a
-    subcarrier's lines.
-    """
+    """Return one polarisation's noise variance per sample, from the floor between the lines."""
     inside = spectrum[np.arange(-SLOT_SYMBOLS // 2, SLOT_SYMBOLS // 2)]
     return max(float(np.median(inside)) / 2, 1e-12 * float(inside.max()))
 

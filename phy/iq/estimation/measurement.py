@@ -51,7 +51,9 @@ class TfitMeasurement:
     """All of ln G, the flat part included, if the TFIT is a comb; otherwise None."""
 
 
-class _Receiver(NamedTuple):
+class _ReceiverEstimate(NamedTuple):
+    """The receiver's impairments and noise, and whether lines lay on or near images."""
+
     observation: IqObservation | None
     is_crowded: bool
     noise_variance: float
@@ -167,7 +169,7 @@ def _is_inverted(observation: IqObservation | None) -> bool:
 
 def _measure_receiver(
     bands: Sequence[Block], tfit: Tfit, burst: TfitLocation, uses_godard: bool
-) -> _Receiver:
+) -> _ReceiverEstimate:
     offset_bins = burst.offset_hz / bin_hz(tfit)
     sides, noises = [], []
     is_crowded = uses_godard and abs(offset_bins) < godard.LEAST_OFFSET_BINS
@@ -187,9 +189,9 @@ def _measure_receiver(
             sides.append(readings)
     noise = sum(noises) / len(noises)
     if not sides:
-        return _Receiver(None, is_crowded, noise)
+        return _ReceiverEstimate(None, is_crowded, noise)
     x, y = (summary.joined_sides(readings) for readings in zip(*sides, strict=True))
-    return _Receiver(IqObservation((x, y)), is_crowded, noise)
+    return _ReceiverEstimate(IqObservation((x, y)), is_crowded, noise)
 
 
 def _check_polarisations(amplitudes: Complexes) -> None:

@@ -26,7 +26,7 @@ SPOILT_INCOHERENCE = 0.03
 SPOILT_SCATTER = 8.0
 
 NEIGHBOUR_BINS = (0.4 * SLOT_SYMBOLS, 0.85 * SLOT_SYMBOLS)
-"""The range in which an ONU uses its neighbours' tones, clear of spurs and aliases."""
+"""The range in which an ONU uses its neighbours' tones, clear of electrical spurs and aliases."""
 
 AGREEMENT_ERRORS = 4.0
 

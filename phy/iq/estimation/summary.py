@@ -41,7 +41,10 @@ def is_rippled(fits: Sequence[TransmitterFit], tfit: Tfit) -> bool:
 
 
 def joined_curve(fits: Sequence[TransmitterFit]) -> RippleCurve:
-    """Return ln G on the first subcarrier, averaged with its mirror's, which differs by θ alone."""
+    """Return ln G on the first subcarrier, averaged with its mirror's.
+
+    The mirror has the same real filter, and differs by θ alone.
+    """
     curve, *others = (fit.curve for fit in fits if fit.curve is not None)
     for other in others:
         terms = (np.array(curve.coefficients) + other.mirrored().coefficients) / 2
@@ -52,7 +55,7 @@ def joined_curve(fits: Sequence[TransmitterFit]) -> RippleCurve:
 
 
 def image_db(fits: Sequence[TransmitterFit], tfit: Tfit) -> float:
-    """Return image over signal, Σ|1 − G|²/Σ|1 + G|², across the subcarriers that were received."""
+    """Return image over signal, Σ|1 − G|²/Σ|1 + G|², for a flat spectrum on these subcarriers."""
     flat = combine([fit.reading for fit in fits])[0].impairment
     across_hz = np.linspace(-0.45, 0.45, 16) * tfit.baud_hz
     centres_hz = (tfit.subcarrier_hz, -tfit.subcarrier_hz)

@@ -34,7 +34,7 @@ class CarrierRecovery:
         pilots *= phasor(-self._ramp_rad[ROW - 1 :: ROW])
         self._phase_noise_ratio = _phase_noise_ratio(pilots)
 
-        # A random walk in white noise is best smoothed by a two-sided exponential.
+        # Wiener phase noise in white noise is best smoothed by a two-sided exponential.
         ratio = ROW * self._phase_noise_ratio
         decay = 1 + ratio / 2 - math.sqrt(ratio + ratio**2 / 4)
         smooth = np.convolve(pilots, decay**_KERNEL_ROWS, "same")
@@ -63,7 +63,7 @@ class CarrierRecovery:
         turned *= decisions.conj()
         seen_rad = self._phase_rad + (turned[0].imag + turned[1].imag) * np.float32(0.5)
 
-        # A slot is left out of its own average, or its noise would vouch for itself.
+        # A symbol is left out of its own average, or its noise would vouch for itself.
         half, count = self._half_window, seen_rad.size
         sums = np.zeros(count + 2 * half + 1)
         np.cumsum(seen_rad, out=sums[half + 1 : -half])

@@ -4,13 +4,13 @@ A symbol here is one on X and one on Y. Each row ends in a known pilot.
 """
 
 import math
-import zlib
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from phy.block import Samples
+from phy.crc import with_crc
 from phy.dsp import turns_phasor
 from phy.modem.modulation import Modulation
 from phy.modem.pulse import Oversampling
@@ -65,13 +65,11 @@ class BurstLayout:
         """The number of symbols in the whole burst, with preamble, pilots and padding."""
         return PREAMBLE_SYMBOLS + ROW * self.data_rows
 
-    slots = length  # its name in release 0.1.0
-
     @cached_property
     def preamble(self) -> Samples:
         """The symbols of the chirps, the training and the descriptor."""
         word = _MODULATIONS.index(self.modulation) * (MAX_SYMBOLS + 1) + self.symbol_count
-        rows = [_BYTE_ROWS[byte] for byte in _checked(word.to_bytes(3))]
+        rows = [_BYTE_ROWS[byte] for byte in with_crc(word.to_bytes(3), 3)]
         return np.concatenate([CHIRPS, TRAINING, *rows], axis=1)
 
     @cached_property
@@ -118,7 +116,7 @@ def read_descriptor(burst: Samples) -> BurstLayout | None:
     rows = burst.reshape(2, DESCRIPTOR_ROWS, ROW).swapaxes(0, 1).reshape(-1, 2 * ROW)
     heard = bytes(np.abs(rows @ _BYTE_MATCHERS).argmax(axis=1).tolist())
     form, symbol_count = divmod(int.from_bytes(heard[:3]), MAX_SYMBOLS + 1)
-    if heard != _checked(heard[:3]) or form >= len(_MODULATIONS):
+    if heard != with_crc(heard[:3], 3) or form >= len(_MODULATIONS):
         return None
     return layout_of(symbol_count, _MODULATIONS[form])
 
@@ -127,10 +125,6 @@ def read_descriptor(burst: Samples) -> BurstLayout | None:
 def layout_of(symbol_count: int, modulation: Modulation) -> BurstLayout:
     """Return a cached `BurstLayout`, whose preamble and pilots are then made only once."""
     return BurstLayout(symbol_count, modulation)
-
-
-def _checked(word: bytes) -> bytes:
-    return word + zlib.crc32(word).to_bytes(4)[1:]
 
 
 def _scrambled(symbols: Samples, period: Samples) -> Samples:

@@ -74,8 +74,7 @@ class BurstModem:
 
     def duration_ps(self, symbol_count: int) -> int:
         """Return the duration of a burst with this many data symbols, tails included."""
-        sample_count = OVERSAMPLING.waveform_samples(BurstLayout(symbol_count).length)
-        return math.ceil(sample_count * SECOND / self.rate_hz)
+        return OVERSAMPLING.duration_ps(BurstLayout(symbol_count).length, self.rate_hz)
 
     def modulate(self, symbols: Samples, modulation: Modulation = Modulation.QPSK) -> Samples:
         """Return the burst at `rate_hz`, of unit power between its tails."""

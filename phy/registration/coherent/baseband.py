@@ -47,10 +47,10 @@ def spectral_weights(spectrum: Samples, centre_hz: float) -> NDArray[np.float32]
 def matched_spectrum(
     residual: ResidualCapture, start: int, chips: int, centre_hz: float
 ) -> tuple[Samples, float]:
-    """Return the weighted, filtered spectrum of a stretch at two samples a chip, and its exact
-    centre.
+    """Return a stretch's weighted and matched-filtered spectrum, and its exact centre.
 
-    White noise keeps its variance per sample through the inverse transform.
+    It has two samples a chip. White noise keeps its variance per sample through the inverse
+    transform.
     """
     bin_hz = CHIP_RATE_HZ / chips
     shift = round(centre_hz / bin_hz)
@@ -71,7 +71,7 @@ def covariance(samples: Samples) -> NDArray[np.complex128]:
 
 
 def whitener(matrix: NDArray[np.complex128]) -> NDArray[np.complex64]:
-    """Return the matrix that whitens samples of this covariance, with the weaker axis first.
+    """Return the matrix that whitens this covariance to unit variance, the weaker axis first.
 
     The weaker counts as at most 25 dB below the other, so one polarisation may be empty.
     """

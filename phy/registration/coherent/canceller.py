@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from phy.block import Samples
 from phy.dsp import power
 from phy.registration.coherent.fit import SignalFit, fit_signal, span_start
-from phy.registration.coherent.peaks import Candidate
+from phy.registration.coherent.peaks import CorrelationPeak
 from phy.registration.coherent.replica import replica
 from phy.registration.detection import Cancellation, Detection
 from phy.registration.residual import BURST_SAMPLES, CHIP_SAMPLES, SAMPLE_PS, ResidualCapture
@@ -31,7 +31,9 @@ _DYNAMIC_RANGE = 1e-4
 
 
 @dataclass(eq=False)
-class _Signal:
+class _FoundSignal:
+    """A signal that the canceller has accepted: its fit, and the samples of its replica."""
+
     fit: SignalFit
     samples: Samples
     disturbance: float = 0.0
@@ -52,7 +54,7 @@ class Canceller:
         self.residual, self.threshold = residual, threshold
         self.cancels, self._parallel = mode != "none", mode == "pic"
         self.trial_level = min(trial_level, threshold) if self.cancels else threshold
-        self._signals: list[_Signal] = []
+        self._signals: list[_FoundSignal] = []
         self._dropped: list[SignalFit] = []
 
     @property
@@ -60,16 +62,16 @@ class Canceller:
         """The number of signals whose statistic has reached the threshold."""
         return sum(signal.fit.statistic >= self.threshold for signal in self._signals)
 
-    def take(self, peaks: Iterable[Candidate], level: float | None = None) -> list[SignalFit]:
+    def take(self, peaks: Iterable[CorrelationPeak], level: float | None = None) -> list[SignalFit]:
         """Fit the peaks, highest first, and return those that are new signals."""
         level = level or self.trial_level
-        taken: list[_Signal] = []
+        taken: list[_FoundSignal] = []
         for peak in sorted(peaks, key=lambda peak: -peak.statistic):
             if any(_same_place(peak, signal.fit) for signal in self._signals):
                 continue
             fit = fit_signal(self.residual, peak.code, peak.delay, peak.offset_hz, level)
             if fit is not None and self._is_new(fit):
-                taken.append(_Signal(fit, replica(self.residual, fit)))
+                taken.append(_FoundSignal(fit, replica(self.residual, fit)))
                 self._signals.append(taken[-1])
                 if self.cancels and not self._parallel:
                     self._subtract(taken[-1])
@@ -86,9 +88,7 @@ class Canceller:
         return sum(one.fit.energy * _overlap(one.fit, delay, offset_hz) for one in self._signals)
 
     def conclude(self) -> list[Detection]:
-        """Settle the estimates, drop what proves to be noise or another's skirt, and return the
-        rest.
-        """
+        """Settle the estimates, and return the signals that are not noise or another's skirt."""
         while True:
             self._refit(_STALE_AT_THE_END)
             doubtful = [signal for signal in self._signals if not self._stands(signal.fit)]
@@ -144,7 +144,7 @@ class Canceller:
             for group in [stale] if self._parallel else [[signal] for signal in stale]:
                 self._renew(group)
 
-    def _renew(self, group: Sequence[_Signal]) -> None:
+    def _renew(self, group: Sequence[_FoundSignal]) -> None:
         """Fits each signal with all others removed, then replaces the replicas together."""
         successors = [self._successor(signal) for signal in group]
         for signal in group:
@@ -161,26 +161,26 @@ class Canceller:
             change = self.residual.read(start, before.shape[1]) - before
             self._disturb(signal, float(power(change).sum()) / self.residual.stride)
 
-    def _successor(self, signal: _Signal) -> _Signal | None:
+    def _successor(self, signal: _FoundSignal) -> _FoundSignal | None:
         old = signal.fit
         self.residual.add(span_start(old.delay), signal.samples)
         fit = fit_signal(self.residual, old.code, old.delay, old.offset_hz, _FADED_LEVEL)
-        successor = None if fit is None else _Signal(fit, replica(self.residual, fit))
+        successor = None if fit is None else _FoundSignal(fit, replica(self.residual, fit))
         self.residual.add(span_start(old.delay), -signal.samples)
         return successor
 
-    def _subtract(self, signal: _Signal) -> None:
+    def _subtract(self, signal: _FoundSignal) -> None:
         self.residual.add(span_start(signal.fit.delay), -signal.samples)
         self._disturb(signal, signal.fit.energy)
 
-    def _drop(self, signal: _Signal) -> None:
+    def _drop(self, signal: _FoundSignal) -> None:
         self._signals.remove(signal)
         self._dropped.append(signal.fit)
         if self.cancels:
             self.residual.add(span_start(signal.fit.delay), signal.samples)
             self._disturb(signal, signal.fit.energy)
 
-    def _disturb(self, source: _Signal, energy: float) -> None:
+    def _disturb(self, source: _FoundSignal, energy: float) -> None:
         delay, offset_hz = source.fit.delay, source.fit.offset_hz
         for other in self._signals:
             if other is not source and abs(other.fit.delay - delay) < BURST_SAMPLES:
@@ -189,7 +189,7 @@ class Canceller:
                 weight = CHIPS / 10 if alike else 1
                 other.disturbance += weight * energy * _overlap(other.fit, delay, offset_hz)
 
-    def _detection(self, signal: _Signal) -> Detection:
+    def _detection(self, signal: _FoundSignal) -> Detection:
         fit, residual = signal.fit, self.residual
         recorded = min(fit.delay + BURST_SAMPLES, residual.count) - max(fit.delay, 0)
         return Detection(
@@ -201,7 +201,7 @@ class Canceller:
         )
 
 
-def _same_place(one: Candidate | SignalFit, other: SignalFit) -> bool:
+def _same_place(one: CorrelationPeak | SignalFit, other: SignalFit) -> bool:
     return (
         one.code == other.code
         and abs(one.delay - other.delay) < 0.75 * CHIP_SAMPLES

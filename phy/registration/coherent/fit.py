@@ -40,8 +40,9 @@ _MAX_STEPS = 5
 
 @dataclass(frozen=True, eq=False)
 class SignalFit:
-    """One fitted registration signal. Its delay is in samples, and energies in the residual's
-    units.
+    """One fitted registration signal.
+
+    Its delay is in samples, and its energies are in the residual's units.
     """
 
     code: int
@@ -65,7 +66,10 @@ def span_start(delay: float) -> int:
 def fit_signal(
     residual: ResidualCapture, code: int, delay: float, offset_hz: float, level: float = 0.0
 ) -> SignalFit | None:
-    """Fit a signal by climbing to the nearest peak. Return None if that stays below `level`."""
+    """Fit a signal by climbing to the nearest peak.
+
+    It returns None as soon as it shows that the peak stays below `level`.
+    """
     start = span_start(delay)
     spectrum, centre_hz = matched_spectrum(residual, start, SPAN_CHIPS, offset_hz)
     to_offset = phasor(np.arange(CHIPS) * (2 * math.pi * (centre_hz - offset_hz) / CHIP_RATE_HZ))

@@ -37,7 +37,7 @@ _STEPS_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
-class Candidate:
+class CorrelationPeak:
     """A correlation peak that is worth fitting. Noise gives statistics of mean 2."""
 
     code: int
@@ -56,7 +56,7 @@ class Correlator:
 
     def peaks(
         self, first_delay: int, steps: int, centre_hz: float, level: float
-    ) -> list[Candidate]:
+    ) -> list[CorrelationPeak]:
         """Return every peak above `level`, within `steps` half chips and ±62.5 MHz."""
         start = first_delay - MARGIN_CHIPS * CHIP_SAMPLES
         spectrum, centre_hz = matched_spectrum(self._residual, start, _TILE_CHIPS, centre_hz)
@@ -73,7 +73,7 @@ class Correlator:
         offset_hz = centre_hz + TILE_HZ * (line / _TILE_LINES - 0.5)
         columns = (code, first_delay + step * STEP_SAMPLES, offset_hz, height)
         high = zip(*(column[height > level].tolist() for column in columns), strict=True)
-        return _summits([Candidate(*fields) for fields in high])
+        return _summits([CorrelationPeak(*fields) for fields in high])
 
     def _chip_pairs(self, white: Samples, steps: int) -> Samples:
         """Sums of neighbouring chips, by [sign pattern and pair, polarisation, step].
@@ -104,7 +104,9 @@ class Correlator:
         return first_code + code, line, step, around
 
 
-def stacked_peaks(residual: ResidualCapture, codes: int, place: Candidate) -> list[Candidate]:
+def stacked_peaks(
+    residual: ResidualCapture, codes: int, place: CorrelationPeak
+) -> list[CorrelationPeak]:
     """Return the codes that stand out at one place, if far more do than noise would explain.
 
     ONUs with equal fibres and lasers hide each other, but give themselves away by their number.
@@ -119,7 +121,8 @@ def stacked_peaks(residual: ResidualCapture, codes: int, place: Candidate) -> li
     if len(standing) < 4 + codes // 64:
         return []
     return [
-        Candidate(code, place.delay, place.offset_hz, float(heights[code])) for code in standing
+        CorrelationPeak(code, place.delay, place.offset_hz, float(heights[code]))
+        for code in standing
     ]
 
 
@@ -138,9 +141,9 @@ def _pair_rows() -> NDArray[np.intp]:
     return np.asarray(patterns * _TILE_TRANSFORM + np.arange(_TILE_TRANSFORM), np.intp)
 
 
-def _summits(peaks: list[Candidate]) -> list[Candidate]:
+def _summits(peaks: list[CorrelationPeak]) -> list[CorrelationPeak]:
     """The highest few of each code, without the flanks of any."""
-    kept: dict[int, list[Candidate]] = {}
+    kept: dict[int, list[CorrelationPeak]] = {}
     for peak in sorted(peaks, key=lambda peak: -peak.statistic):
         rivals = kept.setdefault(peak.code, [])
         if len(rivals) < _PEAKS_PER_CODE and not any(

@@ -10,7 +10,7 @@ from scipy import fft
 from phy.block import Samples
 from phy.dsp import power
 from phy.registration.coherent.baseband import MARGIN_CHIPS, covariance, matched_spectrum, whitener
-from phy.registration.coherent.peaks import STEP_SAMPLES, Candidate
+from phy.registration.coherent.peaks import STEP_SAMPLES, CorrelationPeak
 from phy.registration.residual import CHIP_SAMPLES, ResidualCapture
 from phy.registration.waveform import CHIP_RATE_HZ, CHIPS, MAX_CODES, registration_chips
 
@@ -25,7 +25,7 @@ _CODES_AT_ONCE = 32
 
 def screened_peaks(
     residual: ResidualCapture, codes: int, delay: int, centre_hz: float, level: float
-) -> Iterator[list[Candidate]]:
+) -> Iterator[list[CorrelationPeak]]:
     """Yield the peaks above `level` within ±576 ns of a delay: evident ones, then fainter ones.
 
     The product of the signal with itself a few chips later has lost its offset, so one correlation
@@ -48,7 +48,9 @@ def screened_peaks(
             scores[first : first + _CODES_AT_ONCE] += power(correlation[..., :_SCREEN_DELAYS])
         if lag in (_LAGS_CHIPS[0], _LAGS_CHIPS[-1]):
             yield [
-                Candidate(code, first_delay + step * STEP_SAMPLES, centre_hz + offset_hz, statistic)
+                CorrelationPeak(
+                    code, first_delay + step * STEP_SAMPLES, centre_hz + offset_hz, statistic
+                )
                 for code, step, offset_hz, statistic in _correlate_best(white, scores)
                 if statistic > level
             ]

@@ -15,7 +15,7 @@ from phy.registration.coherent.peaks import (
     STEP_SAMPLES,
     TILE_HZ,
     TILE_STEPS,
-    Candidate,
+    CorrelationPeak,
     Correlator,
     stacked_peaks,
 )
@@ -65,6 +65,8 @@ def detect_coherently(
 
 
 class _Searcher:
+    """The state of one coherent search: its energy gate, correlator and canceller."""
+
     def __init__(self, residual: ResidualCapture, codes: int, cancellation: Cancellation) -> None:
         self._residual, self._codes = residual, codes
         threshold = detection_threshold(codes, residual.window_ps, 2 * residual.max_offset_hz)
@@ -79,6 +81,7 @@ class _Searcher:
         return Correlator(self._residual, self._codes)
 
     def search_quickly(self) -> None:
+        """Search the evident cells and the crowds, and again if the noise floor then falls."""
         while True:
             known = self.canceller.certain_count
             self.search_cells(EVIDENT_SCORE, _QUICK_CELLS)
@@ -94,7 +97,7 @@ class _Searcher:
             self._gate = gate
 
     def search_cells(self, lowest_score: float, empty_cells: int) -> None:
-        """Screens the brightest cells, until too many of them have proved empty."""
+        """Screen the brightest cells, until too many of them have proved empty."""
         while empty_cells > 0 and (cell := self._gate.brightest()).score > lowest_score:
             self._gate.dismiss(cell)
             known = self.canceller.certain_count
@@ -106,6 +109,7 @@ class _Searcher:
             empty_cells += _CELLS_PER_SIGNAL * (self.canceller.certain_count - known) - 1
 
     def search_everywhere(self) -> None:
+        """Correlate every tile, and again where a cancelled signal may have hidden others."""
         end = max(self._residual.count - BURST_SAMPLES, 0) + _OVERHANG_SAMPLES
         all_firsts = firsts = np.arange(-_OVERHANG_SAMPLES, end, TILE_STEPS * STEP_SAMPLES)
         side_tiles = math.ceil(self._residual.max_offset_hz / TILE_HZ - 0.5)
@@ -152,7 +156,7 @@ class _Searcher:
             fits += self._clear_tile(first_delay, _CLOSE_STEPS, fits[0].offset_hz)
         return fits
 
-    def _unstack(self, peaks: Sequence[Candidate]) -> list[SignalFit]:
+    def _unstack(self, peaks: Sequence[CorrelationPeak]) -> list[SignalFit]:
         fits: list[SignalFit] = []
         for place in heapq.nlargest(_STACKS_TRIED, peaks, lambda peak: peak.statistic):
             while more := self.canceller.take(

@@ -47,7 +47,7 @@ def ber(symbols: Samples, sent: Samples) -> float:
     for side, output in enumerate(outputs):
         lag = int(np.abs(echoes[output, side]).argmax())
         quadrant = round(np.angle(echoes[output, side, lag]) / (np.pi / 2))
-        framed[side] = np.roll(symbols[output], -lag)[: layout.slots] * (-1j) ** quadrant
+        framed[side] = np.roll(symbols[output], -lag)[: layout.length] * (-1j) ** quadrant
     decide = Modulation.QPSK.decide
     return float(np.mean(decide(layout.unframe(framed)) != decide(sent)))
 

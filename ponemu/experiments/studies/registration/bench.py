@@ -11,7 +11,7 @@ from scipy.special import gammaincinv
 
 from phy.block import Block, Samples
 from phy.dsp import phasor, root_raised_cosine, tone, turns_phasor
-from phy.randomness import complex_noise, phase_walk, random_rotation
+from phy.randomness import complex_noise, random_rotation, wiener_phase_noise
 from phy.registration import LEAD_PS, RATE_HZ, Detection, registration_waveform
 from phy.registration.waveform import BURST_PS
 from phy.units import NS, SECOND, from_db
@@ -97,7 +97,7 @@ def add_signal(samples: Samples, sender: Sender, rng: np.random.Generator) -> No
     size = fft.next_fast_len(sent.shape[1] + 1)
     signal = fft.ifft(fft.fft(sent, size) * turns_phasor(-fraction * fft.fftfreq(size)))
     signal *= tone(sender.offset_hz, RATE_HZ, size)
-    signal *= phasor(phase_walk(rng, 2 * sender.linewidth_hz, RATE_HZ, size))
+    signal *= phasor(wiener_phase_noise(rng, 2 * sender.linewidth_hz, RATE_HZ, size))
     signal *= math.sqrt(burst_snr(sender.level_db) / (BURST_PS * RATE_HZ / SECOND))
     places = int(start) + np.arange(size)
     inside = (places >= 0) & (places < samples.shape[1])

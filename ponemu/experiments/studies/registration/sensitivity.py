@@ -12,7 +12,7 @@ from scipy.special import chndtr, ndtr
 from phy.registration import bounds, detect
 from phy.registration.detection import Method
 from phy.registration.differential import DifferentialDetector, optimal_threshold
-from phy.registration.residual import MAX_OFFSET_HZ, Residual
+from phy.registration.residual import MAX_OFFSET_HZ, ResidualCapture
 from phy.units import NS
 from ponemu.experiments.figures import COLOURS, panels
 from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, proportion, rms
@@ -84,7 +84,9 @@ def _trial(point: LevelPoint, rng: np.random.Generator) -> LevelTrial:
     score = bench.score(senders, found)
     if point.method == "coherent" or point.level_db not in PAPER_LEVELS_DB:
         return LevelTrial(score)
-    peaks = [one.peak for one in DifferentialDetector(Residual(capture), PAPER_CODES).correlate()]
+    peaks = [
+        one.peak for one in DifferentialDetector(ResidualCapture(capture), PAPER_CODES).correlate()
+    ]
     right = peaks.pop(senders[0].code)
     return LevelTrial(score, (right,), tuple(peaks))
 
@@ -190,7 +192,7 @@ STUDY = Study(
     method=(
         "One of 16 codes, anywhere in 0.5 µs and ±500 MHz, with 100 kHz lasers, beside data at "
         "Es/N0 = 7.33 dB. An ONU counts as found within 1.5 ns and 3 MHz. The bounds are those of "
-        "a steady carrier at our threshold, Cramér-Rao's, and for the offset the lasers' walk. "
+        "a steady carrier at our threshold, Cramér-Rao's, and for the offset the phase noise. "
         "Ours searches exhaustively, except from −25 dB up, where the quick search is used and "
         "false alarms are not counted. Pf and Pm take Eq. 12's threshold from the very peaks they "
         "judge, as the paper does; fitted rates below 1e-30 are left out."
