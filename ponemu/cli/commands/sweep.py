@@ -11,6 +11,7 @@ from ponemu.cli.run_options import ScenarioSource, Settings
 
 
 def register(app: typer.Typer) -> None:
+    """Adds the command to the application."""
     app.command()(sweep)
 
 
@@ -52,7 +53,7 @@ def sweep(
     from ponemu.experiments.sweep.metrics import choose_metrics
     from ponemu.experiments.sweep.running import run_points, write_summary
     from ponemu.experiments.sweep.store import SweepStore
-    from ponemu.experiments.sweep.summary import Summary
+    from ponemu.experiments.sweep.summary import SweepSummary
     from ponemu.scenario.reading.overrides import parse_setting
 
     variations = parse_variations(vary or [])
@@ -67,9 +68,15 @@ def sweep(
         except BaseException:
             typer.echo(f"To resume, repeat the command with --out {store.folder}", err=True)
             raise
-    summary = Summary(list(variations), metrics, runs)
+    summary = SweepSummary(list(variations), metrics, runs)
     write_summary(store.folder, Path(scenario).stem, summary)
     typer.echo(summary.as_text())
+    if len(versions := sorted({run.ponemu_version for run in runs} - {""})) > 1:
+        typer.echo(
+            f"warning: the tables mix points of ponemu {' and '.join(versions)}, whose results may "
+            "differ. runs.csv has each one's version; --overwrite runs them all again.",
+            err=True,
+        )
     typer.echo(f"Tables and plot are in {store.folder}", err=True)
     if any(run.status != "passed" for run in runs):
         raise typer.Exit(1)

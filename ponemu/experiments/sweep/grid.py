@@ -1,6 +1,5 @@
 """The points of a sweep: every combination of the varied values, with every seed."""
 
-import hashlib
 import itertools
 import json
 import math
@@ -12,12 +11,13 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 from ponemu.errors import InputError
+from ponemu.experiments.sweep.keys import hash_key, scenario_key
 from ponemu.scenario import load_scenario
 from ponemu.scenario.reading.source import parse_text
 
 MAX_POINTS = 100_000
 
-Value: TypeAlias = str | float
+VariedValue: TypeAlias = str | float
 """A varied value as tables show it: a number, or text."""
 
 _NUMBER = r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?)\s*"
@@ -25,23 +25,30 @@ _RANGE = re.compile(rf"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")
 
 
 @dataclass(frozen=True)
-class Point:
-    """One run. If its values make no valid scenario, it has a `refusal` instead."""
+class SweepPoint:
+    """One planned run of a sweep: a setting of the varied keys, a seed, and their scenario.
 
-    setting: tuple[Value, ...]
+    If the setting makes no valid scenario, `refusal` says why.
+    """
+
+    setting: tuple[VariedValue, ...]
     seed: int
     scenario: Mapping[str, Any] | None
     refusal: str = ""
 
     @cached_property
     def key(self) -> str:
-        """The same for any two points that must give the same result."""
-        identity = json.dumps(self.scenario or [self.setting, self.seed], sort_keys=True)
-        return hashlib.sha256(identity.encode()).hexdigest()[:20]
+        """The name of its stored result, shared by all points that have the same scenario."""
+        return scenario_key(self.scenario) if self.scenario else self.key_if_refused
+
+    @property
+    def key_if_refused(self) -> str:
+        """Its key in a version of ponemu that refuses its setting."""
+        return hash_key([self.setting, self.seed])
 
 
 def parse_variations(options: Sequence[str]) -> dict[str, list[Any]]:
-    """From options such as `olt.codes=16,32` and `plant.feeder_km=0:20:5`."""
+    """Returns each varied key's values, from options such as `olt.codes=16,32`."""
     variations: dict[str, list[Any]] = {}
     for option in options:
         key, _, text = (part.strip() for part in option.partition("="))
@@ -51,11 +58,13 @@ def parse_variations(options: Sequence[str]) -> dict[str, list[Any]]:
             raise InputError("--vary seed: use --seeds N, and --seed for the first of them")
         if key in variations:
             raise InputError(f"--vary {key}: given twice; list all its values at once")
-        variations[key] = list({shown(value): value for value in _values(key, text)}.values())
+        variations[key] = list(
+            {_as_table_value(value): value for value in _parse_values(key, text)}.values()
+        )
     return variations
 
 
-def shown(value: Any) -> Value:
+def _as_table_value(value: Any) -> VariedValue:
     is_plain = isinstance(value, str | int | float) and not isinstance(value, bool)
     return value if is_plain else json.dumps(value, ensure_ascii=False)
 
@@ -66,8 +75,11 @@ def plan_points(
     fixed: Mapping[str, Any],
     seeds: int,
     first_seed: int | None = None,
-) -> list[Point]:
-    """Every setting meets the same seeds, so that their differences are not those of chance."""
+) -> list[SweepPoint]:
+    """Returns a point for each setting and seed.
+
+    Every setting meets the same seeds, so that their differences are not those of chance.
+    """
     if both := variations.keys() & fixed.keys():
         raise InputError(f"{min(both)} is given with both --set and --vary")
     if (count := seeds * math.prod(map(len, variations.values()))) > MAX_POINTS:
@@ -78,7 +90,7 @@ def plan_points(
     ]
     first_seed = _first_valid_seed(source, fixed, settings, first_seed)
     return [
-        _point(source, fixed, setting, seed)
+        _plan_point(source, fixed, setting, seed)
         for setting in settings
         for seed in range(first_seed, first_seed + seeds)
     ]
@@ -93,32 +105,36 @@ def _first_valid_seed(
         try:
             return load_scenario(source, {**fixed, **setting}, seed=seed).seed
         except InputError as error:
-            refusals.append(_reworded(error, setting))
+            refusals.append(_blaming_vary(error, setting))
     raise InputError(refusals[0])
 
 
-def _point(source: str, fixed: Mapping[str, Any], setting: Mapping[str, Any], seed: int) -> Point:
-    values = tuple(map(shown, setting.values()))
+def _plan_point(
+    source: str, fixed: Mapping[str, Any], setting: Mapping[str, Any], seed: int
+) -> SweepPoint:
+    values = tuple(map(_as_table_value, setting.values()))
     try:
-        return Point(values, seed, load_scenario(source, {**fixed, **setting}, seed=seed).as_data())
+        return SweepPoint(
+            values, seed, load_scenario(source, {**fixed, **setting}, seed=seed).as_data()
+        )
     except InputError as error:
-        return Point(values, seed, None, _reworded(error, setting))
+        return SweepPoint(values, seed, None, _blaming_vary(error, setting))
 
 
-def _reworded(error: InputError, setting: Mapping[str, Any]) -> str:
+def _blaming_vary(error: InputError, setting: Mapping[str, Any]) -> str:
     message = str(error)
     for key in setting:
         message = message.replace(f"--set {key}:", f"--vary {key}:")
     return message
 
 
-def _values(key: str, text: str) -> list[Any]:
+def _parse_values(key: str, text: str) -> list[Any]:
     source = f"--vary {key}"
     # Parsed one by one, under their key, so that a name such as 007 stays text.
     values = [
         value
-        for item in _items(text)
-        for value in _range(source, item)
+        for item in _split_at_commas(text)
+        for value in _expand_range(source, item)
         or [parse_text(item, source, key=key.rpartition(".")[2], numbered=False)]
     ]
     if len(values) == 1 and isinstance(values[0], list):
@@ -128,7 +144,7 @@ def _values(key: str, text: str) -> list[Any]:
     return values
 
 
-def _items(text: str) -> list[str]:
+def _split_at_commas(text: str) -> list[str]:
     """Split at the commas that stand outside brackets and quotes."""
     items, depth = [""], 0
     for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.DOTALL):
@@ -140,7 +156,7 @@ def _items(text: str) -> list[str]:
     return [item.strip() for item in items if item.strip()]
 
 
-def _range(source: str, item: str) -> list[Any]:
+def _expand_range(source: str, item: str) -> list[Any]:
     """START:STOP[:STEP], with STOP included. Decimal steps land on 0.3, not beside it."""
     match = _RANGE.fullmatch(item)
     if match is None:

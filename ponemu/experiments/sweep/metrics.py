@@ -8,7 +8,7 @@ from typing import Literal, get_args, get_origin
 
 from ponemu.errors import InputError
 from ponemu.experiments.intervals import Estimate, mean, proportion
-from ponemu.experiments.sweep.grid import Point
+from ponemu.experiments.sweep.grid import SweepPoint
 from ponemu.results.model import Result
 from ponemu.scenario.metrics import Metric, find_metrics
 
@@ -35,16 +35,20 @@ _SIGNED = re.compile(r"(skew_ps|_db|_deg|offset_mhz|timing_ns|frequency_mhz)\b")
 
 @dataclass(frozen=True)
 class SweepMetric:
-    """`PATH` is the mean of a run's values there; `PATH=TEXT` is the share that equal the text."""
+    """A number that a sweep takes from each run's result.
+
+    `PATH` is the mean of the run's values there; `PATH=TEXT` is the share that equal the text.
+    """
 
     name: str
 
     @property
     def is_share(self) -> bool:
+        """Whether it is a share between 0 and 1, and not a mean."""
         return self.name == PASSED or "=" in self.name
 
     def check(self, networks: Collection[Collection[str]]) -> None:
-        """It must name numbers in at least one of the networks, each given by its ONUs' names."""
+        """Raises InputError unless it names numbers in some network, given as its ONUs' names."""
         if self.name == PASSED:
             return
         places, mistake = [], ""
@@ -59,20 +63,20 @@ class SweepMetric:
             raise InputError(f"--metric {self.name}: {mistake}")
 
     def value_in(self, result: Result) -> float | None:
-        """One number a run, since the ONUs of one run are not independent trials."""
+        """Returns one number for a run, since its ONUs are not independent trials."""
         if self.name == PASSED:
             return float(result["status"] == PASSED)
         try:
-            places = find_metrics(self._path, result["onus"])
-        except ValueError:
-            return None  # an ONU that only other points have
-        values = [place.value_in(result) for place in places]
+            values = [place.value_in(result) for place in find_metrics(self._path, result["onus"])]
+        except (ValueError, KeyError):
+            return None  # an ONU that only other points have, or a field of a later version
         if self.is_share:
             return statistics.fmean(str(value) == self._wanted for value in values)
         measured = [value for value in values if value is not None]
         return statistics.fmean(measured) if measured else None
 
     def estimate(self, values: Sequence[float]) -> Estimate | None:
+        """Returns the mean of the runs' values, with its 95 % interval."""
         if self.is_share:  # Wilson's interval is on the safe side for shares between 0 and 1 too
             return proportion(sum(values), len(values))
         found = mean(values)
@@ -100,8 +104,8 @@ class SweepMetric:
         return ""
 
 
-def choose_metrics(names: Sequence[str], points: Sequence[Point]) -> list[SweepMetric]:
-    """Checks the user's metrics before anything runs."""
+def choose_metrics(names: Sequence[str], points: Sequence[SweepPoint]) -> list[SweepMetric]:
+    """Returns the named metrics, checked before anything runs, or else the default ones."""
     scenarios = (point.scenario for point in points if point.scenario)
     networks = {tuple(onu["name"] for onu in scenario["onus"]) for scenario in scenarios}
     for name in names:

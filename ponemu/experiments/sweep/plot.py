@@ -10,16 +10,16 @@ from matplotlib.axes import Axes
 
 from ponemu.experiments.figures import COLOURS, draw_curve, literal, panels, saved_figure
 from ponemu.experiments.intervals import Estimate
-from ponemu.experiments.sweep.grid import Value
+from ponemu.experiments.sweep.grid import VariedValue
 from ponemu.experiments.sweep.metrics import SweepMetric
-from ponemu.experiments.sweep.summary import Summary
+from ponemu.experiments.sweep.summary import SweepSummary
 
 _MARKERS = "ox^+s"
 _MOST_IN_LEGEND = 24
 
 
-def plot_sweep(path: Path, title: str, summary: Summary) -> None:
-    """The other varied keys give a curve for each of their combinations."""
+def plot_sweep(path: Path, title: str, summary: SweepSummary) -> None:
+    """Draws a panel for each metric, with a curve for each combination of the other varied keys."""
     metrics = summary.measured_metrics()
     with saved_figure(path, title) as figure:
         if not metrics:
@@ -35,11 +35,11 @@ def plot_sweep(path: Path, title: str, summary: Summary) -> None:
             figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=columns)
 
 
-def _draw_panel(axes: Axes, summary: Summary, metric: SweepMetric) -> None:
+def _draw_panel(axes: Axes, summary: SweepSummary, metric: SweepMetric) -> None:
     across = [setting[0] if setting else "all runs" for setting in summary.settings]
     if any(isinstance(value, str) for value in across):
         across = [textwrap.fill(str(value), 16) for value in across]
-    curves: dict[str, list[tuple[Value, Estimate]]] = {}
+    curves: dict[str, list[tuple[VariedValue, Estimate]]] = {}
     for at, setting in zip(across, summary.settings, strict=True):
         others = zip(summary.keys[1:], setting[1:], strict=True)
         curve = curves.setdefault(", ".join(f"{key} = {value}" for key, value in others), [])

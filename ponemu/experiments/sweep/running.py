@@ -7,26 +7,32 @@ from typing import Any
 
 from ponemu.experiments.parallel import Executor, Failure
 from ponemu.experiments.parallel.progress import show_progress
-from ponemu.experiments.sweep.grid import Point
+from ponemu.experiments.sweep.grid import SweepPoint
 from ponemu.experiments.sweep.metrics import SweepMetric
 from ponemu.experiments.sweep.plot import plot_sweep
 from ponemu.experiments.sweep.store import PLOT, RUNS, SUMMARY, SweepStore
-from ponemu.experiments.sweep.summary import Run, Summary
+from ponemu.experiments.sweep.summary import PointOutcome, SweepSummary
 from ponemu.experiments.tables import write_csv
 from ponemu.scripting.running import run_scenario
 
 
 def run_points(
-    points: Sequence[Point], metrics: Sequence[SweepMetric], store: SweepStore, executor: Executor
-) -> list[Run]:
-    """A run for each point, in order. An error is not stored, so a resumed sweep retries it."""
-    runs: dict[int, Run] = {}
+    points: Sequence[SweepPoint],
+    metrics: Sequence[SweepMetric],
+    store: SweepStore,
+    executor: Executor,
+) -> list[PointOutcome]:
+    """Runs the points that the store lacks, and returns the outcomes of all, in order.
+
+    An error is not stored, so a resumed sweep retries it.
+    """
+    runs: dict[int, PointOutcome] = {}
     waiting: dict[int, Mapping[str, Any]] = {}
     for index, point in enumerate(points):
         if point.scenario is None:
-            runs[index] = Run.error(point, point.refusal)
+            runs[index] = PointOutcome.error(point, point.refusal)
         elif stored := store.load(point):
-            runs[index] = Run.of(point, stored, metrics)
+            runs[index] = PointOutcome.from_result(point, *stored, metrics)
         else:
             waiting[index] = point.scenario
     if resumed := sum(run.point.scenario is not None for run in runs.values()):
@@ -36,15 +42,18 @@ def run_points(
         for task, outcome in executor.map(run_scenario, list(waiting.values())):
             index = indices[task]
             if isinstance(outcome, Failure):
-                runs[index] = Run.error(points[index], outcome.reason)
+                runs[index] = PointOutcome.error(points[index], outcome.reason)
             else:
                 store.save(points[index], outcome)
-                runs[index] = Run.of(points[index], outcome, metrics)
+                runs[index] = PointOutcome.from_result(
+                    points[index], outcome, store.version, metrics
+                )
             advance()
     return [runs[index] for index in range(len(points))]
 
 
-def write_summary(folder: Path, title: str, summary: Summary) -> None:
+def write_summary(folder: Path, title: str, summary: SweepSummary) -> None:
+    """Writes a sweep's two tables and its plot."""
     write_csv(folder / RUNS, summary.run_records())
-    write_csv(folder / SUMMARY, summary.records())
+    write_csv(folder / SUMMARY, summary.setting_records())
     plot_sweep(folder / PLOT, title, summary)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ponemu.errors import InputError
-from ponemu.experiments.sweep.grid import Point
+from ponemu.experiments.sweep.grid import SweepPoint
 from ponemu.outputs import prepare_output_folder
 from ponemu.results.folder import write_json
 from ponemu.results.model import Result
@@ -16,23 +16,30 @@ SWEEP_FORMAT = 1
 MANIFEST, SUMMARY, RUNS, PLOT = "sweep.json", "sweep.csv", "runs.csv", "sweep.png"
 
 _POINTS = "points"
+_UNSTAMPED_VERSION = "0.1.0"
+"""The only release that saved points without its version."""
 _OWN_FILES = (MANIFEST, SUMMARY, RUNS, PLOT, f"{_POINTS}/{'[0-9a-f]' * 20}.json")
 
 
 class SweepStore:
-    """Takes up the sweep in `folder` if these points include all of its; or else starts one."""
+    """A sweep's folder. A sweep in it is resumed if the given points include all of its own."""
 
     def __init__(
-        self, folder: Path | None, keys: Sequence[str], points: Sequence[Point], overwrite: bool
+        self,
+        folder: Path | None,
+        keys: Sequence[str],
+        points: Sequence[SweepPoint],
+        overwrite: bool,
     ) -> None:
+        self.version = version("ponemu")
         manifest = {
             "format": SWEEP_FORMAT,
-            "ponemu": version("ponemu"),
+            "ponemu": self.version,
             "vary": list(keys),
             "points": [{"key": p.key, "values": p.setting, "seed": p.seed} for p in points],
         }
         if folder is not None and not overwrite and (folder / MANIFEST).is_file():
-            if obstacle := _obstacle(_read_json(folder / MANIFEST), manifest):
+            if obstacle := _why_not_resumable(_read_json(folder / MANIFEST), points):
                 raise InputError(
                     f"{folder} holds a sweep that {obstacle}. "
                     "Name another folder with --out, or add --overwrite to replace it."
@@ -44,28 +51,29 @@ class SweepStore:
         self.folder = folder
         write_json(folder / MANIFEST, manifest)
 
-    def save(self, point: Point, result: Result) -> None:
-        write_json(self._path(point), result)
+    def save(self, point: SweepPoint, result: Result) -> None:
+        """Writes a point's result, with the version of ponemu that ran it."""
+        write_json(self._path(point), {**result, "ponemu_version": self.version})
 
-    def load(self, point: Point) -> Result | None:
-        """None also for a damaged file, so that its point runs again."""
-        result: Result | None = _read_json(self._path(point))
-        return result if isinstance(result, dict) and "status" in result else None
+    def load(self, point: SweepPoint) -> tuple[Result, str] | None:
+        """Returns a point's result and version, or None if its file is missing or damaged."""
+        stored: Any = _read_json(self._path(point))
+        is_whole = isinstance(stored, dict) and "status" in stored
+        return (stored, str(stored.get("ponemu_version", _UNSTAMPED_VERSION))) if is_whole else None
 
-    def _path(self, point: Point) -> Path:
+    def _path(self, point: SweepPoint) -> Path:
         return self.folder / _POINTS / f"{point.key}.json"
 
 
-def _obstacle(stored: Any, wanted: dict[str, Any]) -> str:
+def _why_not_resumable(stored: Any, points: Sequence[SweepPoint]) -> str:
     """Why the stored sweep cannot be continued, if so."""
     try:
         if stored["format"] != SWEEP_FORMAT:
             return f"has format {stored['format']}, while this ponemu reads {SWEEP_FORMAT}"
-        if stored["ponemu"] != wanted["ponemu"]:
-            return f"ponemu {stored['ponemu']} ran, whose results may differ from this version's"
-        before, now = ({point["key"] for point in one["points"]} for one in (stored, wanted))
+        before = {point["key"] for point in stored["points"]}
     except (KeyError, TypeError):
         return f"has a damaged {MANIFEST}"
+    now = {key for point in points for key in (point.key, point.key_if_refused)}
     return "" if before <= now else "has another scenario, or values or seeds that this one lacks"
 
 

@@ -5,55 +5,62 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ponemu.experiments.intervals import Estimate, format_entry
-from ponemu.experiments.sweep.grid import Point, Value
+from ponemu.experiments.sweep.grid import SweepPoint, VariedValue
 from ponemu.experiments.sweep.metrics import SweepMetric
 from ponemu.experiments.tables import Cell, markdown_table
 from ponemu.results.model import Result
 
 
 @dataclass(frozen=True)
-class Run:
-    """What the tables need of one point."""
+class PointOutcome:
+    """What became of one point, as far as the tables show it."""
 
-    point: Point
+    point: SweepPoint
     status: str
     reason: str
     trace_digest: str = ""
+    ponemu_version: str = ""
     values: Mapping[SweepMetric, float | None] | None = None
     """None unless it ran to its end."""
 
     @classmethod
-    def error(cls, point: Point, reason: str) -> "Run":
-        """A point that gave no result. The others have passed or failed."""
+    def error(cls, point: SweepPoint, reason: str) -> "PointOutcome":
+        """Returns the outcome of a point that gave no result, and so neither passed nor failed."""
         return cls(point, "error", reason)
 
     @classmethod
-    def of(cls, point: Point, result: Result, metrics: Sequence[SweepMetric]) -> "Run":
+    def from_result(
+        cls, point: SweepPoint, result: Result, version: str, metrics: Sequence[SweepMetric]
+    ) -> "PointOutcome":
+        """Returns the outcome of a point that the given version of ponemu ran to its end."""
         unmet = [one["metric"] for one in result["expectations"] if not one["passed"]]
         reason = result["reason"] or (f"not as expected: {', '.join(unmet)}" if unmet else "")
         values = {metric: metric.value_in(result) for metric in metrics}
-        return cls(point, result["status"], reason, result["trace_digest"], values)
+        return cls(point, result["status"], reason, result["trace_digest"], version, values)
 
 
-class Summary:
-    """The runs of each setting, in the order planned."""
+class SweepSummary:
+    """A sweep's outcomes, grouped by setting in the order planned, and the tables made of them."""
 
     def __init__(
-        self, keys: Sequence[str], metrics: Sequence[SweepMetric], runs: Sequence[Run]
+        self, keys: Sequence[str], metrics: Sequence[SweepMetric], runs: Sequence[PointOutcome]
     ) -> None:
         self.keys, self.metrics, self.runs = keys, metrics, runs
-        self.settings: dict[tuple[Value, ...], list[Run]] = {}
+        self.settings: dict[tuple[VariedValue, ...], list[PointOutcome]] = {}
         for run in runs:
             self.settings.setdefault(run.point.setting, []).append(run)
 
-    def estimate(self, setting: tuple[Value, ...], metric: SweepMetric) -> Estimate | None:
+    def estimate(self, setting: tuple[VariedValue, ...], metric: SweepMetric) -> Estimate | None:
+        """Returns a metric's mean over those runs of a setting that measured it."""
         values = (run.values[metric] for run in self.settings[setting] if run.values)
         return metric.estimate([value for value in values if value is not None])
 
     def measured_metrics(self) -> list[SweepMetric]:
+        """Returns the metrics that at least one run measured."""
         return [m for m in self.metrics if any(self.estimate(s, m) for s in self.settings)]
 
     def run_records(self) -> list[dict[str, Cell]]:
+        """Returns the rows of runs.csv, one for each point."""
         return [
             {
                 **dict(zip(self.keys, run.point.setting, strict=True)),
@@ -62,15 +69,17 @@ class Summary:
                 "reason": run.reason,
                 "trace_digest": run.trace_digest,
                 **{self._heading(m): (run.values or {}).get(m) for m in self.metrics},
+                "ponemu_version": run.ponemu_version,
             }
             for run in self.runs
         ]
 
-    def records(self) -> list[dict[str, Cell]]:
+    def setting_records(self) -> list[dict[str, Cell]]:
+        """Returns the rows of sweep.csv, one for each setting and metric."""
         return [self._record(s, metric) for s in self.settings for metric in self.metrics]
 
     def as_text(self) -> str:
-        """For the terminal: a table of the measured metrics, then what went wrong how often."""
+        """Returns a table of the measured metrics, then what went wrong how often."""
         rows = [row for metric in self.measured_metrics() for row in self._text_rows(metric)]
         headings = ["Metric", *self.keys, "Mean [95 % interval] n=seeds"]
         columns = {heading: [row[at] for row in rows] for at, heading in enumerate(headings)}
@@ -93,7 +102,7 @@ class Summary:
         is_taken = metric.name in (*self.keys, "seed", "trace_digest")
         return f"result.{metric.name}" if is_taken else metric.name
 
-    def _record(self, setting: tuple[Value, ...], metric: SweepMetric) -> dict[str, Cell]:
+    def _record(self, setting: tuple[VariedValue, ...], metric: SweepMetric) -> dict[str, Cell]:
         estimate, runs = self.estimate(setting, metric), self.settings[setting]
         low, high = (estimate and estimate.interval) or (None, None)
         errors = [run.reason for run in runs if run.values is None]

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 from ponemu.cli.app import build_app
 from ponemu.experiments.parallel import Failure
+from ponemu.scenario import load_scenario
 from ponemu.scripting.running import run_scenario
 from tests.ponemu.experiments.parallel.cluster import dask_cluster, wait_until
 
@@ -115,7 +116,6 @@ def test_a_sweep_can_be_extended_and_a_crash_is_retried(copy, monkeypatch):
         (("--seeds", "1"), {}, "seeds that this one lacks"),
         (("--set", "plant.split=32"), {}, "another scenario"),
         ((), {"format": 2}, "has format 2"),
-        ((), {"ponemu": "0.0.1"}, "ponemu 0.0.1"),
         ((), {"points": 3}, "damaged"),
     ],
 )
@@ -127,6 +127,53 @@ def test_another_sweep_is_left_alone(options, manifest, cause, copy):
     assert outcome.exit_code == 2
     assert cause in outcome.stderr
     assert (path.read_text(), saved(copy)) == before
+
+
+def rewrite_points(folder, change):
+    for path in saved(folder):
+        result = json.loads(path.read_text())
+        change(result)
+        path.write_text(json.dumps(result))
+
+
+def test_a_later_version_keeps_the_points_and_warns_once_it_adds_its_own(copy, monkeypatch):
+    rewrite_points(copy, lambda result: result.pop("ponemu_version"))  # as 0.1.0 saved them
+    before = saved(copy)
+    monkeypatch.setattr("ponemu.experiments.sweep.store.version", lambda _: "7.0.0")
+    assert "warning" not in sweep(copy, *GRID).stderr
+    assert saved(copy) == before
+    for _ in range(2):
+        outcome = sweep(copy, *GRID, "--seeds", "3")
+        assert "mix points of ponemu 0.1.0 and 7.0.0" in outcome.stderr
+        versions = [run["ponemu_version"] for run in rows(copy, "runs.csv")]
+        assert versions == ["0.1.0", "0.1.0", "7.0.0", "", "", "", "0.1.0", "0.1.0", "7.0.0"]
+    assert before.items() <= saved(copy).items()
+
+
+def test_a_metric_that_an_older_point_lacks_is_an_empty_cell(copy):
+    def make_older(result):
+        if result["seed"] == 0:
+            del result["collisions"], result["onus"]["home"]["residual"]
+
+    rewrite_points(copy, make_older)
+    sweep(copy, *GRID, "--metric", "collisions=0")
+    older, newer = rows(copy, "runs.csv")[:2]
+    assert (older["passed"], older[ERROR], older["collisions=0"]) == ("1.0", "", "")
+    assert newer["collisions=0"] == "1.0"
+    assert [row["n"] for row in rows(copy, "sweep.csv")[:3]] == ["2", "1", "1"]
+
+
+def test_a_setting_that_was_refused_runs_once_it_is_valid(tmp_path, monkeypatch):
+    def stricter(source, overrides, seed):
+        return load_scenario(source, {DROP: -1} if overrides[DROP] == 3 else overrides, seed=seed)
+
+    grid = ("--vary", f"{DROP}=2,3", "--seeds", "1", "--metric", "passed")
+    with monkeypatch.context() as earlier:
+        earlier.setattr("ponemu.experiments.sweep.grid.load_scenario", stricter)
+        assert sweep(tmp_path, *grid).exit_code == 1
+    outcome = sweep(tmp_path, *grid)
+    assert outcome.exit_code == 0
+    assert "Resuming: 1 of 2" in outcome.stderr
 
 
 def test_overwrite_replaces_only_the_sweeps_own_files(copy):
