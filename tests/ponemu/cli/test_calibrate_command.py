@@ -91,7 +91,7 @@ def test_a_capture_centred_on_the_laser_is_understood(tmp_path):
 
 def test_at_zero_offset_the_receiver_is_null_and_a_warning_says_why(tmp_path):
     bench = Bench(offset_hz=0.0, rx=random_iq(np.random.default_rng(2)))
-    path = saved(tmp_path, bench.leaf(bench.tones())[0].samples)
+    path = saved(tmp_path, bench.at_onu(bench.tones())[0].samples)
     found = found_in(path, "--rate-gsps", 16)
     assert found["rx"]["skew_ps"] == [None, None]
     assert "detune the oscillator" in found["warnings"][0]

@@ -24,7 +24,7 @@ def test_the_network_recovers_unharmed():
 
 
 def test_an_id_counts_as_shared_only_while_both_hold_it():
-    watch = faults.IdWatch()
+    watch = faults.OnuIdMonitor()
     for node, onu_id in [("a", 1), ("a", None), ("b", 1), ("c", 2)]:
         watch.on_event(Record.of(0, node, "state", {"onu_id": onu_id}))
     assert watch.shared_ids == 0
