@@ -26,6 +26,9 @@ from phy.modem.coding import encode_codeword
 from phy.node import PROCESSING_LATENCY_PS, Action, Command, Input, Label, Packet
 from phy.units import MS, NS
 
+CONTROL_HEADER_SHARE, DATA_HEADER_SHARE = 1 / 2, 7 / 8
+"""How full the header may be after joining and releasing, and then after the data grants."""
+
 
 class Olt:
     """The optical line terminal. A `detector` takes the place of the one that `config` names."""
@@ -38,13 +41,13 @@ class Olt:
         discovery = OverlayDiscovery if config.activation == "overlay" else QuietWindowDiscovery
         self._discovery = discovery(context, transceiver, onus)
         self._surveys = DownstreamCalibration(context, transceiver, onus)
-        bursts = Bursts(context, transceiver, onus, self._surveys)
+        self._rogues = RogueDetector(context, transceiver, onus)
+        bursts = Bursts(context, transceiver, onus, self._surveys, self._rogues)
         tfits = TfitReceiver(context, transceiver)
         self._activation = ActivationManager(context, onus, bursts, tfits)
-        self._dba = Dba(context, onus, bursts)
+        self._dba = Dba(context, transceiver, onus, bursts)
         self._codes = CodeAllocator(context, onus)
         self._payloads = PayloadSender(context, transceiver, self._surveys, self._codes)
-        self._rogues = RogueDetector(context, transceiver, onus)
         self._idle = IdleScheduler(context.reach.exchange_frames)
         self._slots = SlotAllocator()
         poll_frames = round(config.idle_poll_ms * MS) // FRAME_PS
@@ -93,13 +96,17 @@ class Olt:
         return int(min(self._longest_gap_frames, self._dba.longest_rest_ps() / FRAME_PS))
 
     def _fill(self, frame: FrameBuilder) -> None:
-        """Fill it in order of precedence: traffic before joining, unless a quiet window is due."""
+        """Fill it in order of precedence, so that neither data nor joining can starve the other."""
+        frame.header_share = CONTROL_HEADER_SHARE
         self._onus.plan(frame)
         self._discovery.plan(frame)
+        self._activation.plan_before_data(frame)
+        self._rogues.keep_dark(frame)
+        frame.header_share = DATA_HEADER_SHARE
         self._dba.plan(frame)
-        self._activation.plan(frame)
-        self._dba.plan_backlogs(frame)
-        self._rogues.plan(frame)
+        self._activation.plan_after_data(frame)
+        self._rogues.watch(frame)
+        frame.header_share = 1.0
         self._surveys.plan(frame)
         self._payloads.plan(frame)
 

@@ -34,7 +34,11 @@ class Contention:
     ) -> RegistrationAttempt | None:
         """Begin an attempt in this header's window, unless the ONU is waiting or backing off."""
         if self._awaiting_answer and self.attempt is not None:
-            if not self.attempt.window <= parameters.answered_window < NO_WINDOW:
+            is_answered = self.attempt.window <= parameters.answered_window < NO_WINDOW
+            if (
+                not is_answered
+                and 0 <= parameters.frame - self.attempt.window <= parameters.to1_frames
+            ):
                 return None
             self.back_off(parameters)
         if self._windows_to_skip:

@@ -127,20 +127,20 @@ class Onu:
             self._grants.contention.back_off(parameters)
         self._fire(Cause.HEADER_HEARD)
 
-        # The acknowledgment needs the ONU-ID and this header's grant, so leaving comes last.
-        leaving = [cause for data in frame.header.ploams if (cause := self._read(data, parameters))]
-        if leaving:
+        # The acknowledgment needs the ONU-ID and this header's grant, so orders come last.
+        orders = [cause for data in frame.header.ploams if (cause := self._read(data, parameters))]
+        if orders:
             self._grants.replies = [messages.Acknowledgment()]
         self._receiver.length_km = self._transmitter.length_km(frame)
         self._grants.handle_all(frame, self.state)
         self._sync.subcarrier = self._transmitter.settings.downstream_subcarrier
-        for cause in leaving:
+        for cause in orders:
             self._fire(cause)
         if self._rogue and self.state is not State.STOPPED:
             self._grants.send_rogue_bursts(frame)
 
     def _read(self, data: bytes, parameters: FrameParameters) -> Cause | None:
-        """Act on one message. If it tells the ONU to leave, return that cause instead."""
+        """Act on one message. If it is an order to leave, stop or start, return that instead."""
         if addressee(data) not in (BROADCAST_ID, self._transmitter.onu_id):
             return None
         ploam = Ploam.unpack(data, self._key, PloamDirection.DOWNSTREAM)
@@ -156,9 +156,7 @@ class Onu:
                 return Cause.DEACTIVATED
             case messages.DisableSerialNumber(disable):
                 self._disabled = disable == messages.DisableSerialNumber.DISABLE
-                if self._disabled:
-                    return Cause.DISABLED
-                self._fire(Cause.ENABLED)
+                return Cause.DISABLED if self._disabled else Cause.ENABLED
             case messages.RequestService():
                 self._report_service()
             case messages.CodeWeights():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from mac.dispatcher import Dispatcher
 from mac.header import FrameHeader
 from mac.profiles import LineProfile
-from mac.timing import FRAME_PS, STAGGER_PS
+from mac.timing import FRAME_PS, LOST_SYNC_HEADERS, STAGGER_PS
 from onu.receiver import Receiver
 from phy.block import Block
 from phy.fibre import walk_off_ps
@@ -91,9 +91,19 @@ class HeaderSync:
 
         def overdue() -> None:
             self._missed += 1
+            if self._missed == 1:
+                home_ps = overdue_ps + (LOST_SYNC_HEADERS - 1) * FRAME_PS
+                self._dispatcher.set_timer("home", home_ps, self._listen_at_home)
             self._on_silence(self._missed)
             if self.subcarrier != self._receiver.subcarrier:
                 self.search()
             self._await_header(overdue_ps + longest_gap_ps, longest_gap_ps)
 
         self._dispatcher.set_timer("overdue", overdue_ps, overdue)
+
+    def _listen_at_home(self) -> None:
+        """Leave a silent subcarrier: an OLT that has given this ONU up lights only the home one."""
+        home = self._profile.downstream.home
+        if self._missed and self._receiver.subcarrier != home:
+            self.subcarrier = home
+            self.search()

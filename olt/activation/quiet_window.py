@@ -111,9 +111,10 @@ class QuietWindowDiscovery(Discovery):
         random_ps = RANDOM_DELAY_PS if kind is GrantKind.QUIET_WINDOW else 0
         tail_ps = max(TAIL_PS, self._modem.duration_ps(symbols) + US)
         duration_ps = -(-(reach.spread_ps + random_ps + tail_ps) // US) * US
-        slot = frame.reserve(self._plan.outward, duration_ps, latest_ps=frame.upstream_end_ps)
+        slot = frame.find_slot(self._plan.outward, duration_ps)
         if slot is None:
             return False
+        frame.reserve(slot)
         start_ps, self._quiet_until_ps = slot.start_ps, slot.end_ps
         asked_ps = start_ps - reach.shortest_round_trip_ps
         offset_ps = asked_ps - frame.start_ps - RESPONSE_PS

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mac.header import GrantKind
-from mac.timing import CAPTURE_MARGIN_PS
+from mac.timing import GUARD_PS
 from olt.context import OltContext
 from olt.frame.builder import FrameBuilder, Slot
 from olt.onus.calibration import TfitRequest
+from olt.onus.context import OnuContext
 from olt.onus.states import ServingEvent, ServingState
 from olt.transceiver import Transceiver
 from olt.upstream.bursts import BurstGrant
@@ -17,10 +18,9 @@ from phy.iq.model import iq_fields
 from phy.node import Band
 
 
-class TfitGrant(NamedTuple):
-    """A TFIT that is due, and the control burst before it."""
+class PlannedTfit(NamedTuple):
+    """A TFIT for which a slot has been found."""
 
-    control: BurstGrant
     request: TfitRequest
     tfit: Tfit
     slot: Slot
@@ -32,47 +32,51 @@ class TfitReceiver:
     def __init__(self, context: OltContext, transceiver: Transceiver) -> None:
         self._context, self._transceiver = context, transceiver
 
-    def grant(self, frame: FrameBuilder, control: BurstGrant, ask: TfitRequest) -> TfitGrant | None:
-        """Grant a TFIT after a control burst, or return None if the frame has no time left."""
-        onu, plan = control.onu, self._context.profile.upstream
-        blocks = blocks_for_snr(onu.link_control.expected_snr_db)
-        tfit = plan.tfit(ask.subcarrier, blocks, ask.comb)
-        earliest_ps = control.slot.end_ps + 2 * CAPTURE_MARGIN_PS
-        slot = frame.reserve(plan.pair(ask.subcarrier), tfit.duration_ps, earliest_ps)
-        if slot is None:
-            return None
-        frame.grant_slot(slot, onu.alloc_id, GrantKind.TFIT, onu.serial, blocks, ask.comb)
-        return TfitGrant(control, ask, tfit, slot)
+    def find_slot(
+        self, frame: FrameBuilder, onu: OnuContext, ask: TfitRequest, after_ps: int, end_by_ps: int
+    ) -> PlannedTfit | None:
+        """Find room for a TFIT that is long enough for the ONU's SNR, after its control burst."""
+        plan = self._context.profile.upstream
+        tfit = plan.tfit(ask.subcarrier, blocks_for_snr(onu.link_control.expected_snr_db), ask.comb)
+        earliest_ps = after_ps + GUARD_PS
+        slot = frame.find_slot(plan.pair(ask.subcarrier), tfit.duration_ps, earliest_ps, end_by_ps)
+        return None if slot is None else PlannedTfit(ask, tfit, slot)
 
-    def receive(self, grant: TfitGrant, then: Callable[[ServingEvent], object]) -> None:
-        """Listen to a granted TFIT. Once its time is past, `then` is told what came of it."""
-        onu, tfit = grant.control.onu, grant.tfit
+    def grant(
+        self,
+        frame: FrameBuilder,
+        planned: PlannedTfit,
+        control: BurstGrant,
+        then: Callable[[ServingEvent], object],
+    ) -> None:
+        """Grant a TFIT and listen to it. Once its time is past, `then` is told what came of it."""
+        onu, (request, tfit, slot) = control.onu, planned
         settings = onu.settings.current
 
         def hear(bands: tuple[Block, ...]) -> None:
             # Only the control burst's echo shows which pre-compensation the tones had.
-            if grant.control.sent_with is not settings:
-                then(ServingEvent.BURST_MISSED)
-            elif onu.state is ServingState.AWAITING_TFIT and self._measure(grant, bands):
+            is_usable = control.sent_with is settings and onu.state is ServingState.AWAITING_TFIT
+            if is_usable and self._measure(onu, planned, bands):
                 then(ServingEvent.ANSWERED)
             else:
-                then(ServingEvent.UNANSWERED)
+                then(ServingEvent.UNANSWERED if control.is_heard else ServingEvent.BURST_MISSED)
 
+        frame.grant_slot(slot, onu.alloc_id, GrantKind.TFIT, onu.serial, tfit.blocks, request.comb)
         bands = tuple(Band(side * tfit.subcarrier_hz, tfit.rate_hz) for side in (1, -1))
-        self._transceiver.capture("tfit", grant.slot, bands, hear)
+        self._transceiver.capture("tfit", slot, bands, hear)
 
-    def _measure(self, grant: TfitGrant, bands: tuple[Block, ...]) -> bool:
-        onu, settings = grant.control.onu, grant.control.onu.settings.current
+    def _measure(self, onu: OnuContext, planned: PlannedTfit, bands: tuple[Block, ...]) -> bool:
+        settings = onu.settings.current
         found = measure_tfit(
             bands,
-            grant.tfit,
+            planned.tfit,
             method=self._context.config.iq_estimator,
             offset_hz=onu.link_control.offset.value + settings.laser_hz,
             length_km=onu.link_control.length_km,
         )
         if found is None or onu.calibration is None:
             return False
-        onu.calibration.add(grant.request, found, settings.iq)
+        onu.calibration.add(planned.request, found, settings.iq)
         if found.rx is not None:
             self._transceiver.receiver_iq.add(found.rx, source=onu.onu_id)
             self._transceiver.log_calibration()
@@ -82,9 +86,9 @@ class TfitReceiver:
             serial=onu.serial,
             onu_id=onu.onu_id,
             tx_iq=iq_fields(onu.settings.current.flat_iq),
-            subcarrier=grant.request.subcarrier,
-            blocks=grant.tfit.blocks,
-            comb=grant.tfit.comb,
+            subcarrier=planned.request.subcarrier,
+            blocks=planned.tfit.blocks,
+            comb=planned.tfit.comb,
             measured_image_db=found.image_db,
         )
         return True

@@ -22,12 +22,14 @@ DOWNSTREAM_END_PS = FRAME_PS - 2 * US
 
 @dataclass
 class Slot:
-    """A reserved stretch of upstream time, as it arrives at the OLT."""
+    """A stretch of upstream time, as it arrives at the OLT."""
 
     subcarrier: int | None
     """None stands for the registration band."""
     start_ps: int
     duration_ps: int
+    reserves: tuple[int, ...] = ()
+    """The subcarriers that nobody else may use meanwhile."""
     grant: int = 0
     """The number of its grant, once it is in the header."""
 
@@ -50,12 +52,19 @@ class FrameBuilder:
         self.upstream_end_ps = self.upstream_start_ps + FRAME_PS
         self.grants: list[Grant] = []
         self.ploams: list[bytes] = []
+        self.header_share = 1.0
+        """How much of the header may be filled for now. The rest is kept for what comes later."""
+
+    @property
+    def free_header_bytes(self) -> int:
+        """What is left of the header's present share."""
+        used = FIXED_BYTES + len(self.grants) * GRANT_BYTES + len(self.ploams) * PLOAM_BYTES
+        return int(self.header_share * MAX_HEADER_BYTES) - used
 
     @property
     def has_room(self) -> bool:
         """Whether the header can take one more piece of business with one ONU."""
-        used = FIXED_BYTES + len(self.grants) * GRANT_BYTES + len(self.ploams) * PLOAM_BYTES
-        return used + ONE_ONU_BYTES <= MAX_HEADER_BYTES
+        return self.free_header_bytes >= ONE_ONU_BYTES
 
     def add_ploam(self, message: Message, onu_id: int = BROADCAST_ID, sequence: int = 0) -> None:
         """Add a PLOAM message to the header, and log it."""
@@ -86,6 +95,7 @@ class FrameBuilder:
         form: int = 0,
     ) -> None:
         """Grant a slot, and log the intended arrival, which scoring holds against the truth."""
+        self.reserve(slot)
         offset_ps = slot.start_ps - self.upstream_start_ps
         slot.grant = self.add_grant(alloc_id, kind, offset_ps, slot.subcarrier or 0, size, form)
         self._context.dispatcher.log(
@@ -98,29 +108,41 @@ class FrameBuilder:
             duration_ps=slot.duration_ps,
         )
 
-    def reserve(
+    def find_slot(
         self,
         subcarriers: tuple[int, ...],
         duration_ps: int,
         earliest_ps: int = 0,
-        latest_ps: int | None = None,
+        end_by_ps: int | None = None,
     ) -> Slot | None:
-        """Find a slot on the first of these subcarriers, during which the others stay dark too.
+        """Find a slot on the first of these subcarriers, during which the others are dark too.
 
-        Unless `latest_ps` bounds its start, it ends within this frame.
+        It begins within this frame, and may end in a later one unless `end_by_ps` forbids that.
         """
-        if latest_ps is None:
-            latest_ps = self.upstream_end_ps - duration_ps
-        start_ps = self.upstream_slots.reserve(
+        latest_ps = self.upstream_end_ps - 1
+        start_ps = self.upstream_slots.find(
             subcarriers,
             max(earliest_ps, self.upstream_start_ps),
-            min(latest_ps, self.upstream_end_ps - 1),
+            latest_ps if end_by_ps is None else min(end_by_ps - duration_ps, latest_ps),
             duration_ps,
             self._context.profile.upstream_modem.grid_ps,
         )
-        return None if start_ps is None else Slot(subcarriers[0], start_ps, duration_ps)
+        if start_ps is None:
+            return None
+        return Slot(subcarriers[0], start_ps, duration_ps, subcarriers)
+
+    def reserve(self, slot: Slot) -> None:
+        """Keep a slot's subcarriers free of other grants."""
+        self.upstream_slots.take(slot.reserves, slot.start_ps, slot.duration_ps)
+
+    def free_from_ps(self, subcarriers: tuple[int, ...]) -> int:
+        """Return the time from which nothing is reserved on these subcarriers yet."""
+        return max(self.upstream_slots.last_end_ps(subcarriers), self.upstream_start_ps)
 
     def reserve_downstream(self, subcarriers: tuple[int, ...], duration_ps: int) -> int | None:
-        """Find downstream time on these subcarriers, and return its offset into the frame."""
+        """Take downstream time on these subcarriers, and return its offset into the frame."""
         span_ps = DOWNSTREAM_START_PS, DOWNSTREAM_END_PS - duration_ps
-        return self._downstream_slots.reserve(subcarriers, *span_ps, duration_ps, NS)
+        start_ps = self._downstream_slots.find(subcarriers, *span_ps, duration_ps, NS)
+        if start_ps is not None:
+            self._downstream_slots.take(subcarriers, start_ps, duration_ps)
+        return start_ps

@@ -13,7 +13,7 @@ class SlotAllocator:
     def __init__(self) -> None:
         self._taken: dict[int, list[tuple[int, int]]] = defaultdict(list)
 
-    def reserve(
+    def find(
         self,
         subcarriers: Iterable[int],
         earliest_ps: int,
@@ -21,7 +21,7 @@ class SlotAllocator:
         duration_ps: int,
         grid_ps: int,
     ) -> int | None:
-        """Take the first start, a multiple of `grid_ps`, at which all the subcarriers are free.
+        """Find the first start, a multiple of `grid_ps`, at which all the subcarriers are free.
 
         It returns None if there is none from `earliest_ps` to `latest_ps`.
         """
@@ -31,17 +31,26 @@ class SlotAllocator:
         while (start_ps := -(-start_ps // grid_ps) * grid_ps) <= latest_ps:
             free_ps = max(_first_free(timeline, start_ps, length_ps) for timeline in timelines)
             if free_ps == start_ps:
-                for timeline in timelines:
-                    insort(timeline, (start_ps, start_ps + length_ps))
                 return start_ps
             start_ps = free_ps
         return None
 
-    def longest_gap(self, start_ps: int, end_ps: int) -> tuple[int, int]:
-        """Find the longest stretch between two times in which no subcarrier is taken."""
+    def take(self, subcarriers: Iterable[int], start_ps: int, duration_ps: int) -> None:
+        """Reserve a stretch that `find` has found."""
+        for subcarrier in subcarriers:
+            insort(self._taken[subcarrier], (start_ps, start_ps + duration_ps + GUARD_PS))
+
+    def last_end_ps(self, subcarriers: Iterable[int]) -> int:
+        """Return when the last reservation on these subcarriers ends, or 0 if there is none."""
+        return max((span[1] for k in subcarriers for span in self._taken[k][-1:]), default=0)
+
+    def longest_gap(
+        self, subcarrier: int, mirrors: Iterable[int], start_ps: int, end_ps: int
+    ) -> tuple[int, int]:
+        """Find the longest stretch in which a subcarrier is free and no mirror's slot begins."""
         longest, dark_from_ps = (start_ps, start_ps), start_ps
-        taken = sorted(span for timeline in self._taken.values() for span in timeline)
-        for begin_ps, finish_ps in [*taken, (end_ps, end_ps)]:
+        beginnings = [(span[0], span[0]) for mirror in mirrors for span in self._taken[mirror]]
+        for begin_ps, finish_ps in sorted([*self._taken[subcarrier], *beginnings, (end_ps,) * 2]):
             if min(begin_ps, end_ps) - dark_from_ps > longest[1] - longest[0]:
                 longest = (dark_from_ps, min(begin_ps, end_ps))
             dark_from_ps = max(dark_from_ps, finish_ps)

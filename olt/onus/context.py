@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from mac.messages import EvmReport, ServiceReport
+from olt.onus.backlog import Backlog
 from olt.onus.calibration import TransmitterCalibration
 from olt.onus.link_control import LinkControl, Ranging
 from olt.onus.revisions import Revisions
@@ -58,12 +59,13 @@ class OnuContext(ServingMachine):
     has_answered: bool = False
     rival: tuple[Candidate, Ranging] | None = None
     """A contested registration under this serial number: this ONU restarted, or an impostor."""
-    backlog_symbols: int = 0
-    backlog_frame: int = 0
-    """The frame of the last grant for its backlog."""
-    served_ps: int | None = None
-    """When the period of its last data grant began."""
+    backlog: Backlog = field(default_factory=Backlog)
+    credit_ps: int = 0
+    """The part of its fair share of a crowded subcarrier that it has yet to get."""
     starved_frames: int = 0
+    """How many frames in a row had no room for its data grant."""
+    was_passed_over: bool = False
+    """Whether a frame has had no room for its question, which gives the next ones precedence."""
 
     @property
     def is_calibrated(self) -> bool:
@@ -74,4 +76,4 @@ class OnuContext(ServingMachine):
     def needs_attention(self) -> bool:
         """Whether its next burst is wanted as soon as may be."""
         awaits_report = self.survey.awaited is not None
-        return bool(self.missed_bursts or self.rival or self.backlog_symbols or awaits_report)
+        return bool(self.missed_bursts or self.rival or self.backlog.reported or awaits_report)

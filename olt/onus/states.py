@@ -28,7 +28,6 @@ class ServingState(StrEnum):
     CALIBRATION = auto()  # between two questions
     AWAITING_TFIT = auto()  # granted a control burst, and a TFIT after it
     AWAITING_SERVICE = auto()  # granted a control burst for its Service_Report
-    AWAITING_BURST = auto()  # granted only a control burst, since no TFIT fitted in the frame
     OPERATION = auto()
     DRAINING = auto()  # to be released, once its open question is past
     RELEASING = auto()  # due a Deactivate_ONU-ID, or out of tries and waiting for its lease to end
@@ -42,17 +41,16 @@ class ServingEvent(StrEnum):
     SERIAL_REQUESTED = auto()
     TFIT_REQUESTED = auto()
     SERVICE_REQUESTED = auto()
-    BURST_REQUESTED = auto()
     DEACTIVATE_SENT = auto()
     ANSWERED = auto()
     UNANSWERED = auto()  # the granted time passed without the awaited message or TFIT
-    BURST_MISSED = auto()  # not even its control burst came with the present settings
+    BURST_MISSED = auto()  # not even its control burst came
     MISALIGNED = auto()
     SERIAL_DISABLED = auto()
     NO_FREE_ID = auto()
     SERIAL_HELD = auto()
     HOLDER_ANSWERED = auto()
-    ID_ASSIGNED = auto()  # for a contested ONU, once the holder has missed `LOST_BURSTS` bursts
+    ID_ASSIGNED = auto()  # for a contested ONU, once the holder is leaving or has fallen silent
     REPLACED = auto()  # by a newer registration under the same serial number
     CALIBRATED = auto()
     CALIBRATION_FAILED = auto()
@@ -65,7 +63,7 @@ class ServingEvent(StrEnum):
 S: TypeAlias = ServingState
 E: TypeAlias = ServingEvent
 
-QUESTIONED = (S.AWAITING_TFIT, S.AWAITING_SERVICE, S.AWAITING_BURST)
+QUESTIONED = (S.AWAITING_TFIT, S.AWAITING_SERVICE)
 LEAVING = (S.DRAINING, S.RELEASING, S.AWAITING_ACK)
 AWAITING_ANSWER = (*QUESTIONED, S.DRAINING, S.AWAITING_ACK)
 
@@ -73,11 +71,10 @@ SERVING_RULES: tuple[tuple[tuple[S, ...], tuple[E, ...], S], ...] = (
     ((S.DETECTED,), (E.SERIAL_REQUESTED,), S.AWAITING_SERIAL),
     ((S.AWAITING_SERIAL,), (E.UNANSWERED, E.MISALIGNED, E.SERIAL_DISABLED, E.NO_FREE_ID), S.GONE),
     ((S.AWAITING_SERIAL,), (E.SERIAL_HELD,), S.CONTESTED),
-    ((S.CONTESTED,), (E.HOLDER_ANSWERED, E.REPLACED), S.GONE),
+    ((S.CONTESTED,), (E.HOLDER_ANSWERED, E.SERIAL_DISABLED, E.REPLACED), S.GONE),
     ((S.AWAITING_SERIAL, S.CONTESTED), (E.ID_ASSIGNED,), S.CALIBRATION),
     ((S.CALIBRATION,), (E.TFIT_REQUESTED,), S.AWAITING_TFIT),
     ((S.CALIBRATION,), (E.SERVICE_REQUESTED,), S.AWAITING_SERVICE),
-    ((S.CALIBRATION,), (E.BURST_REQUESTED,), S.AWAITING_BURST),
     (QUESTIONED, (E.ANSWERED, E.UNANSWERED, E.BURST_MISSED), S.CALIBRATION),
     ((S.CALIBRATION,), (E.CALIBRATED, E.CALIBRATION_FAILED), S.OPERATION),
     ((S.CALIBRATION, S.OPERATION), (E.DEACTIVATED, E.SILENCE_EXPIRED), S.RELEASING),
@@ -106,8 +103,8 @@ The serial number is never asked for again: the ONU backs off, and registers in 
 """
 
 MAX_TRIES = {
-    S.AWAITING_TFIT: 8,  # then `calibration_failed`: an alarm, and service on the home subcarrier
-    S.AWAITING_SERVICE: 3,  # then it operates, with grants only for the backlog that it reports
+    S.AWAITING_TFIT: 8,  # then the alarm `calibration_failed`, and service on the home subcarrier
+    S.AWAITING_SERVICE: 3,  # then the alarm `no_service_report`, and grants for its backlog only
     S.AWAITING_ACK: 3,  # then its ONU-ID stays reserved until `lease_expired`
 }
 """How often each question is put in one activation, whether or not it is answered.

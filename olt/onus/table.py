@@ -66,11 +66,21 @@ class OnuTable:
             for event, has_run_out in TIMERS.items():
                 if has_run_out(onu, frame.number, self._context.reach) and self.release(onu, event):
                     break
+        self._broadcast(frame)
+
+    def _broadcast(self, frame: FrameBuilder) -> None:
+        """Send each serial number at most one order a header, so that each is obeyed in turn."""
+        ordered: set[str] = set()
         while self._broadcasts and frame.has_room:
+            if isinstance(message := self._broadcasts[0], DisableSerialNumber):
+                if message.serial in ordered:
+                    return
+                ordered.add(message.serial)
             frame.add_ploam(self._broadcasts.popleft())
         if frame.polling or frame.number % REMINDER_FRAMES == 0:
-            for serial, order in self._orders.items():
-                if frame.has_room:
+            for serial in [serial for serial in self._orders if serial not in ordered]:
+                if frame.has_room:  # and it goes to the back, in case not all fit
+                    self._orders[serial] = order = self._orders.pop(serial)
                     frame.add_ploam(DisableSerialNumber(order, serial))
 
     def admit(self, candidate: Candidate, ranging: Ranging) -> None:
@@ -78,7 +88,6 @@ class OnuTable:
         if self.is_disabled(ranging.serial):
             self.refuse(candidate, ServingEvent.SERIAL_DISABLED)
             return
-        self._orders.pop(ranging.serial, None)
         holder = self._onus.get(ranging.serial)
         if holder is None:
             taken = {onu.onu_id for onu in self}
@@ -104,6 +113,8 @@ class OnuTable:
     def note_burst(self, onu: OnuContext, frame_number: int) -> None:
         """Record that an ONU answered a grant of this frame."""
         onu.missed_bursts, onu.heard_frame, onu.has_answered = 0, frame_number, True
+        if onu.state not in LEAVING:
+            self._orders.pop(onu.serial, None)  # it has plainly been enabled
         if onu.rival is not None and frame_number >= onu.rival[0].window:
             self._context.alarm("duplicate_serial", onu.serial, onu_id=onu.onu_id)
             self.refuse(onu.rival[0], ServingEvent.HOLDER_ANSWERED)
@@ -126,10 +137,15 @@ class OnuTable:
             return False
         if onu.state is ServingState.GONE:
             del self._onus[onu.serial]
+            if event is ServingEvent.LEASE_EXPIRED and not onu.missed_bursts:
+                self._context.alarm("deactivation_failure", onu.serial, onu_id=onu.onu_id)
             log = self._context.dispatcher.log
             log("id_released", serial=onu.serial, onu_id=onu.onu_id, cause=event.value)
         else:
             self.contention.expect_newcomers()
+            if rival := onu.rival:
+                onu.rival = None
+                self.admit(*rival)
         return True
 
     def deactivate(self, serial: str) -> None:

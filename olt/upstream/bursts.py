@@ -14,6 +14,7 @@ from olt.onus.states import ServingEvent, ServingState
 from olt.onus.table import OnuTable
 from olt.onus.tracking import Precision
 from olt.transceiver import HeardBurst, Transceiver
+from olt.upstream.rogue import RogueDetector
 
 
 @dataclass
@@ -23,6 +24,7 @@ class BurstGrant:
     onu: OnuContext
     frame_number: int
     slot: Slot
+    is_heard: bool = False
     sent_with: LinkSettings | None = None
     """The settings that the burst echoed, if it has been heard."""
 
@@ -36,31 +38,15 @@ class Bursts:
         transceiver: Transceiver,
         onus: OnuTable,
         surveys: DownstreamCalibration,
+        rogues: RogueDetector,
     ) -> None:
         self._context, self._transceiver = context, transceiver
-        self._onus, self._surveys = onus, surveys
+        self._onus, self._surveys, self._rogues = onus, surveys, rogues
 
     def grant(
-        self,
-        frame: FrameBuilder,
-        onu: OnuContext,
-        kind: GrantKind,
-        symbols: int,
-        earliest_ps: int = 0,
-        latest_ps: int | None = None,
-    ) -> BurstGrant | None:
-        """Grant a burst, or return None if the frame has no time left.
-
-        Its mirror subcarrier is kept dark, unless it is data and both ends are calibrated.
-        """
-        profile, is_data = self._context.profile, kind is GrantKind.DATA
-        subcarrier = onu.subcarrier if is_data else profile.upstream.home
-        is_clean = is_data and onu.is_calibrated and self._transceiver.receives_cleanly(subcarrier)
-        needed = (subcarrier,) if is_clean else profile.upstream.pair(subcarrier)
-        duration_ps = profile.upstream_modem.duration_ps(symbols)
-        slot = frame.reserve(needed, duration_ps, earliest_ps, latest_ps or frame.upstream_end_ps)
-        if slot is None:
-            return None
+        self, frame: FrameBuilder, onu: OnuContext, kind: GrantKind, symbols: int, slot: Slot
+    ) -> BurstGrant:
+        """Grant a burst of this many symbols, in a slot that the frame has found for it."""
         frame.grant_slot(slot, onu.alloc_id, kind, onu.serial, symbols)
         onu.granted_frame = frame.number
         return BurstGrant(onu, frame.number, slot)
@@ -97,8 +83,10 @@ class Bursts:
 
     def _measure(self, grant: BurstGrant, heard: HeardBurst) -> None:
         onu, slot, reception = grant.onu, grant.slot, heard.reception
+        grant.is_heard = True
+        self._rogues.note_burst(onu, heard.burst)
         self._onus.note_burst(onu, grant.frame_number)
-        onu.backlog_symbols = heard.burst.header.backlog_symbols
+        onu.backlog.note_report(slot.grant, heard.burst.header.backlog_symbols)
         grant.sent_with = sent_with = onu.settings.confirm(heard.burst.header.revision)
         if sent_with is not None and sent_with.equalisation_ps is not None:
             late_ps = heard.delay_after_ps(slot.start_ps)
@@ -114,6 +102,7 @@ class Bursts:
         match message:
             case messages.ServiceReport():
                 onu.service = message
+                onu.backlog.note_service(message)
             case messages.EvmReport():
                 onu.evm_report = message
             case messages.HubIqReport() | messages.HubRippleReport():

@@ -1,112 +1,210 @@
 """Bandwidth allocation: data grants for periodic traffic, for a backlog, or to keep alive."""
 
 import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 from mac.burst import BURST_HEADER_SYMBOLS, MAX_BURST_SYMBOLS, PLOAM_SYMBOLS
-from mac.header import GrantKind
-from mac.timing import FRAME_PS
+from mac.header import GRANT_BYTES, GrantKind
+from mac.timing import FRAME_PS, GUARD_PS
 from olt.context import OltContext
 from olt.frame.builder import FrameBuilder
 from olt.onus.context import OnuContext
 from olt.onus.states import ServingState
 from olt.onus.table import OnuTable
 from olt.reach import EARLY_BURSTS_PS
+from olt.transceiver import Transceiver
 from olt.upstream.bursts import Bursts
-from phy.modem.coding import codeword_symbols
-from phy.units import NS
+from olt.upstream.sharing import Claim, allot
 
 OVERHEAD_SYMBOLS = BURST_HEADER_SYMBOLS + 2 * PLOAM_SYMBOLS
 KEEP_ALIVE_FRAMES = 4
 MOST_GRANTS_PER_FRAME = 4
 
+SPARE_SHARE = 1 / 8
+"""On a crowded subcarrier, an ONU may spend this much of an equal share on overhead, or on packets
+that may not have come yet."""
+
+
+class WantedBurst(NamedTuple):
+    """A data burst that should begin at `time_ps`, unless the subcarrier is too full for that."""
+
+    time_ps: int
+    packets: int
+
+
+@dataclass(eq=False)
+class Request:
+    """The bursts that one ONU is to get in a frame, and the subcarriers that they keep busy."""
+
+    onu: OnuContext
+    subcarriers: tuple[int, ...]
+    bursts: list[WantedBurst]
+    burst_ps: int
+    """The time of an empty burst, with its guard."""
+    packet_ps: int
+
+    def cost_ps(self, burst: WantedBurst) -> int:
+        """Return the time that one of its bursts takes."""
+        return self.burst_ps + burst.packets * self.packet_ps
+
 
 class Dba:
-    """The dynamic bandwidth allocation, which decides the data grants of the operating ONUs."""
+    """The dynamic bandwidth allocation, which decides the data grants of the operating ONUs.
 
-    def __init__(self, context: OltContext, onus: OnuTable, bursts: Bursts) -> None:
-        self._context, self._onus, self._bursts = context, onus, bursts
+    Each ONU asks for bursts at fixed times, with room for every packet that can have come by then.
+    Where those do not all fit, `sharing.py` shortens them. Then they are placed in order of time.
+    """
+
+    def __init__(
+        self, context: OltContext, transceiver: Transceiver, onus: OnuTable, bursts: Bursts
+    ) -> None:
+        self._profile, self._modem = context.profile, context.profile.upstream_modem
+        self._transceiver, self._onus, self._bursts = transceiver, onus, bursts
+        longest_ps = self._modem.duration_ps(MAX_BURST_SYMBOLS) - self._modem.duration_ps(1)
+        self._symbol_ps = longest_ps / MAX_BURST_SYMBOLS
 
     def longest_rest_ps(self) -> float:
         """Return how long the operating ONUs can do without a grant."""
         onus = self._onus.in_state(ServingState.OPERATION)
-        intervals_ps: list[float] = [ps for onu in onus if (ps := _interval_ps(onu))]
+        intervals_ps: list[float] = [ps for onu in onus if (ps := onu.backlog.interval_ps)]
         intervals_ps += [onu.link_control.safe_interval_ps() for onu in onus]
         return min(intervals_ps, default=math.inf)
 
     def plan(self, frame: FrameBuilder) -> None:
         """Grant each ONU that is due, in a fixed order, so no newcomer moves another's grants."""
-        onus = self._onus.in_state(ServingState.OPERATION)
-        onus.sort(key=lambda onu: (-onu.starved_frames, not _interval_ps(onu)))
-        snrs_db = [onu.link_control.snr_db for onu in onus]
+        operating = self._onus.in_state(ServingState.OPERATION)
+        onus = [onu for onu in operating if _is_due(frame, onu)]
+        onus.sort(key=lambda onu: (-onu.starved_frames, not onu.backlog.interval_ps))
+        affordable = frame.free_header_bytes // (2 * GRANT_BYTES * max(len(onus), 1))
+        most_bursts = min(max(affordable, 1), MOST_GRANTS_PER_FRAME)
+        requests = [self._request(frame, onu, most_bursts) for onu in onus]
+
+        users: dict[int, list[Request]] = defaultdict(list)
+        for request in requests:
+            for subcarrier in request.subcarriers:
+                users[subcarrier].append(request)
+        for subcarrier, sharers in users.items():
+            room_ps = frame.upstream_end_ps - frame.free_from_ps((subcarrier,))
+            _shorten(frame, [request for request in sharers if request.bursts], room_ps)
+
+        snrs_db = [onu.link_control.snr_db for onu in operating]
         weakest_db = min((snr_db for snr_db in snrs_db if snr_db is not None), default=0.0)
+        self._place(frame, requests, weakest_db)
         for onu in onus:
-            if not self._is_due(frame, onu):
-                continue
-            if frame.has_room:
-                self._serve(frame, onu, weakest_db)
-            served = onu.granted_frame == frame.number
-            onu.starved_frames = 0 if served else onu.starved_frames + 1
+            onu.starved_frames = 0 if onu.granted_frame == frame.number else onu.starved_frames + 1
 
-    def plan_backlogs(self, frame: FrameBuilder) -> None:
-        """Grant reported backlogs. A report is stale until the last such grant is answered."""
-        for onu in self._onus.in_state(ServingState.OPERATION):
-            is_fresh = onu.heard_frame > onu.backlog_frame
-            if onu.backlog_symbols and is_fresh and onu.granted_frame == frame.number:
-                symbols = self._fitting(onu, onu.backlog_symbols, FRAME_PS // 2)
-                if frame.has_room and self._grant(frame, onu, symbols):
-                    onu.backlog_frame = frame.number
+    def _request(self, frame: FrameBuilder, onu: OnuContext, most_bursts: int) -> Request:
+        """Work out an ONU's bursts. Its mirror is kept dark, unless both ends are calibrated."""
+        backlog, own = onu.backlog, onu.subcarrier
+        is_clean = onu.is_calibrated and self._transceiver.receives_cleanly(own)
+        subcarriers = (own,) if is_clean else self._profile.upstream.pair(own)
 
-    @staticmethod
-    def _is_due(frame: FrameBuilder, onu: OnuContext) -> bool:
-        is_overdue = frame.number - onu.granted_frame >= KEEP_ALIVE_FRAMES
-        is_wanted = onu.served_ps is None or onu.needs_attention
-        return frame.polling or is_overdue or is_wanted or bool(_interval_ps(onu))
+        count = min(max(math.ceil(backlog.arrivals(FRAME_PS)), 1), most_bursts)
+        first_ps = frame.upstream_start_ps + EARLY_BURSTS_PS
+        free_ps = frame.free_from_ps(subcarriers)
+        times_ps = sorted({max(first_ps + n * (FRAME_PS // count), free_ps) for n in range(count)})
+        queued = [backlog.at(times_ps[0])]
+        queued += [backlog.arrivals(later - earlier) for earlier, later in pairwise(times_ps)]
+        bursts = [
+            WantedBurst(time_ps, math.ceil(packets))
+            for time_ps, packets in zip(times_ps, queued, strict=True)
+            if time_ps < frame.upstream_end_ps
+        ]
+        empty_ps = self._modem.duration_ps(self._symbols(frame, onu, 0))
+        burst_ps = empty_ps + GUARD_PS + 2 * self._modem.grid_ps  # both ends may be rounded
+        packet_ps = math.ceil(backlog.packet_symbols * self._symbol_ps)
+        return Request(onu, subcarriers, bursts, burst_ps, packet_ps)
 
-    def _serve(self, frame: FrameBuilder, onu: OnuContext, weakest_db: float) -> None:
-        link = onu.settings
-        link.revise(**onu.link_control.tracking(link.current, frame.upstream_start_ps, weakest_db))
-        interval_ps = _interval_ps(onu)
-        count = min(math.ceil(FRAME_PS / interval_ps), MOST_GRANTS_PER_FRAME) if interval_ps else 1
-        period_ps = FRAME_PS // count
-        for index in range(count):
-            start_ps = frame.upstream_start_ps + EARLY_BURSTS_PS + index * period_ps
-            symbols = self._fitting(onu, _arrivals(onu, start_ps, period_ps), period_ps)
-            if frame.polling:
-                symbols = max(symbols, self._context.profile.poll_symbols)
-            latest_ps = start_ps + period_ps - 1
-            if self._grant(frame, onu, symbols, start_ps, latest_ps):
-                onu.served_ps = start_ps
-        if onu.granted_frame == frame.number:
+    def _place(self, frame: FrameBuilder, requests: list[Request], weakest_db: float) -> None:
+        """Grant the bursts in order of time, each early enough that the rest fit in the frame."""
+        wanted = [(request, burst) for request in requests for burst in request.bursts]
+        unplaced_ps: Counter[int] = Counter()
+        for request, burst in wanted:
+            unplaced_ps.update(dict.fromkeys(request.subcarriers, request.cost_ps(burst)))
+        for request, burst in sorted(wanted, key=lambda pair: pair[1].time_ps):
+            if not frame.has_room:
+                return
+            needed_ps = max(unplaced_ps[subcarrier] for subcarrier in request.subcarriers)
+            unplaced_ps.subtract(dict.fromkeys(request.subcarriers, request.cost_ps(burst)))
+            earliest_ps = min(burst.time_ps, frame.upstream_end_ps - needed_ps)
+            start_ps = max(earliest_ps, frame.free_from_ps(request.subcarriers))
+            self._grant(frame, request, burst, start_ps, weakest_db)
+
+    def _grant(
+        self,
+        frame: FrameBuilder,
+        request: Request,
+        burst: WantedBurst,
+        start_ps: int,
+        weakest_db: float,
+    ) -> None:
+        """Grant one burst, shortened so that at most its last packet runs into the next frame."""
+        onu, settings = request.onu, request.onu.settings
+        packets = min(
+            burst.packets,
+            max(math.ceil((frame.upstream_end_ps - start_ps) / request.packet_ps), 0),
+            (MAX_BURST_SYMBOLS - OVERHEAD_SYMBOLS) // onu.backlog.packet_symbols,
+        )
+        symbols = self._symbols(frame, onu, packets)
+        slot = frame.find_slot(request.subcarriers, self._modem.duration_ps(symbols), start_ps)
+        if slot is None:
+            return
+        if onu.granted_frame != frame.number:
+            settings.revise(
+                **onu.link_control.tracking(settings.current, frame.upstream_start_ps, weakest_db)
+            )
             self._bursts.send_settings(frame, onu)
+        self._bursts.receive(self._bursts.grant(frame, onu, GrantKind.DATA, symbols, slot))
+        onu.backlog.note_grant(slot.grant, burst.time_ps, packets)
 
-    def _grant(self, frame: FrameBuilder, onu: OnuContext, symbols: int, *span_ps: int) -> bool:
-        if grant := self._bursts.grant(frame, onu, GrantKind.DATA, symbols, *span_ps):
-            self._bursts.receive(grant)
-        return grant is not None
-
-    def _fitting(self, onu: OnuContext, packet_symbols: int, period_ps: int) -> int:
-        """Return a burst's size for this many symbols of packets, halved to fit the period."""
-        one_packet = codeword_symbols(onu.service.packet_bytes) if onu.service else 0
-        duration_ps = self._context.profile.upstream_modem.duration_ps
-        symbols = min(packet_symbols, MAX_BURST_SYMBOLS - OVERHEAD_SYMBOLS)
-        while symbols // 2 >= max(one_packet, 1) and duration_ps(symbols) > period_ps:
-            symbols //= 2
-        return OVERHEAD_SYMBOLS + symbols
+    def _symbols(self, frame: FrameBuilder, onu: OnuContext, packets: int) -> int:
+        least = self._profile.poll_symbols if frame.polling else 0
+        return max(OVERHEAD_SYMBOLS + packets * onu.backlog.packet_symbols, least)
 
 
-def _interval_ps(onu: OnuContext) -> int:
-    """Return the time between the packets of an ONU's service, or 0 if it has none."""
-    service = onu.service
-    return service.interval_ns * NS if service and service.packet_bytes else 0
+def _is_overdue(frame: FrameBuilder, onu: OnuContext) -> bool:
+    return frame.number - onu.granted_frame >= KEEP_ALIVE_FRAMES or onu.backlog.granted_ps is None
 
 
-def _arrivals(onu: OnuContext, start_ps: int, period_ps: int) -> int:
-    """Count the symbols of all the packets that can have come since the ONU's last grant."""
-    interval_ps = _interval_ps(onu)
-    if onu.service is None or not interval_ps:
-        return 0
-    waited_ps = period_ps if onu.served_ps is None else start_ps - onu.served_ps
-    packets = math.ceil(waited_ps / interval_ps)
-    if waited_ps > 1.5 * period_ps:  # what held its grants back may delay this one too
-        packets += math.ceil(period_ps / interval_ps)
-    return packets * codeword_symbols(onu.service.packet_bytes)
+def _is_due(frame: FrameBuilder, onu: OnuContext) -> bool:
+    has_business = onu.needs_attention or bool(onu.backlog.interval_ps)
+    return frame.polling or has_business or _is_overdue(frame, onu)
+
+
+def _shorten(frame: FrameBuilder, requests: list[Request], room_ps: int) -> None:
+    """Cut the requests for one subcarrier down to their fair shares, if they do not all fit."""
+    wanted_ps = [sum(map(request.cost_ps, request.bursts)) for request in requests]
+    if not requests or sum(wanted_ps) <= room_ps:
+        return
+    spare_ps = int(SPARE_SHARE * room_ps / len(requests))
+    claims = []
+    for request, cost_ps in zip(requests, wanted_ps, strict=True):
+        onu, bursts = request.onu, request.bursts
+        packets = sum(burst.packets for burst in bursts)
+        if cost_ps > spare_ps:  # so no time is spent on packets that may not be there
+            packets = min(packets, math.floor(onu.backlog.at(bursts[-1].time_ps)))
+        most_bursts = min(max(spare_ps // request.burst_ps, 1), len(bursts))
+        costs_ps = request.burst_ps, request.packet_ps
+        claims.append(
+            Claim(packets, most_bursts, *costs_ps, onu.credit_ps, _is_overdue(frame, onu))
+        )
+    allot(claims, room_ps)
+    for request, claim in zip(requests, claims, strict=True):
+        request.onu.credit_ps = claim.credit_ps
+        request.bursts = _spread(claim, [burst.time_ps for burst in request.bursts])
+        if claim.overruns:
+            request.bursts.append(WantedBurst(frame.upstream_end_ps, 1))
+
+
+def _spread(claim: Claim, times_ps: list[int]) -> list[WantedBurst]:
+    """Divide a claim's packets evenly among bursts, at times that are spread over the frame."""
+    if (packets := claim.allotted) is None:
+        return []
+    count = claim.bursts(packets)
+    return [
+        WantedBurst(times_ps[(n + 1) * len(times_ps) // count - 1], (packets + n) // count)
+        for n in range(count)
+    ]

@@ -2,8 +2,11 @@
 
 from functools import partial
 
+from mac.burst import DecodedBurst
+from mac.timing import FRAME_PS, LOST_BURSTS
 from olt.context import OltContext
 from olt.frame.builder import FrameBuilder
+from olt.onus.context import OnuContext
 from olt.onus.table import OnuTable
 from olt.transceiver import HeardBurst, Transceiver
 from phy.units import US
@@ -11,28 +14,79 @@ from phy.units import US
 CLEARANCE_PS = 1 * US
 """A burst this near its grant is mistimed, which is the tracking's business."""
 
+WATCH_PS = 4 * US
+"""Each subcarrier is left dark for this long in every frame, whatever its load."""
+
+HUNT_PS, HUNT_FRAMES, HUNT_INTERVAL_FRAMES = FRAME_PS // 2, 2, 32
+"""A hunt leaves the full subcarriers dark this long, in this many frames, at most this often."""
+
+FULL_GAP_PS = FRAME_PS // 8
+"""A subcarrier with no gap this long is too full for a rogue to be caught soon without a hunt."""
+
+RELIABLE_SNR_DB = 7.0
+"""At this Es/N0, noise alone does not cost a codeword."""
+
 ALARM_FRAMES = 64
 """The alarm `unasked_light` is raised at most once in this many frames."""
 
 
 class RogueDetector:
-    """Listens while the line should be dark, and disables any ONU that it hears then."""
+    """Listens while a subcarrier should be dark, and disables any ONU that it hears then.
+
+    A rogue can be named only from a burst that falls in a gap. A full subcarrier has few, so it
+    gets a short one in each frame, and a long one when bursts are damaged for no visible reason.
+    """
 
     def __init__(self, context: OltContext, transceiver: Transceiver, onus: OnuTable) -> None:
         self._context, self._transceiver, self._onus = context, transceiver, onus
+        self._plan = context.profile.upstream
+        self._gaps_ps = dict.fromkeys(self._plan.subcarriers, FRAME_PS)
+        """The longest gap on each subcarrier in the last frame."""
+        self._kept_dark: dict[int, tuple[int, int]] = {}
+        self._hunted: list[int] = []
+        self._frame_number, self._hunt_frame = 0, -HUNT_INTERVAL_FRAMES
         self._alarm_frame = -ALARM_FRAMES
 
-    def plan(self, frame: FrameBuilder) -> None:
-        """Arm a trigger on every subcarrier, in the frame's longest dark stretch."""
-        span_ps = frame.upstream_start_ps, frame.upstream_end_ps
-        start_ps, end_ps = frame.upstream_slots.longest_gap(*span_ps)
-        if end_ps - start_ps <= 2 * CLEARANCE_PS:
+    def note_burst(self, onu: OnuContext, burst: DecodedBurst) -> None:
+        """Begin a hunt if a strong ONU's burst lost packets, or those just before it were lost."""
+        lost_packets = len(burst.delivered) < burst.header.packet_count
+        if not (lost_packets or 0 < onu.missed_bursts < LOST_BURSTS):
             return
-        watched_ps = start_ps + CLEARANCE_PS, end_ps - CLEARANCE_PS
-        turn = frame.number % (self._context.reach.exchange_frames + 2)  # lapsed tags are reused
-        for subcarrier in self._context.profile.upstream.subcarriers:
-            tag, handler = f"watch:{turn}:{subcarrier}", partial(self._identify, frame.number)
-            self._transceiver.await_light(tag, subcarrier, *watched_ps, handler)
+        is_rested = self._frame_number - self._hunt_frame >= HUNT_INTERVAL_FRAMES
+        if is_rested and onu.link_control.expected_snr_db >= RELIABLE_SNR_DB:
+            self._hunt_frame = self._frame_number + 1
+            self._hunted = [k for k, gap_ps in self._gaps_ps.items() if gap_ps < FULL_GAP_PS]
+
+    def keep_dark(self, frame: FrameBuilder) -> None:
+        """Reserve a gap on each subcarrier that the data would not leave one on."""
+        self._frame_number = frame.number
+        hunted = self._hunted if frame.number - self._hunt_frame < HUNT_FRAMES else []
+        full = [k for k, gap_ps in self._gaps_ps.items() if gap_ps < WATCH_PS + CLEARANCE_PS]
+        for pair in sorted({tuple(sorted(self._plan.pair(k))) for k in [*full, *hunted]}):
+            is_hunted = any(subcarrier in hunted for subcarrier in pair)
+            if slot := frame.find_slot(pair, HUNT_PS if is_hunted else WATCH_PS):
+                frame.reserve(slot)
+                self._kept_dark |= dict.fromkeys(pair, (slot.start_ps, slot.end_ps))
+
+    def watch(self, frame: FrameBuilder) -> None:
+        """Arm a trigger on every subcarrier, in its longest gap.
+
+        A burst that begins on the mirror ends a gap, since its image could fire the trigger.
+        """
+        turn = frame.number % (self._context.reach.exchange_frames + 3)  # lapsed tags are reused
+        span_ps = frame.upstream_start_ps, frame.upstream_end_ps
+        for subcarrier in self._plan.subcarriers:
+            mirrors = self._plan.pair(subcarrier)[1:]
+            start_ps, end_ps = max(
+                frame.upstream_slots.longest_gap(subcarrier, mirrors, *span_ps),
+                self._kept_dark.pop(subcarrier, (0, 0)),
+                key=lambda gap: gap[1] - gap[0],
+            )
+            self._gaps_ps[subcarrier] = end_ps - start_ps
+            if end_ps - start_ps > 2 * CLEARANCE_PS:
+                tag, handler = f"watch:{turn}:{subcarrier}", partial(self._identify, frame.number)
+                watched_ps = start_ps + CLEARANCE_PS, end_ps - CLEARANCE_PS
+                self._transceiver.await_light(tag, subcarrier, *watched_ps, handler)
 
     def _identify(self, frame_number: int, heard: HeardBurst | None) -> None:
         onu_id = heard.burst.header.onu_id if heard else None

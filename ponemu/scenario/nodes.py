@@ -5,6 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import field_validator
 
+from mac.burst import MAX_PACKET_BYTES
 from mac.config import DEFAULT_PLOAM_KEY, Cancellation, Detector
 from ponemu.scenario.fields import (
     LONGEST_PATH_KM,
@@ -117,7 +118,7 @@ class DownstreamSection(Section):
 class TrafficSection(Section):
     """Upstream packets at a fixed interval, from operation on."""
 
-    packet_bytes: Annotated[int, Drawn(1, 9600)] = 256
+    packet_bytes: Annotated[int, Drawn(1, MAX_PACKET_BYTES)] = 256
     interval_us: Annotated[float, Drawn(0.1, 1e8)] = 125.0
 
 
