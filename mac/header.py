@@ -20,6 +20,10 @@ _GRANT = struct.Struct(">HBBBII")
 GRANT_BYTES = _GRANT.size
 
 
+INVITES_SHIFTS = 1
+"""The `form` of a `registration` grant in which ONUs may send shifted signals too."""
+
+
 class GrantKind(IntEnum):
     """What a grant is for. docs/protocol.md describes each kind."""
 

@@ -216,11 +216,15 @@ class CodeWeights(Message, direction=DOWN, type_code=0x91, title="Code_Weights")
 
 @dataclass(frozen=True)
 class SerialNumberOnu(Message, direction=UP, type_code=0x01, title="Serial_Number_ONU"):
-    """Who is joining, under which code, and the random delay it added in a quiet window."""
+    """Who is joining, under which code, and the random delay it added in a quiet window.
+
+    `shift_hz` is how far from its laser it sends this message.
+    """
 
     serial: Serial
     random_delay_ns: U32
     code: U16
+    shift_hz: Hertz = 0.0
 
 
 @dataclass(frozen=True)

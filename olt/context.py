@@ -27,6 +27,8 @@ class OltContext:
         self.reach = Reach.of(config)
         self.key = bytes.fromhex(config.ploam_key)
         self.dispatcher = Dispatcher()
+        self.window_end_ps = 0
+        """When the last registration window that has been opened ends."""
         self.calibrates_upstream = config.iq_calibration and self.profile.upstream.has_iq_images
         self.calibrates_downstream = config.iq_calibration and self.profile.downstream.has_iq_images
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mac.burst import BURST_HEADER_SYMBOLS, MAX_BURST_SYMBOLS
 from mac.dispatcher import Dispatcher
-from mac.header import BROADCAST_ALLOC_ID, Grant, GrantKind, grant_number
+from mac.header import BROADCAST_ALLOC_ID, INVITES_SHIFTS, Grant, GrantKind, grant_number
 from mac.messages import Message, SerialNumberOnu
 from mac.profiles import LineProfile
 from mac.timing import FRAME_PS, RANDOM_DELAY_PS
@@ -98,15 +98,16 @@ class GrantHandler:
         return grant.subcarrier in plan.subcarriers and grant.size <= MAX_BURST_SYMBOLS
 
     def _handle(self, heard: HeardGrant) -> None:
-        transmitter, attempt = self._transmitter, self.contention.attempt
+        transmitter, attempts = self._transmitter, self.contention.attempts
         match heard.grant.kind:
-            case GrantKind.REGISTRATION | GrantKind.QUIET_WINDOW:
-                self._contend(heard)
-            case GrantKind.SERIAL_NUMBER if attempt:
-                level_db = self.contention.level_db
-                transmitter.send_spread(heard, self._serial_number(attempt), attempt.code, level_db)
-            case GrantKind.RANGING if attempt:
-                transmitter.send_burst(heard, [self._serial_number(attempt)])
+            case GrantKind.REGISTRATION:
+                self._contend_weakly(heard)
+            case GrantKind.QUIET_WINDOW:
+                self._contend_in_quiet(heard)
+            case GrantKind.SERIAL_NUMBER if attempts:
+                transmitter.send_spread(heard, self._serial_number(attempts[0]), attempts[0])
+            case GrantKind.RANGING if attempts:
+                transmitter.send_burst(heard, [self._serial_number(attempts[0])])
             case GrantKind.CONTROL:
                 self._send_burst(heard)
             case GrantKind.TFIT:
@@ -124,19 +125,30 @@ class GrantHandler:
         else:
             self.payloads.expect(grant, frame, start_ps, self._transmitter.settings.downstream_code)
 
-    def _contend(self, heard: HeardGrant) -> None:
-        parameters = heard.frame.header.parameters
-        weak = heard.grant.kind == GrantKind.REGISTRATION
-        # In a quiet window the code is only a nonce, so it may use all sixteen bits.
-        codes = min(parameters.codes, self._profile.registration.max_codes) if weak else 2**16
-        attempt = self.contention.try_window(parameters, max(codes, 1))
-        if attempt is None:
+    def _contend_weakly(self, heard: HeardGrant) -> None:
+        parameters, scheme = heard.frame.header.parameters, self._profile.registration
+        codes = max(min(parameters.codes, scheme.max_codes), 1)
+        shifts_hz = scheme.shifts_hz if heard.grant.form == INVITES_SHIFTS else ()
+        if attempts := self.contention.try_window(parameters, codes, shifts_hz):
+            window, code, level_db, _ = attempts[0]
+            shifted = [
+                {"code": one.code, "level_db": one.level_db, "shift_mhz": one.shift_hz / 1e6}
+                for one in attempts
+                if one.shift_hz
+            ]
+            self._dispatcher.log(
+                "registration_sent", window=window, code=code, level_db=level_db, shifted=shifted
+            )
+            self._transmitter.send_registration(heard, attempts)
+
+    def _contend_in_quiet(self, heard: HeardGrant) -> None:
+        # Here the code is only a nonce, so it may use all sixteen bits.
+        if not (attempts := self.contention.try_window(heard.frame.header.parameters, 2**16)):
             return
-        level_db = self.contention.level_db if weak else 0.0
-        self._dispatcher.log("registration_sent", **attempt._asdict(), level_db=level_db)
-        if weak:
-            self._transmitter.send_registration(heard, attempt.code, level_db)
-            return
+        (attempt,) = attempts
+        self._dispatcher.log(
+            "registration_sent", window=attempt.window, code=attempt.code, level_db=0.0
+        )
         delay_ns = int(self._rng.integers(RANDOM_DELAY_PS // NS))
         delayed = replace(
             heard, grant=heard.grant._replace(start_ns=heard.grant.start_ns + delay_ns)
@@ -145,7 +157,7 @@ class GrantHandler:
         self._transmitter.send_burst(delayed, [self._serial_number(attempt, delay_ns)], label)
 
     def _serial_number(self, attempt: RegistrationAttempt, delay_ns: int = 0) -> SerialNumberOnu:
-        return SerialNumberOnu(self._config.serial, delay_ns, attempt.code)
+        return SerialNumberOnu(self._config.serial, delay_ns, attempt.code, attempt.shift_hz)
 
     def _schedule_data(self, heard: HeardGrant) -> None:
         def send() -> None:

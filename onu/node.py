@@ -172,8 +172,8 @@ class Onu:
             case messages.RegistrationResponse(window, code) | messages.RangingRequest(
                 window, code
             ):
-                attempt = self._grants.contention.attempt
-                return self.state is State.REGISTRATION and attempt == (window, code)
+                attempts = self._grants.contention.answered(window, code)
+                return self.state is State.REGISTRATION and bool(attempts)
             case messages.AssignOnuId(alloc_id=alloc_id) | messages.Refuse(alloc_id=alloc_id):
                 return self.state is State.RANGING and alloc_id == self._grants.alloc_id
             case messages.DisableSerialNumber(disable, serial):
@@ -189,6 +189,9 @@ class Onu:
         match message:
             case messages.RegistrationResponse() | messages.RangingRequest():
                 grants.alloc_id, grants.granted_frame = message.alloc_id, parameters.frame
+                grants.contention.attempts = grants.contention.answered(
+                    message.window, message.code
+                )
                 if isinstance(message, messages.RegistrationResponse):
                     delay_ps = message.equalisation_ps
                     transmitter.configure(replace(transmitter.settings, equalisation_ps=delay_ps))

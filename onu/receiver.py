@@ -1,5 +1,6 @@
 """The ONU's receiver: its local oscillator, its own IQ correction, and the OLT's surveys."""
 
+import math
 from functools import partial
 
 from mac.dispatcher import CaptureHandler, Dispatcher
@@ -13,10 +14,14 @@ from phy.iq import IqCalibration, compensate_receiver, measure_tfit, safe_detuni
 from phy.iq.compensation import is_negligible
 from phy.iq.model import iq_fields
 from phy.modem import Reception
+from phy.modem.burst.acquisition import SEARCH_RANGE
 from phy.node import Band, Listen, Tune
 from phy.units import SECOND
 
 MOST_CAPTURED_SAMPLES = 2**22
+
+LARGEST_OFFSET_HZ, PULLED_IN_HZ = 600e6, 200e6
+"""An offset above the first is brought to the second. At zero, the two ends' images would meet."""
 
 
 class Receiver:
@@ -54,11 +59,27 @@ class Receiver:
         own_iq = self._calibration.estimate
         if own_iq is not None and not is_negligible(own_iq, self.band):
             capture = self.compensated(capture)
-        reception = self._modem.demodulate(
-            capture, length_km=self.length_km, offset_hz=self.offset_hz
+        hints_hz = [self.offset_hz]
+        if self.offset_hz is None:
+            hints_hz += [side * SEARCH_RANGE * self._plan.baud_hz for side in (1, -1)]
+        receptions = (
+            self._modem.demodulate(capture, length_km=self.length_km, offset_hz=hint_hz)
+            for hint_hz in hints_hz
         )
+        reception = next(filter(None, receptions), None)
         self.offset_hz = None if reception is None else reception.offset_hz
         return reception
+
+    def pull_in(self) -> None:
+        """Retune an oscillator that is so far off that the receiver's band cuts the signal."""
+        if self.offset_hz is not None and abs(self.offset_hz) > LARGEST_OFFSET_HZ:
+            self._detune(math.copysign(PULLED_IN_HZ, self.offset_hz) - self.offset_hz)
+
+    def _detune(self, change_hz: float) -> None:
+        self.offset_hz = (self.offset_hz or 0.0) + change_hz
+        self._detuning_hz -= change_hz
+        self.tune(self.subcarrier)
+        self._dispatcher.log("oscillator_detuned", detuning_mhz=self._detuning_hz / 1e6)
 
     def listen(
         self, tag: str, start_ps: int, duration_ps: int, rate_hz: float, handler: CaptureHandler
@@ -88,10 +109,7 @@ class Receiver:
             hz - self.centre_hz for hz in self._plan.centres_hz if hz != self.centre_hz
         ]
         if change_hz := safe_detuning_hz(self.offset_hz, self._plan.baud_hz, neighbours_hz):
-            self.offset_hz += change_hz
-            self._detuning_hz -= change_hz
-            self.tune(self.subcarrier)
-            self._dispatcher.log("oscillator_detuned", detuning_mhz=self._detuning_hz / 1e6)
+            self._detune(change_hz)
 
     def _measure_survey(self, grant: Grant, frame: int, bands: tuple[Block, ...]) -> None:
         measurement = measure_tfit(

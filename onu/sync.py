@@ -66,6 +66,7 @@ class HeaderSync:
             self.search()
             return
         self._missed = 0
+        self._receiver.pull_in()
         self._on_frame(frame)
 
         parameters = frame.header.parameters

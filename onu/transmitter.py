@@ -1,7 +1,7 @@
 """The ONU's transmitter: each kind of signal, timed, pre-compensated and at the right power."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mac.burst import BURST_HEADER_SYMBOLS, PLOAM_SYMBOLS, BurstHeader, burst_symbols
 from mac.dispatcher import Dispatcher
@@ -12,6 +12,7 @@ from mac.ploam import BROADCAST_ID, Ploam
 from mac.profiles import LineProfile
 from mac.timing import RESPONSE_PS
 from onu.config import OnuConfig
+from onu.contention import RegistrationAttempt
 from onu.queue import PacketQueue
 from onu.sync import HeardFrame
 from phy.block import Block
@@ -74,21 +75,24 @@ class Transmitter:
         delay_ps = RESPONSE_PS + (self.settings.equalisation_ps or 0) + heard.grant.start_ns * NS
         return heard.frame.start_ps(length_km) + delay_ps - round(walk_off_ps(length_km, centre_hz))
 
-    def send_registration(self, heard: HeardGrant, code: int, level_db: float) -> None:
-        """Send a code's registration signal in a window."""
+    def send_registration(self, heard: HeardGrant, attempts: list[RegistrationAttempt]) -> None:
+        """Send the registration signals of these attempts in a window, all at once."""
         scheme = self._profile.registration
-        signal = scheme.signal(code, self.start_ps(heard, scheme.band.centre_hz))
-        self._send([signal], Label(heard.label.kind), level_db)
+        start_ps = self.start_ps(heard, scheme.band.centre_hz)
+        signals = [_as_attempted(scheme.signal(one.code, start_ps), one) for one in attempts]
+        self._send(signals, Label(heard.label.kind))
 
-    def send_spread(self, heard: HeardGrant, message: Message, code: int, level_db: float) -> None:
-        """Send a message as weakly as a registration signal, spread with its code."""
+    def send_spread(
+        self, heard: HeardGrant, message: Message, attempt: RegistrationAttempt
+    ) -> None:
+        """Send a message with the code, the level and the shift of the attempt that was heard."""
         scheme = self._profile.registration
-        samples = scheme.serial_modem.modulate(self._pack(message), code)
+        samples = scheme.serial_modem.modulate(self._pack(message), attempt.code)
         centre_hz = scheme.band.centre_hz
         block = Block(
             self.start_ps(heard, centre_hz), scheme.serial_modem.rate_hz, centre_hz, samples
         )
-        self._send([block], Label(heard.label.kind, grant=heard.number), level_db)
+        self._send([_as_attempted(block, attempt)], Label(heard.label.kind, grant=heard.number))
 
     def send_tfit(self, heard: HeardGrant) -> None:
         """Send a TFIT on the granted subcarrier and its mirror."""
@@ -134,12 +138,17 @@ class Transmitter:
         self._dispatcher.log("ploam_sent", **ploam.event_fields())
         return ploam.pack(self._key)
 
-    def _send(self, blocks: Sequence[Block], label: Label, level_db: float = 0.0) -> None:
+    def _send(self, blocks: Sequence[Block], label: Label) -> None:
         if blocks[0].start_ps < self._dispatcher.now_ps + PROCESSING_LATENCY_PS:
             self._dispatcher.log("grant_too_late", grant=label.grant)
             return
-        amplitude = amplitude_of(self._config.launch_dbm + self.settings.power_db + level_db)
+        amplitude = amplitude_of(self._config.launch_dbm + self.settings.power_db)
         compensated = precompensate(blocks, self.settings.iq)
         self._dispatcher.emit(
             Transmit(tuple(block.scaled(amplitude) for block in compensated), label)
         )
+
+
+def _as_attempted(block: Block, attempt: RegistrationAttempt) -> Block:
+    shifted = replace(block, centre_hz=block.centre_hz + attempt.shift_hz)
+    return shifted.scaled(amplitude_of(attempt.level_db))

@@ -1,5 +1,6 @@
 """What a line profile provides. The OLT and the ONU are written against this alone."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -45,6 +46,12 @@ class SpectrumPlan:
         if not self.has_iq_images:
             return (subcarrier,)
         return subcarrier, self.centres_hz.index(-self.centres_hz[subcarrier])
+
+    def leaking_into(self, subcarrier: int) -> tuple[int, ...]:
+        """Return the others whose light shows on a subcarrier: its mirror, and any it touches."""
+        apart_hz = [abs(hz - self.centres_hz[subcarrier]) for hz in self.centres_hz]
+        touching = [k for k in self.subcarriers if math.isclose(apart_hz[k], self.baud_hz)]
+        return (*self.pair(subcarrier)[1:], *touching)
 
     def usable_uncalibrated(self) -> tuple[int, ...]:
         """Return the subcarriers that work without calibration.
@@ -116,6 +123,10 @@ class RegistrationScheme(Protocol):
     @property
     def loudest_level_db(self) -> float:
         """The top of the power ramp, relative to a data subcarrier. More would harm the data."""
+
+    @property
+    def shifts_hz(self) -> tuple[float, ...]:
+        """The shifts, either way, that bring the signal of a far-off laser into the band."""
 
     @property
     def serial_band(self) -> Band:

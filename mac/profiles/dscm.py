@@ -57,6 +57,7 @@ class GuardBandRegistration:
     lead_ps = registration.LEAD_PS
     duration_ps = registration.DURATION_PS
     loudest_level_db = -15.0
+    shifts_hz = (1.0e9, 1.5e9)  # the search covers ±0.5 GHz, so together they cover ±2 GHz
     serial_modem = SpreadModem()
 
     def signal(self, code: int, start_ps: int) -> Block:

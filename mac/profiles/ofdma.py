@@ -49,6 +49,7 @@ class PreambleRanging:
     lead_ps = preamble.LEAD_PS
     duration_ps = preamble.PREAMBLE_PS
     loudest_level_db = preamble.EQUAL_DENSITY_DB
+    shifts_hz = ()  # the ONUs are seeded by the OLT's own laser
     serial_modem = SpreadModem()
     serial_band = Band(grid.RANGING_CENTRE_HZ, serial_modem.rate_hz)
 

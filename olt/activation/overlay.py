@@ -3,7 +3,7 @@
 from collections import Counter
 from functools import partial
 
-from mac.header import BROADCAST_ALLOC_ID, GrantKind
+from mac.header import BROADCAST_ALLOC_ID, INVITES_SHIFTS, GrantKind
 from mac.messages import RegistrationResponse
 from mac.ploam import PLOAM_BYTES
 from mac.timing import RESPONSE_PS
@@ -58,7 +58,10 @@ class OverlayDiscovery(Discovery):
         duration_ps = reach.spread_ps + self._scheme.duration_ps
         self._band_free_ps = start_ps + duration_ps
         self._note_window(frame)
-        frame.add_grant(BROADCAST_ALLOC_ID, GrantKind.REGISTRATION, 0)
+        self._context.window_end_ps = self._band_free_ps
+        # After a collision, ONUs went unheard for that reason, and shifts would only add noise.
+        form = 0 if self._contention.has_collisions else INVITES_SHIFTS
+        frame.add_grant(BROADCAST_ALLOC_ID, GrantKind.REGISTRATION, 0, form=form)
         listen = Listen(f"window:{frame.number}", start_ps, duration_ps, (self._scheme.band,))
         search = partial(self._search, frame.number, asked_ps, self._contention.codes)
         self._dispatcher.listen(listen, search)
@@ -118,5 +121,6 @@ class OverlayDiscovery(Discovery):
             self._contention.count_failure()
             return
         self._contention.expect_newcomers()  # others may have been hidden under the same code
-        measured = candidate.round_trip_ps + late_ps, heard.offset_hz, SERIAL_NUMBER_PRECISION
+        laser_offset_hz = heard.offset_hz - message.shift_hz
+        measured = candidate.round_trip_ps + late_ps, laser_offset_hz, SERIAL_NUMBER_PRECISION
         self._onus.admit(candidate, Ranging(message.serial, *measured))

@@ -45,11 +45,11 @@ class SlotAllocator:
         return max((span[1] for k in subcarriers for span in self._taken[k][-1:]), default=0)
 
     def longest_gap(
-        self, subcarrier: int, mirrors: Iterable[int], start_ps: int, end_ps: int
+        self, subcarrier: int, others: Iterable[int], start_ps: int, end_ps: int
     ) -> tuple[int, int]:
-        """Find the longest stretch in which a subcarrier is free and no mirror's slot begins."""
+        """Find the longest stretch in which a subcarrier is free and no other's slot begins."""
         longest, dark_from_ps = (start_ps, start_ps), start_ps
-        beginnings = [(span[0], span[0]) for mirror in mirrors for span in self._taken[mirror]]
+        beginnings = [(span[0], span[0]) for other in others for span in self._taken[other]]
         for begin_ps, finish_ps in sorted([*self._taken[subcarrier], *beginnings, (end_ps,) * 2]):
             if min(begin_ps, end_ps) - dark_from_ps > longest[1] - longest[0]:
                 longest = (dark_from_ps, min(begin_ps, end_ps))

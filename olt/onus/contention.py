@@ -36,6 +36,11 @@ class ContentionEstimator:
         return min(max(windows, 1), LONGEST_BACK_OFF_WINDOWS)
 
     @property
+    def has_collisions(self) -> bool:
+        """Whether ONUs that shared a code are thought to be waiting still."""
+        return self._waiting >= 1
+
+    @property
     def is_expected(self) -> bool:
         """Whether windows should follow each other as closely as they can."""
         return self._eager_windows > 0

@@ -1,7 +1,5 @@
 """Rogue detection: watching for light that nobody was granted."""
 
-from functools import partial
-
 from mac.burst import DecodedBurst
 from mac.timing import FRAME_PS, LOST_BURSTS
 from olt.context import OltContext
@@ -62,7 +60,8 @@ class RogueDetector:
         self._frame_number = frame.number
         hunted = self._hunted if frame.number - self._hunt_frame < HUNT_FRAMES else []
         full = [k for k, gap_ps in self._gaps_ps.items() if gap_ps < WATCH_PS + CLEARANCE_PS]
-        for pair in sorted({tuple(sorted(self._plan.pair(k))) for k in [*full, *hunted]}):
+        pairs = {tuple(sorted((k, *self._plan.leaking_into(k)))) for k in [*full, *hunted]}
+        for pair in sorted(pairs):
             is_hunted = any(subcarrier in hunted for subcarrier in pair)
             if slot := frame.find_slot(pair, HUNT_PS if is_hunted else WATCH_PS):
                 frame.reserve(slot)
@@ -71,30 +70,41 @@ class RogueDetector:
     def watch(self, frame: FrameBuilder) -> None:
         """Arm a trigger on every subcarrier, in its longest gap.
 
-        A burst that begins on the mirror ends a gap, since its image could fire the trigger.
+        A burst that begins on one that leaks into it ends a gap, since that could fire the trigger.
         """
         turn = frame.number % (self._context.reach.exchange_frames + 3)  # lapsed tags are reused
         span_ps = frame.upstream_start_ps, frame.upstream_end_ps
         for subcarrier in self._plan.subcarriers:
-            mirrors = self._plan.pair(subcarrier)[1:]
+            others = self._plan.leaking_into(subcarrier)
             start_ps, end_ps = max(
-                frame.upstream_slots.longest_gap(subcarrier, mirrors, *span_ps),
+                frame.upstream_slots.longest_gap(subcarrier, others, *span_ps),
                 self._kept_dark.pop(subcarrier, (0, 0)),
                 key=lambda gap: gap[1] - gap[0],
             )
             self._gaps_ps[subcarrier] = end_ps - start_ps
             if end_ps - start_ps > 2 * CLEARANCE_PS:
-                tag, handler = f"watch:{turn}:{subcarrier}", partial(self._identify, frame.number)
-                watched_ps = start_ps + CLEARANCE_PS, end_ps - CLEARANCE_PS
-                self._transceiver.await_light(tag, subcarrier, *watched_ps, handler)
+                tag = f"watch:{turn}:{subcarrier}"
+                self._arm(tag, subcarrier, start_ps + CLEARANCE_PS, end_ps - CLEARANCE_PS)
 
-    def _identify(self, frame_number: int, heard: HeardBurst | None) -> None:
+    def _arm(self, tag: str, subcarrier: int, from_ps: int, until_ps: int) -> None:
+        def hear(heard: HeardBurst | None) -> None:
+            now_ps = self._context.dispatcher.now_ps
+            # The registration signal of a laser that is far off lies on an inner subcarrier.
+            may_be_joining = now_ps <= self._context.window_end_ps + CLEARANCE_PS
+            if heard or not (may_be_joining and subcarrier in self._plan.pair(self._plan.home)):
+                self._identify(heard)
+            elif now_ps < until_ps:
+                self._arm(tag, subcarrier, now_ps, until_ps)
+
+        self._transceiver.await_light(tag, subcarrier, from_ps, until_ps, hear)
+
+    def _identify(self, heard: HeardBurst | None) -> None:
         onu_id = heard.burst.header.onu_id if heard else None
         culprit = next((onu for onu in self._onus if onu.onu_id == onu_id), None)
         if culprit is not None:
             if not self._onus.is_disabled(culprit.serial):
                 self._context.alarm("rogue_onu", culprit.serial, onu_id=onu_id)
                 self._onus.disable(culprit.serial)
-        elif frame_number - self._alarm_frame >= ALARM_FRAMES:
-            self._alarm_frame = frame_number
+        elif self._frame_number - self._alarm_frame >= ALARM_FRAMES:
+            self._alarm_frame = self._frame_number
             self._context.alarm("unasked_light", None)
