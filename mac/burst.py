@@ -32,7 +32,6 @@ class BurstHeader:
 BURST_HEADER_SYMBOLS = codeword_symbols(fields.packed_size(BurstHeader))
 PLOAM_SYMBOLS = codeword_symbols(PLOAM_BYTES)
 MAX_BURST_SYMBOLS = 2**20
-MAX_PACKET_BYTES = 9600
 
 
 @dataclass(frozen=True)

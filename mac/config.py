@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 DEFAULT_PLOAM_KEY = "55" * 16
+MAX_PACKET_BYTES = 9600
 
 Detector: TypeAlias = Literal["coherent", "differential"]
 Cancellation: TypeAlias = Literal["none", "sic", "pic"]

@@ -115,9 +115,9 @@ class Plant:
 
         Returns the truth about each `Transmit` of an ONU. Events are the host's to log.
         """
-        port = self._port(step.node)
-        if not port.powered or step.power_cycle != port.power_cycle:
+        if self.has_lost_power_since(step):
             return []
+        port = self._port(step.node)
         paths, medium = self._paths.get(step.node), self._medium_from(step.node)
         try:
             port.check(actions, step.now_ps, medium.samples_of[step.node])
@@ -140,6 +140,11 @@ class Plant:
                     port.set_timer(action)
         self._note_due([port])
         return arrivals
+
+    def has_lost_power_since(self, step: Step) -> bool:
+        """Say whether a step's node has lost its power, which voids the step's actions."""
+        port = self._port(step.node)
+        return not port.powered or step.power_cycle != port.power_cycle
 
     def command(self, node: str, command: Command) -> None:
         """Deliver a command in a step of its own. A node without power never gets it."""

@@ -67,3 +67,5 @@ class PayloadSender:
         centre_hz = self._plan.centres_hz[subcarrier]
         block = Block(frame.start_ps + start_ps, self._scheme.rate_hz, centre_hz, samples)
         self._transceiver.send([block], Label("payload", subcarrier))
+        serials = [onu.serial for onu in onus]
+        self._context.dispatcher.log("payload_sent", serials=serials, end_ps=block.end_ps)

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from mac.burst import MAX_PACKET_BYTES
+from mac.config import MAX_PACKET_BYTES
 from mac.messages import ServiceReport
 from phy.modem.coding import codeword_symbols
 from phy.units import NS

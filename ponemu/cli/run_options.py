@@ -32,6 +32,7 @@ Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace an earlier run's files in --out.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result alone on standard output.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Fail the run on any warning.")]
 NoReport = Annotated[
     bool, typer.Option("--no-report", help="Draw no report.html, and keep no samples for one.")
 ]
@@ -73,6 +74,11 @@ Insecure = Annotated[
 ]
 
 
+def with_strict(settings: list[str] | None, strict: bool) -> list[str]:
+    """Return the `--set` options, with the one that `--strict` stands for."""
+    return [*(settings or []), *["strict=true"] * strict]
+
+
 def scenario_from(
     source: str,
     settings: list[str] | None,
@@ -80,8 +86,8 @@ def scenario_from(
     records: list[str] | None = None,
 ) -> "Scenario":
     """Load a scenario with the command line's changes, and print any warnings about it."""
+    from ponemu.run.diagnosis.advice import warnings_about
     from ponemu.scenario import load_scenario
-    from ponemu.scenario.advice import warnings_about
     from ponemu.scenario.reading.overrides import parse_setting
     from ponemu.scenario.reading.validation import validate
     from ponemu.scenario.recording import parse_recording

@@ -69,6 +69,7 @@ class Upstream(Quality):
     packets_sent: int
     packets_delivered: int
     packets_lost: int
+    bursts_missed: int
     latency_us: Latency
 
 
@@ -82,6 +83,7 @@ class Downstream(Quality):
     """An ONU's downstream signal quality, its subcarrier and, in `cdm-8`, its code."""
 
     subcarrier: int | None
+    payloads_missed: int
     code: int | None
     code_status: CodeStatus | None
     x: CodeChannel | None
@@ -102,6 +104,10 @@ class OnuResult(TypedDict):
     serial: str
     state: State
     onu_id: int | None
+    link_up: bool
+    """The plant's word: the fibre is whole, and the OLT read the ONU's latest granted burst."""
+    outage_ms: float
+    """The time out of operation or behind a cut fibre, since it first operated."""
     activations: int
     attempts: int
     activation_ms: float | None
@@ -144,8 +150,16 @@ class Verdict(TypedDict):
     failures: dict[str, Any]
 
 
+class RunWarning(TypedDict):
+    """Something that went wrong in a run, or a figure that would mislead. It may name an ONU."""
+
+    kind: str
+    node: str | None
+    text: str
+
+
 class Result(Measurements):
-    """The whole of result.json: the measurements, the status and the expectations' verdicts."""
+    """The whole of result.json: the measurements, the status, the warnings and the verdicts."""
 
     format: int
     status: Status
@@ -153,4 +167,5 @@ class Result(Measurements):
     name: str
     profile: str
     faults: list[Fault]
+    warnings: list[RunWarning]
     expectations: list[Verdict]

@@ -67,7 +67,10 @@ class Emulation:
         """Connect an ONU to the plant, start its score, and schedule its power-on."""
         self.plant.add_onu(onu.name, specs.onu_spec(onu))
         packets = PacketAccount(specs.packet_clock(self.scenario, onu), self._measure_from_ps)
-        self._scoreboard.onus[onu.name] = OnuScore(onu.serial, packets, self._measure_from_ps)
+        truth = self.plant.truth(onu.name)
+        score = OnuScore(onu.serial, packets, self._measure_from_ps, round(truth.round_trip_ps / 2))
+        score.is_connected = truth.connected
+        self._scoreboard.add_onu(onu.name, score)
         if onu.traffic:
             self._packet_bytes[onu.name] = onu.traffic.packet_bytes
         if onu.power_on_ms is not None:
@@ -132,12 +135,13 @@ class Emulation:
         name, time_ps = turn.node, turn.step.time_ps
         logged = [_checked(turn, action) for action in actions if isinstance(action, Event)]
         arrivals = self.plant.apply(turn.step, actions)
+        loses_power = self.plant.has_lost_power_since(turn.step)
         for record, event in logged:
             self._log(record)
             if event is not None and name == OLT:
                 self._scoreboard.note_olt_event(event, time_ps)
             elif event is not None:
-                self._scoreboard.note_onu_event(name, event, time_ps)
+                self._scoreboard.note_onu_event(name, event, time_ps, loses_power)
         for arrival in arrivals:
             self._scoreboard.note_arrival(arrival, time_ps)
         for observer in self._observers:
@@ -145,8 +149,9 @@ class Emulation:
 
     @property
     def is_all_operating(self) -> bool:
-        """Whether every ONU is in operation and no event is left."""
-        return not self._timeline and all(onu.state == "operation" for onu in self.onus.values())
+        """Whether every ONU is in operation with its link up, and no event is left."""
+        in_service = (onu.state == "operation" and onu.link_up for onu in self.onus.values())
+        return not self._timeline and all(in_service)
 
     def measurements(self, wall_s: float) -> Measurements:
         """Return the measurements of the run so far."""
@@ -159,7 +164,7 @@ class Emulation:
             "quiet_time_us": scoreboard.quiet_time_us(self.now_ps),
             "collisions": scoreboard.collisions.count,
             "olt": scoreboard.olt_result(self.plant.truth),
-            "onus": scoreboard.onu_results(self.plant.truth),
+            "onus": scoreboard.onu_results(self.plant.truth, self.now_ps),
         }
 
     def finish(self) -> None:
@@ -182,7 +187,7 @@ class Emulation:
         new = account.make_until(step.time_ps)
         most = min(MAX_PACKETS_PER_STEP, MAX_BYTES_PER_STEP // byte_count)
         if excess := new[most:]:
-            account.lost += len(account.dequeue(excess.start, len(excess)))
+            account.drop(excess.start, len(excess), is_overflow=True)
         return Turn(step, tuple(Packet(n, packet_pattern(n, byte_count)) for n in new[:most]))
 
     def _switch(self, name: str, on: bool) -> None:
@@ -205,6 +210,8 @@ class Emulation:
                 plant.command(OLT, Command(event.action, {"serial": self.onus[name].serial}))
             case events.FibreEvent():
                 (plant.cut_fibre if event.action == "cut_fibre" else plant.repair_fibre)(name)
+                for each in self.onus if name is None else [name]:
+                    self.onus[each].note_fibre(plant.truth(each).connected, self.now_ps)
             case events.TemperatureEvent():
                 plant.change_temperature(name, event.change_k, event.time_constant_s)
             case events.LaserDriftEvent() if name:

@@ -13,6 +13,7 @@ from ponemu.results.folder import EVENTS_FILE, RESULT_FILE, SCENARIO_FILE, write
 from ponemu.results.model import RESULT_FORMAT, Result, Status
 from ponemu.results.trace import Record, Trace
 from ponemu.run import specs
+from ponemu.run.diagnosis.outcome import warnings_of
 from ponemu.run.emulation import Emulation
 from ponemu.run.hosting import Hosting
 from ponemu.run.observer import Observer
@@ -203,14 +204,17 @@ class Session:
             return self._final
         measured = self.emulation.measurements(time.monotonic() - self._began_s)
         verdicts = [expectation.judge(measured) for expectation in self.scenario.expect]
+        warnings = list(warnings_of(self.emulation, measured))
+        is_met = all(one["passed"] for one in verdicts) and not (self.scenario.strict and warnings)
         return {
             "format": RESULT_FORMAT,
-            "status": status or ("passed" if all(one["passed"] for one in verdicts) else "failed"),
+            "status": status or ("passed" if is_met else "failed"),
             "reason": reason,
             "name": self.scenario.name,
             "profile": self.scenario.profile,
             **measured,
             "faults": list(self.emulation.faults),
+            "warnings": warnings,
             "expectations": verdicts,
         }
 

@@ -53,6 +53,8 @@ class Expectation(Section):
             values = self.equals if is_pair else [self.equals]
             possible = all(type(value) in (int, float) and value - value == 0 for value in values)
             hint = "; it is a number"
+        elif metric.kind is bool:
+            possible, hint = isinstance(self.equals, bool), "; it is true or false"
         else:
             possible = metric.kind is str and isinstance(self.equals, str)
             hint = "; it is text" if metric.kind is str else "; name one of the values inside it"

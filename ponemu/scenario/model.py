@@ -53,6 +53,8 @@ class Scenario(Section):
     duration_ms: Annotated[float, Between(0.001, LONGEST_RUN_MS)] = 5.0
     """The emulated time to run for; an upper bound when stop_when is given."""
     stop_when: Literal["all_operating"] | None = None
+    strict: bool = False
+    """Whether any warning fails the run."""
     measure_from_ms: Milliseconds = 0.0
     """Traffic, BER, EVM and the *_max statistics count from here."""
     plant: nodes.PlantSection

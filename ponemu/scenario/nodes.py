@@ -5,8 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import field_validator
 
-from mac.burst import MAX_PACKET_BYTES
-from mac.config import DEFAULT_PLOAM_KEY, Cancellation, Detector
+from mac.config import DEFAULT_PLOAM_KEY, MAX_PACKET_BYTES, Cancellation, Detector
 from ponemu.scenario.fields import (
     LONGEST_PATH_KM,
     LONGEST_RUN_MS,

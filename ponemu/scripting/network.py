@@ -37,6 +37,11 @@ class Network:
         return self._session.now_ps / MS
 
     @property
+    def is_strict(self) -> bool:
+        """Whether any warning fails the run."""
+        return self._session.scenario.strict
+
+    @property
     def onu_names(self) -> list[str]:
         """The names of all ONUs."""
         return list(self._session.emulation.onus)

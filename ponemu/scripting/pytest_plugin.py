@@ -1,5 +1,6 @@
 """The `network` fixture. pytest loads this by itself wherever ponemu is installed."""
 
+import warnings
 from collections.abc import AsyncIterator, Generator
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
@@ -10,6 +11,10 @@ if TYPE_CHECKING:
     from ponemu.scripting.network import Network
 
 _NETWORK = pytest.StashKey["Network"]()
+
+
+class NetworkWarning(UserWarning):
+    """One of the `warnings` in the result of a test's network."""
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -52,6 +57,25 @@ async def _open(request: pytest.FixtureRequest) -> AsyncIterator["Network"]:
     async with open_network(*marker.args, **options) as opened:
         request.node.stash[_NETWORK] = opened
         yield opened
+    result = opened.result()
+    texts = [warning["text"] for warning in result["warnings"]]
+    if texts and opened.is_strict:
+        pytest.fail("\n".join(["the network is strict, and has warnings:", *texts]), pytrace=False)
+    for text in texts:
+        _show_warning(request, text)
+
+
+def _show_warning(request: pytest.FixtureRequest, text: str) -> None:
+    """List it in pytest's summary. A filter that makes errors of warnings still fails no test."""
+    place = str(request.path), (request.node.location[1] or 0) + 1
+    try:
+        warnings.warn_explicit(text, NetworkWarning, *place)
+    except NetworkWarning as warning:
+        message = warnings.WarningMessage(warning, NetworkWarning, *place)
+        recorded = {"when": "runtest", "nodeid": request.node.nodeid, "location": None}
+        request.config.hook.pytest_warning_recorded.call_historic(
+            kwargs={"warning_message": message, **recorded}
+        )
 
 
 def _refuse() -> None:

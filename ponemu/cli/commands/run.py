@@ -24,6 +24,7 @@ def run(
         Literal["grpc", "inprocess"], typer.Option(help="A process for each node, or one for all.")
     ] = "grpc",
     as_json: options.AsJson = False,
+    strict: options.Strict = False,
     no_report: options.NoReport = False,
     records: options.Records = None,
     live: options.Live = False,
@@ -40,7 +41,7 @@ def run(
     from ponemu.cli.running import RunOptions, run_to_exit
     from ponemu.run.hosting import Hosting
 
-    scenario = options.scenario_from(source, settings, seed, records)
+    scenario = options.scenario_from(source, options.with_strict(settings, strict), seed, records)
     hosting = Hosting(
         transport=transport,
         launch=context.command.name != "odn",

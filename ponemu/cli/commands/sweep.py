@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ponemu.cli.parallel_options import Jobs, Scheduler
-from ponemu.cli.run_options import ScenarioSource, Settings
+from ponemu.cli.run_options import ScenarioSource, Settings, Strict, with_strict
 
 
 def register(app: typer.Typer) -> None:
@@ -44,6 +44,7 @@ def sweep(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the sweep in --out.")
     ] = False,
+    strict: Strict = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -57,9 +58,8 @@ def sweep(
     from ponemu.scenario.reading.overrides import parse_setting
 
     variations = parse_variations(vary or [])
-    points = plan_points(
-        scenario, variations, dict(map(parse_setting, settings or [])), seeds, seed
-    )
+    overrides = dict(map(parse_setting, with_strict(settings, strict)))
+    points = plan_points(scenario, variations, overrides, seeds, seed)
     metrics = choose_metrics(metric or [], points)
     with closing(choose_executor(jobs, scheduler)) as executor:
         store = SweepStore(out, list(variations), points, overwrite)

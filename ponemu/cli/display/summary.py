@@ -1,6 +1,7 @@
 """The end of a run: each estimate beside the truth, the traffic, and the verdict."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TextIO
@@ -11,11 +12,11 @@ from rich.table import Table
 from rich.text import Text
 
 from ponemu.cli.display.progress import state_text
-from ponemu.results.folder import REPORT_FILE
-from ponemu.results.model import Result, Verdict
+from ponemu.results.folder import REPORT_FILE, RESULT_FILE
+from ponemu.results.model import Result, RunWarning, Verdict
 
 MISSING = "-"
-FAILURES_SHOWN = 5
+FAILURES_SHOWN = WARNINGS_SHOWN = 5
 PIPE_WIDTH = 400
 STATUS_STYLES = {"passed": "bold green", "failed": "bold red"}
 
@@ -108,7 +109,7 @@ def _verdict_lines(result: Result, folder: Path) -> Iterator[Text]:
     for name, onu in result["onus"].items():
         if onu["downstream"]["code_status"] == "none_free":
             yield Text(f"{name} gets no payload: it was told that no code is free", "yellow")
-    verdicts = result["expectations"]
+    verdicts, warnings = result["expectations"], result["warnings"]
     facts = [
         f"{result['emulated_ms']:g} ms emulated in {result['wall_s']:.1f} s",
         f"{result['collisions']} collisions",
@@ -118,11 +119,26 @@ def _verdict_lines(result: Result, folder: Path) -> Iterator[Text]:
         yield from (_failure(verdict) for verdict in verdicts if not verdict["passed"])
         met = sum(verdict["passed"] for verdict in verdicts)
         facts.insert(0, f"{met} of {len(verdicts)} expectations met")
+    yield from _warning_lines(warnings)
+    if warnings:
+        facts.insert(0, f"{len(warnings)} warning{'s' * (len(warnings) > 1)}")
     status = Text(result["status"], STATUS_STYLES.get(result["status"], "bold yellow"))
     yield Text.assemble(status, ": ", ", ".join(facts))
     yield Text(f"Results are in {folder}")
     if (folder / REPORT_FILE).exists():
         yield Text(f"Open {folder / REPORT_FILE} in a browser to see the run")
+
+
+def _warning_lines(warnings: list[RunWarning]) -> Iterator[Text]:
+    """Yield the first few warnings of each kind, so that a crowd's do not hide the others."""
+    counts: Counter[str] = Counter()
+    for warning in warnings:
+        counts[warning["kind"]] += 1
+        if counts[warning["kind"]] <= WARNINGS_SHOWN:
+            yield Text(f"warning: {warning['text']}", "yellow")
+    for kind, count in counts.items():
+        if count > WARNINGS_SHOWN:
+            yield Text(f"warning: {RESULT_FILE} has {count - WARNINGS_SHOWN} more {kind}", "yellow")
 
 
 def _failure(verdict: Verdict) -> Text:

@@ -98,7 +98,7 @@ class SweepMetric:
             if self._wanted in choices:
                 return ""
             return f"write {self._path}=VALUE for the share that is one of {', '.join(choices)}"
-        if place.kind not in ((int, str) if self.is_share else (int, float)):
+        if place.kind not in ((int, str) if self.is_share else (int, float, bool)):
             wanted = "text or a whole number" if self.is_share else "a number"
             return f"{place.path} is not {wanted}; name one value, as in onus.*.upstream.ber"
         return ""

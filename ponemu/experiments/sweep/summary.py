@@ -8,7 +8,7 @@ from ponemu.experiments.intervals import Estimate, format_entry
 from ponemu.experiments.sweep.grid import SweepPoint, VariedValue
 from ponemu.experiments.sweep.metrics import SweepMetric
 from ponemu.experiments.tables import Cell, markdown_table
-from ponemu.results.model import Result
+from ponemu.results.model import Result, RunWarning
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,12 @@ class PointOutcome:
     ponemu_version: str = ""
     values: Mapping[SweepMetric, float | None] | None = None
     """None unless it ran to its end."""
+    warnings: Sequence[RunWarning] = ()
+
+    @property
+    def warning_kinds(self) -> list[str]:
+        """The kinds of its warnings, each once."""
+        return list(dict.fromkeys(warning["kind"] for warning in self.warnings))
 
     @classmethod
     def error(cls, point: SweepPoint, reason: str) -> "PointOutcome":
@@ -35,8 +41,13 @@ class PointOutcome:
         """Returns the outcome of a point that the given version of ponemu ran to its end."""
         unmet = [one["metric"] for one in result["expectations"] if not one["passed"]]
         reason = result["reason"] or (f"not as expected: {', '.join(unmet)}" if unmet else "")
+        if result["status"] == "failed" and not reason:
+            reason = "it is strict, and has warnings"
         values = {metric: metric.value_in(result) for metric in metrics}
-        return cls(point, result["status"], reason, result["trace_digest"], version, values)
+        warnings = result.get("warnings", [])  # release 0.1.0 stored none
+        return cls(
+            point, result["status"], reason, result["trace_digest"], version, values, warnings
+        )
 
 
 class SweepSummary:
@@ -70,6 +81,7 @@ class SweepSummary:
                 "trace_digest": run.trace_digest,
                 **{self._heading(m): (run.values or {}).get(m) for m in self.metrics},
                 "ponemu_version": run.ponemu_version,
+                "warnings": "; ".join(f"{one['kind']}: {one['text']}" for one in run.warnings),
             }
             for run in self.runs
         ]
@@ -87,6 +99,9 @@ class SweepSummary:
         lines = [
             f"{count} of {len(self.runs)} runs: {why}" for why, count in reasons.most_common(8)
         ]
+        for kind, count in _count_warnings(self.runs).most_common():
+            texts = (one["text"] for r in self.runs for one in r.warnings if one["kind"] == kind)
+            lines.append(f"{count} of {len(self.runs)} runs: warning {kind}, as in: {next(texts)}")
         return "\n\n".join(
             filter(None, [markdown_table(columns) if rows else "", "\n".join(lines)])
         )
@@ -116,4 +131,10 @@ class SweepSummary:
             "runs": len(runs),
             "errors": len(errors),
             "reason": "; ".join(dict.fromkeys(errors)),
+            "warnings": "; ".join(f"{kind} in {n}" for kind, n in _count_warnings(runs).items()),
         }
+
+
+def _count_warnings(runs: Sequence[PointOutcome]) -> Counter[str]:
+    """Returns how many of the runs have a warning of each kind."""
+    return Counter(kind for run in runs for kind in run.warning_kinds)

@@ -102,6 +102,7 @@ def _render(folder: Path, result: Result, data: ReportData) -> str:
         description=data.get("description", ""),
         gaps=gaps,
         headline=tables.headline(result),
+        warnings=result.get("warnings", []),  # release 0.1.0 stored none
         expectations=[tables.expectation_row(verdict) for verdict in result["expectations"]],
         tables=tables.onu_tables(result),
         events=events,

@@ -46,6 +46,13 @@ class RegistrationSent(ScoredEvent):
     """An ONU has sent a registration signal."""
 
 
+class PloamReceived(ScoredEvent):
+    """An ONU has read a message. Only a Refuse is scored, so any value is let through."""
+
+    message: Any = None
+    reason: Any = None
+
+
 class PacketRange(ScoredEvent):
     """Consecutive packets have left an ONU's queue. Unless they were sent, they are lost."""
 
@@ -79,6 +86,10 @@ class PayloadReceived(ErrorCounts):
     y: ChannelErrorCounts | None = None
 
 
+class PayloadMissed(ScoredEvent):
+    """An ONU has listened to a test payload, and could not demodulate it."""
+
+
 class CodeReceived(ScoredEvent):
     """An ONU has been told its code, which is None if no code is free."""
 
@@ -96,7 +107,19 @@ class BurstConcluded(ErrorCounts):
     """The OLT has received or missed the burst of a grant."""
 
     grant: Count
+    serial: Any = None
     delivered: tuple[Count, ...] = ()
+
+
+class BurstMissed(BurstConcluded):
+    """The OLT has missed the burst of a grant."""
+
+
+class PayloadSent(ScoredEvent):
+    """The OLT sends a test payload to these ONUs, which ends at `end_ps`."""
+
+    serials: tuple[str, ...]
+    end_ps: Count
 
 
 class OnuEstimated(ScoredEvent):
@@ -134,12 +157,15 @@ ONU_EVENTS: dict[str, type[ScoredEvent]] = {
     "packets_dropped": PacketRange,
     "receiver_calibrated": ReceiverCalibrated,
     "payload_received": PayloadReceived,
+    "payload_missed": PayloadMissed,
+    "ploam_received": PloamReceived,
     "code_received": CodeReceived,
 }
 OLT_EVENTS: dict[str, type[ScoredEvent]] = {
     "grant": GrantIssued,
     "burst_received": BurstConcluded,
-    "burst_missed": BurstConcluded,
+    "burst_missed": BurstMissed,
+    "payload_sent": PayloadSent,
     "onu_estimated": OnuEstimated,
     "onu_calibrated": OnuEstimated,
     "olt_calibrated": OltCalibrated,

@@ -33,15 +33,26 @@ class PacketAccount:
         self._clock = clock
         self._first_counted = clock.first_from(measure_from_ps)
         self._is_on = False
-        self._next = self._queued = 0
+        self._has_been_on = False
+        self._next = self._queued = self._unmade = 0
         self.made = self.lost = 0
+        self.overflowed = 0
+        """The lost packets for which the queue had no room."""
         self.latencies = LatencyStatistics()
 
     def switch(self, on: bool, time_ps: int) -> None:
         """Switch the source on or off."""
         if on and not self._is_on:
+            self._unmade, self._has_been_on = self.unmade(time_ps), True
             self._next = max(self._next, self._clock.first_from(time_ps))
         self._is_on = on
+
+    def unmade(self, time_ps: int) -> int:
+        """Return how many packets the source has left out in its pauses, up to this time."""
+        if self._is_on or not self._has_been_on:
+            return self._unmade
+        paused = range(max(self._next, self._first_counted), self._clock.first_from(time_ps))
+        return self._unmade + len(paused)
 
     def make_until(self, time_ps: int) -> range:
         """Return the numbers of the packets that are new since the last call."""
@@ -59,6 +70,12 @@ class PacketAccount:
         counted = self._counted(range(first, first + count))[: self._queued]
         self._queued -= len(counted)
         return counted
+
+    def drop(self, first: int, count: int, is_overflow: bool) -> None:
+        """Count these queued packets as lost."""
+        dropped = len(self.dequeue(first, count))
+        self.lost += dropped
+        self.overflowed += dropped * is_overflow
 
     def lose_queue(self) -> None:
         """Count every queued packet as lost."""

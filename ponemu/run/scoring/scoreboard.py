@@ -1,6 +1,6 @@
 """The score of a whole run, kept up as it goes."""
 
-from collections import Counter, OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, cast
@@ -29,6 +29,7 @@ class _OpenGrant:
     expiry_ps: int
     intended_ps: int | None = None
     sender: str | None = None
+    holds_data: bool = False
     packets: list[tuple[str, range]] = field(default_factory=list)
 
 
@@ -40,6 +41,7 @@ class Scoreboard:
 
     def __init__(self, measure_from_ps: int, log: Callable[[Record], None]) -> None:
         self.onus: dict[str, OnuScore] = {}
+        self._by_serial: defaultdict[str, list[OnuScore]] = defaultdict(list)
         self.collisions = CollisionDetector()
         self._measure_from_ps, self._log = measure_from_ps, log
         self._grants: OrderedDict[int, _OpenGrant] = OrderedDict()
@@ -49,8 +51,15 @@ class Scoreboard:
         self._past_quiet_ps = 0
         self._quiet_windows: list[events.QuietWindowOpened] = []
 
-    def note_onu_event(self, name: str, event: events.ScoredEvent, time_ps: int) -> None:
-        """Score an event that an ONU has logged."""
+    def add_onu(self, name: str, onu: OnuScore) -> None:
+        """Begin to keep an ONU's score."""
+        self.onus[name] = onu
+        self._by_serial[onu.serial].append(onu)
+
+    def note_onu_event(
+        self, name: str, event: events.ScoredEvent, time_ps: int, loses_power: bool = False
+    ) -> None:
+        """Score an event that an ONU has logged, perhaps in the step in which it loses power."""
         onu = self.onus[name]
         match event:
             case events.StateChanged():
@@ -61,11 +70,16 @@ class Scoreboard:
                 sent = onu.packets.dequeue(event.first, event.count)
                 self._grant(number, time_ps).packets.append((name, sent))
             case events.PacketRange():  # dropped, or sent in no grant
-                onu.packets.lost += len(onu.packets.dequeue(event.first, event.count))
+                is_overflow = not (loses_power or isinstance(event, events.PacketsSent))
+                onu.packets.drop(event.first, event.count, is_overflow)
+            case events.PloamReceived(message="Refuse", reason=int(reason)):
+                onu.refusal = reason
+            case events.PayloadMissed():
+                onu.downstream.note_miss(time_ps)
             case events.ReceiverCalibrated():
                 onu.rx_iq = event.rx_iq
             case events.PayloadReceived():
-                onu.downstream.note_payload(event, time_ps >= self._measure_from_ps)
+                onu.downstream.note_payload(event, time_ps)
             case events.CodeReceived():
                 onu.downstream.note_code(event.code)
 
@@ -76,6 +90,9 @@ class Scoreboard:
                 self._grant(event.grant, time_ps).intended_ps = event.arrival_ps
             case events.BurstConcluded():
                 self._conclude(event, time_ps)
+            case events.PayloadSent():
+                for onu in filter(None, map(self._holder_of, event.serials)):
+                    onu.downstream.expect_payload(event.end_ps + onu.delay_ps, time_ps)
             case events.OnuEstimated():
                 known = self._estimates.get(event.serial.upper(), event)
                 update = {key: value for key, value in event if value is not None}
@@ -93,8 +110,9 @@ class Scoreboard:
         if arrival.label.grant is None:
             return
         grant = self._grant(arrival.label.grant, time_ps)
+        grant.sender = arrival.node
         if arrival.label.kind == "data":
-            grant.sender = arrival.node
+            grant.holds_data = True
             self.onus[arrival.node].note_data_burst(arrival, grant.intended_ps)
 
     def settle(self, before_ps: int) -> None:
@@ -125,27 +143,35 @@ class Scoreboard:
             "alarms": self._alarms,
         }
 
-    def onu_results(self, truth_of: Callable[[str], Truth]) -> dict[str, OnuResult]:
+    def onu_results(self, truth_of: Callable[[str], Truth], now_ps: int) -> dict[str, OnuResult]:
         """Return each ONU's part of the result, by name."""
-        owners = Counter(onu.serial for onu in self.onus.values())
         results = {}
         for name, onu in self.onus.items():
             estimate = self._estimates.get(onu.serial)
             # Of ONUs that share a serial number, the OLT has measured the one that holds the ID.
-            if estimate is None or (owners[onu.serial] > 1 and estimate.onu_id != onu.onu_id):
+            is_shared = len(self._by_serial[onu.serial]) > 1
+            if estimate is None or (is_shared and estimate.onu_id != onu.onu_id):
                 estimate = events.OnuEstimated(serial=onu.serial)
-            results[name] = onu.result(estimate, truth_of(name))
+            results[name] = onu.result(estimate, truth_of(name), now_ps)
         return results
 
     def _grant(self, number: int, time_ps: int) -> _OpenGrant:
         return self._grants.setdefault(number, _OpenGrant(time_ps + GRANT_TIMEOUT_PS))
 
+    def _holder_of(self, serial: object) -> OnuScore | None:
+        """Return the ONU of a serial number or, of several, one that holds an ONU-ID."""
+        onus = self._by_serial.get(str(serial).upper(), [])
+        return max(onus, key=lambda onu: onu.onu_id is not None, default=None)
+
     def _conclude(self, event: events.BurstConcluded, time_ps: int) -> None:
-        grant = self._grants.pop(event.grant, None)
-        if grant is None:
-            return
-        if grant.sender is not None and time_ps >= self._measure_from_ps:
-            self.onus[grant.sender].upstream.add(event)
+        grant = self._grants.pop(event.grant, None) or _OpenGrant(time_ps)
+        if onu := self.onus[grant.sender] if grant.sender else self._holder_of(event.serial):
+            onu.is_heard = not isinstance(event, events.BurstMissed)
+            if time_ps >= self._measure_from_ps:
+                onu.bursts_missed += not onu.is_heard
+                if grant.holds_data:
+                    onu.bursts_unread += not onu.is_heard
+                    onu.upstream.add(event)
         for name, sent in grant.packets:
             if latencies_us := self.onus[name].packets.conclude(sent, event.delivered, time_ps):
                 fields = {"sequences": [*latencies_us], "latency_us": [*latencies_us.values()]}

@@ -1,0 +1,67 @@
+"""Warnings about scenarios that are valid, but may not do what their author meant."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from mac.burst import MAX_BURST_SYMBOLS
+from mac.profiles import PROFILES
+from odn import Plant
+from phy.modem.coding import codeword_symbols
+from phy.units import US
+from ponemu.run import specs
+from ponemu.run.diagnosis.obstacles import obstacles
+from ponemu.scenario import Scenario
+
+
+def warnings_about(scenario: Scenario) -> Iterator[str]:
+    """Yield a warning for each thing in a valid scenario that is probably not meant."""
+    if not scenario.onus:
+        yield "there are no ONUs"
+    yield from _unable_to_join(scenario)
+    yield from _overloaded(scenario)
+    yield from _shared_serials(scenario)
+    yield from _too_late(scenario)
+
+
+def _unable_to_join(scenario: Scenario) -> Iterator[str]:
+    plant = Plant(specs.plant_spec(scenario), scenario.seed)
+    for onu in scenario.onus:
+        plant.add_onu(onu.name, specs.onu_spec(onu))
+        for obstacle in obstacles(scenario, onu, plant.truth(onu.name)):
+            yield f"{onu.name} {obstacle}, so it may never join"
+
+
+def _overloaded(scenario: Scenario) -> Iterator[str]:
+    """Compare the traffic with the line's symbols, without the overhead of its bursts."""
+    line = PROFILES[scenario.profile]
+    symbol_ps = line.upstream_modem.duration_ps(MAX_BURST_SYMBOLS) / MAX_BURST_SYMBOLS
+    total = 0.0
+    for onu in scenario.onus:
+        if traffic := onu.traffic:
+            load = codeword_symbols(traffic.packet_bytes) * symbol_ps / (traffic.interval_us * US)
+            total += min(load, 1.0)
+            if load > 1:
+                yield f"{onu.name} has traffic for {load:.0%} of a subcarrier, and can use only one"
+    if total > (count := len(line.upstream.subcarriers)):
+        yield f"the ONUs' traffic is {total / count:.0%} of what the upstream can carry"
+
+
+def _shared_serials(scenario: Scenario) -> Iterator[str]:
+    names = defaultdict(list)
+    for onu in scenario.onus:
+        names[onu.serial].append(onu.name)
+    for serial, owners in names.items():
+        if len(owners) > 1:
+            yield f"{' and '.join(owners)} have the duplicate serial number {serial}"
+
+
+def _too_late(scenario: Scenario) -> Iterator[str]:
+    end = f"the run ends at {scenario.duration_ms:g} ms"
+    for onu in scenario.onus:
+        if onu.power_on_ms is not None and onu.power_on_ms >= scenario.duration_ms:
+            yield f"{onu.name} is powered on at {onu.power_on_ms:g} ms, but {end}"
+    for event in scenario.events:
+        if event.at_ms >= scenario.duration_ms:
+            yield f"{event.action} is due at {event.at_ms:g} ms, but {end}"
+    if scenario.measure_from_ms >= scenario.duration_ms:
+        yield f"measure_from_ms is {scenario.measure_from_ms:g}, but {end}"
