@@ -1,6 +1,6 @@
 """The ONU: it follows the headers, obeys their messages, and moves through its states."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from mac import messages
@@ -38,15 +38,18 @@ class Onu:
     def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
         """Handle the inputs that are due, and return what the ONU does about them."""
         self._dispatcher.now_ps = now_ps
-        for packet in inputs:
-            if isinstance(packet, Packet) and not self._transmitter.queue.offer(packet):
-                self._dispatcher.log("packets_dropped", first=packet.sequence, count=1)
+        self._transmitter.queue.add(item for item in inputs if isinstance(item, Packet))
+        self._drop(self._transmitter.queue.take_excess)
         for item in inputs:
             if isinstance(item, Command):
                 self._obey_operator(item)
             elif not isinstance(item, Packet):
                 self._dispatcher.dispatch(item)
         return self._dispatcher.take_actions()
+
+    def _drop(self, take_run: Callable[[], list[Packet]]) -> None:
+        while run := take_run():
+            self._dispatcher.log("packets_dropped", first=run[0].sequence, count=len(run))
 
     def _power_up(self) -> None:
         dispatcher, profile = self._dispatcher, self._profile
@@ -79,8 +82,7 @@ class Onu:
                 self._fire(Cause.POWER_ON_DISABLED if self._disabled else Cause.POWER_ON)
                 self._sync.search()
             case "power_off":
-                while run := self._transmitter.queue.take():
-                    self._dispatcher.log("packets_dropped", first=run[0].sequence, count=len(run))
+                self._drop(self._transmitter.queue.take)
                 self._fire(Cause.POWER_OFF)
                 self._dispatcher.cancel_all()
             case "rogue":

@@ -1,6 +1,7 @@
 """The packets that wait for a grant."""
 
 from collections import deque
+from collections.abc import Iterable
 
 from phy.modem.coding import codeword_symbols
 from phy.node import Packet
@@ -16,14 +17,20 @@ class PacketQueue:
         self._packets: deque[Packet] = deque()
         self.backlog_symbols = 0
 
-    def offer(self, packet: Packet) -> bool:
-        """Queue a packet, and say whether there was room for it."""
-        symbols = codeword_symbols(len(packet.payload))
-        if self.backlog_symbols + symbols > QUEUE_SYMBOLS:
-            return False
-        self._packets.append(packet)
-        self.backlog_symbols += symbols
-        return True
+    def add(self, packets: Iterable[Packet]) -> None:
+        """Queue packets, even if that makes the queue overflow."""
+        for packet in packets:
+            self._packets.append(packet)
+            self.backlog_symbols += codeword_symbols(len(packet.payload))
+
+    def take_excess(self) -> list[Packet]:
+        """Remove the oldest run of the packets for which there is no room.
+
+        Dropping the newest would leave gaps in the numbers, and a burst must end at each gap.
+        """
+        if (excess := self.backlog_symbols - QUEUE_SYMBOLS) <= 0:
+            return []
+        return self.take(excess + codeword_symbols(len(self._packets[0].payload)) - 1)
 
     def take(self, room_symbols: int = QUEUE_SYMBOLS) -> list[Packet]:
         """Remove the oldest packets that fit, while they have one size and consecutive numbers."""

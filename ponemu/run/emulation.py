@@ -186,9 +186,9 @@ class Emulation:
         account = self.onus[step.node].packets
         new = account.make_until(step.time_ps)
         most = min(MAX_PACKETS_PER_STEP, MAX_BYTES_PER_STEP // byte_count)
-        if excess := new[most:]:
+        if excess := new[:-most]:
             account.drop(excess.start, len(excess), is_overflow=True)
-        return Turn(step, tuple(Packet(n, packet_pattern(n, byte_count)) for n in new[:most]))
+        return Turn(step, tuple(Packet(n, packet_pattern(n, byte_count)) for n in new[-most:]))
 
     def _switch(self, name: str, on: bool) -> None:
         (self._switched_on.add if on else self._switched_on.discard)(name)
