@@ -18,7 +18,6 @@ from olt.upstream.bursts import Bursts
 from onu.transmitter import Transmitter
 from phy.block import Block
 from phy.modem import Modulation, Reception
-from phy.modem.coding import codeword_symbols
 from tests.integration.logged import Log, run_scenario
 
 TONE_RATE_HZ = 200e6
@@ -27,14 +26,17 @@ SNR_DB = 20.0
 
 def interval_us(profile, packet_bytes, load):
     """The interval at which packets' codewords fill this share of a subcarrier's time."""
-    modem, symbols = PROFILES[profile].upstream_modem, 2**20
-    return codeword_symbols(packet_bytes) * modem.duration_ps(symbols) / symbols / load / 1e6
+    return PROFILES[profile].packet_ps(packet_bytes) / load / 1e6
 
 
 def run_described(scenario):
     line = _DescribedLine(PROFILES[scenario["profile"]].upstream_modem)
     with ExitStack() as stack:
-        for owner, name in (Transmitter, "send_burst"), (Bursts, "grant"), (Transceiver, "receive_burst"):
+        for owner, name in (
+            (Transmitter, "send_burst"),
+            (Bursts, "grant"),
+            (Transceiver, "receive_burst"),
+        ):
             stack.enter_context(patch.object(owner, name, line.wrap(name, getattr(owner, name))))
         return run_scenario(scenario, observers=[line.log]), line.log
 

@@ -3,10 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from mac.burst import MAX_BURST_SYMBOLS
 from mac.profiles import PROFILES
 from odn import Plant
-from phy.modem.coding import codeword_symbols
 from phy.units import US
 from ponemu.run import specs
 from ponemu.run.diagnosis.obstacles import obstacles
@@ -34,11 +32,10 @@ def _unable_to_join(scenario: Scenario) -> Iterator[str]:
 def _overloaded(scenario: Scenario) -> Iterator[str]:
     """Compare the traffic with the line's symbols, without the overhead of its bursts."""
     line = PROFILES[scenario.profile]
-    symbol_ps = line.upstream_modem.duration_ps(MAX_BURST_SYMBOLS) / MAX_BURST_SYMBOLS
     total = 0.0
     for onu in scenario.onus:
         if traffic := onu.traffic:
-            load = codeword_symbols(traffic.packet_bytes) * symbol_ps / (traffic.interval_us * US)
+            load = line.packet_ps(traffic.packet_bytes) / (traffic.interval_us * US)
             total += min(load, 1.0)
             if load > 1:
                 yield f"{onu.name} has traffic for {load:.0%} of a subcarrier, and can use only one"
