@@ -2,7 +2,8 @@
 
 from odn.plant import Plant
 from odn.records import Arrival, NodeFault, Step, Truth
-from odn.spec import OLT, Budget, Direction, OnuSpec, Optics, PlantSpec
+from odn.spec import OLT, Direction, OnuSpec, Optics, PlantSpec
+from phy.budget import Budget
 
 __all__ = [
     "OLT",

@@ -11,12 +11,12 @@ from odn.medium.fibre import FOREVER_PS, Fibre
 from odn.medium.path import OpticalPath
 from odn.medium.shared import SharedMedium
 from odn.optics.laser import Laser
-from odn.optics.noise import noise_density_mw_per_hz
 from odn.optics.phase_noise import PhaseNoise
 from odn.optics.receiver import CoherentReceiver
 from odn.port import NodePort
 from odn.records import Arrival, NodeFault, Step, Truth
 from odn.spec import DIRECTIONS, OLT, Direction, OnuSpec, Optics, PlantSpec
+from phy.budget import noise_density_mw_per_hz
 from phy.fibre import DELAY_PS_PER_KM
 from phy.node import PROCESSING_LATENCY_PS, Action, Command, Listen, Transmit, Tune, WakeAt
 from phy.randomness import derive_seed

@@ -1,8 +1,9 @@
 """The specification of a plant: its fibres, optics and power budgets. No node ever sees it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from phy.budget import Budget
 from phy.iq.model import IDEAL_IQ, DualIq
 
 OLT = "olt"
@@ -47,24 +48,11 @@ class OnuSpec(Optics):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Budget:
-    """One direction's power budget: the receiver's noise, and the reference signal of `snr_db`."""
-
-    launch_dbm: float = 2.0
-    reference_baud_hz: float = 10e9
-    """The bandwidth in which the signal has `launch_dbm`. Nodes set the power they really send."""
-    sensitivity_dbm: float = -31.8
-    """The power that gives `sensitivity_snr_db` at `sensitivity_baud_hz`; −inf is noiseless."""
-    sensitivity_snr_db: float = 7.33
-    sensitivity_baud_hz: float = 10e9
-
-
-@dataclass(frozen=True, kw_only=True)
 class PlantSpec:
     """The specification of all but the ONUs, which may be added at any time."""
 
     feeder_km: float = 0.0
     split: int = 64
     olt: Optics = Optics()
-    upstream: Budget = Budget()
-    downstream: Budget = Budget()
+    upstream: Budget = field(default_factory=Budget)
+    downstream: Budget = field(default_factory=Budget)

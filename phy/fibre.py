@@ -1,9 +1,12 @@
 """Standard single-mode fibre at 1550 nm: textbook facts that any node may know."""
 
 import math
+from typing import TYPE_CHECKING
 
-from phy.dsp import Reals
 from phy.units import SECOND
+
+if TYPE_CHECKING:  # so that a loss budget needs no numpy
+    from phy.dsp import Reals
 
 LIGHT_SPEED_M_PER_S = 299_792_458.0
 WAVELENGTH_M = 1550e-9
@@ -26,7 +29,7 @@ def walk_off_ps(length_km: float, frequency_hz: float) -> float:
     return 2 * math.pi * BETA2_S2_PER_KM * length_km * frequency_hz * SECOND
 
 
-def dispersion_turns(length_km: float, frequency_hz: Reals) -> Reals:
+def dispersion_turns(length_km: float, frequency_hz: "Reals") -> "Reals":
     """Return the phase of chromatic dispersion in turns, −π·β₂·L·f².
 
     The fibre multiplies a spectrum by exp(j2π·turns). The symbols are those of `walk_off_ps`.

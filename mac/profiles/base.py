@@ -6,14 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
-from mac.burst import MAX_BURST_SYMBOLS
 from mac.config import Cancellation, Detector
 from mac.profiles.payload import BurstPayload, PayloadScheme
 from mac.timing import STAGGER_PS
 from phy.block import Block, Samples
 from phy.iq import Tfit
 from phy.modem import BurstModem, Reception, SpreadModem
-from phy.modem.coding import codeword_symbols
 from phy.node import Band, Trigger
 from phy.registration import Detection
 
@@ -176,8 +174,3 @@ class LineProfile:
     def downstream_modem(self) -> BurstModem:
         """The modem of the frame headers."""
         return BurstModem(self.downstream.baud_hz)
-
-    def packet_ps(self, packet_bytes: int) -> float:
-        """Return the upstream time that a packet's codeword takes in a long burst."""
-        symbol_ps = self.upstream_modem.duration_ps(MAX_BURST_SYMBOLS) / MAX_BURST_SYMBOLS
-        return codeword_symbols(packet_bytes) * symbol_ps

@@ -6,14 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odn.medium.fibre import HISTORY_PS, Fibre
-from odn.optics.noise import noise_density_mw_per_hz
-from odn.optics.response import gaussian_gain
-from odn.spec import Budget, Direction, OnuSpec, Optics, PlantSpec
-from phy.fibre import LOSS_DB_PER_KM, walk_off_ps
+from odn.spec import Direction, OnuSpec, PlantSpec
+from phy.budget import path_loss_db, snr_without_loss
+from phy.fibre import walk_off_ps
 from phy.randomness import derive_seed, keyed_rng, random_rotation
 from phy.units import from_db, to_db
-
-SPLITTER_EXCESS_DB = 2.0
 
 
 class OpticalPath:
@@ -35,12 +32,15 @@ class OpticalPath:
         self._loss_rates: list[tuple[int, float]] = []
 
         if direction == "upstream":
-            unit_snr = _snr_without_loss(plant.upstream, onu, plant.olt, None)
+            unit_snr = snr_without_loss(
+                plant.upstream, onu.tx_bandwidth_hz, plant.olt.rx_bandwidth_hz
+            )
         else:
-            unit_snr = _snr_without_loss(plant.downstream, plant.olt, onu, onu.lo_power_dbm)
+            unit_snr = snr_without_loss(
+                plant.downstream, plant.olt.tx_bandwidth_hz, onu.rx_bandwidth_hz, onu.lo_power_dbm
+            )
         if onu.snr_db is None or unit_snr is None:
-            splitter_db = to_db(plant.split) + SPLITTER_EXCESS_DB
-            self.gain = from_db(-LOSS_DB_PER_KM * self.length_km - splitter_db - onu.extra_loss_db)
+            self.gain = from_db(-path_loss_db(self.length_km, plant.split) - onu.extra_loss_db)
         else:
             self.gain = from_db(onu.snr_db) / unit_snr
         self.snr_db = None if unit_snr is None else to_db(unit_snr * self.gain)
@@ -81,19 +81,3 @@ class OpticalPath:
             if since_ps <= time_ps:
                 return derive_seed(self._seed, "loss", number) < probability * 2**63
         return False
-
-
-def _snr_without_loss(
-    budget: Budget, sender: Optics, receiver: Optics, lo_power_dbm: float | None
-) -> float | None:
-    """Es/N0 of the budget's signal after both ends' bandwidth limits; None without noise."""
-    density = noise_density_mw_per_hz(budget, lo_power_dbm)
-    if not density:
-        return None
-    passed = 1.0
-    if receiver.rx_bandwidth_hz:
-        frequency_hz = np.linspace(0, budget.reference_baud_hz / 2, 257, dtype=np.float32)[1::2]
-        sent = gaussian_gain(frequency_hz, sender.tx_bandwidth_hz or math.inf) ** 2
-        received = gaussian_gain(frequency_hz, receiver.rx_bandwidth_hz) ** 2
-        passed = float(np.average(received, weights=sent))
-    return from_db(budget.launch_dbm) * passed / (density * budget.reference_baud_hz)

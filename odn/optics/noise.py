@@ -15,38 +15,13 @@ from odn.optics.fourier import synthesise
 from odn.optics.gaussian import Gaussians
 from odn.optics.laser import carrier_turns
 from odn.optics.response import converter_gain, q_responses, quadrature_turns
-from odn.spec import Budget
 from phy.block import Samples
 from phy.dsp import phasor, ramp_rad, tone
 from phy.iq.model import IDEAL_IQ, DualIq
 from phy.node import Band
-from phy.units import from_db
 
 TILE_SAMPLES = 1024
 BATCH_TILES = 16
-
-REFERENCE_LO_DBM = 2.0
-THERMAL_SHARE = 0.405
-"""The thermal share of the noise at the reference LO power.
-
-It is fitted, not derived: the least-squares fit to Liu's sensitivities of −17.2, −17.6 and −18.1
-dBm at 0, 1 and 2 dBm.
-"""
-
-
-def noise_density_mw_per_hz(budget: Budget, lo_power_dbm: float | None = None) -> float:
-    """Return the noise density of both polarisations together, referred to the receiver's input.
-
-    It is P/(SNR·B) · (1 − s + s·P₀/P_LO). The budget's sensitivity P gives the Es/N0 SNR at the
-    baud rate B. s is `THERMAL_SHARE`, P₀ is `REFERENCE_LO_DBM`, and P_LO is the LO's power, or P₀
-    if that is None. Shot noise grows with the LO as the signal does; thermal noise does not.
-    """
-    density = (
-        from_db(budget.sensitivity_dbm - budget.sensitivity_snr_db) / budget.sensitivity_baud_hz
-    )
-    if lo_power_dbm is None:
-        return density
-    return density * (1 - THERMAL_SHARE + THERMAL_SHARE * from_db(REFERENCE_LO_DBM - lo_power_dbm))
 
 
 @dataclass(frozen=True)

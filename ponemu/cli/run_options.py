@@ -86,8 +86,8 @@ def scenario_from(
     records: list[str] | None = None,
 ) -> "Scenario":
     """Load a scenario with the command line's changes, and print any warnings about it."""
-    from ponemu.run.diagnosis.advice import warnings_about
     from ponemu.scenario import load_scenario
+    from ponemu.scenario.advice import warnings_about
     from ponemu.scenario.reading.overrides import parse_setting
     from ponemu.scenario.reading.validation import validate
     from ponemu.scenario.recording import parse_recording

@@ -13,7 +13,7 @@ from ponemu.results.folder import EVENTS_FILE, RESULT_FILE, SCENARIO_FILE, write
 from ponemu.results.model import RESULT_FORMAT, Result, Status
 from ponemu.results.trace import Record, Trace
 from ponemu.run import specs
-from ponemu.run.diagnosis.outcome import warnings_of
+from ponemu.run.diagnosis import warnings_of
 from ponemu.run.emulation import Emulation
 from ponemu.run.hosting import Hosting
 from ponemu.run.observer import Observer

@@ -1,11 +1,9 @@
 """Splits a scenario in two: the truth, for the plant, and each node's own settings."""
 
-from dataclasses import replace
 from typing import Any
 
 from mac.config import NodeConfig
-from mac.profiles import PROFILES
-from odn import Budget, OnuSpec, Optics, PlantSpec
+from odn import OnuSpec, Optics, PlantSpec
 from phy.iq.model import DualIq, EchoRipple, IqImpairment
 from phy.randomness import derive_seed, keyed_rng
 from phy.units import US
@@ -13,18 +11,12 @@ from ponemu.rpc.nodes import config_from
 from ponemu.run.scoring.packets import PacketClock
 from ponemu.scenario import Scenario, nodes
 from ponemu.scenario.names import OLT
-from ponemu.scenario.profiles import PROFILE_RULES
+from ponemu.scenario.obstacles import budgets
 
 
 def plant_spec(scenario: Scenario) -> PlantSpec:
     """Return the plant's description of the feeder, the loss budgets and the OLT's optics."""
-    plant, line = scenario.plant, PROFILES[scenario.profile]
-    rules = PROFILE_RULES[scenario.profile]
-    budget = Budget(launch_dbm=plant.launch_dbm, sensitivity_dbm=plant.sensitivity_dbm)
-    upstream = {"reference_baud_hz": line.upstream.baud_hz, **rules.upstream_budget}
-    downstream = {"reference_baud_hz": line.downstream.baud_hz, **rules.downstream_budget}
-    if plant.leaf_sensitivity_dbm is not None:
-        downstream["sensitivity_dbm"] = plant.leaf_sensitivity_dbm
+    plant, (upstream, downstream) = scenario.plant, budgets(scenario)
     return PlantSpec(
         feeder_km=plant.feeder_km,
         split=plant.split,
@@ -33,8 +25,8 @@ def plant_spec(scenario: Scenario) -> PlantSpec:
             oscillator_linewidth_hz=_scaled(scenario.olt.lo_linewidth_khz, 1e3),
             tx_bandwidth_hz=_scaled(scenario.olt.tx_bandwidth_ghz, 1e9),
         ),
-        upstream=replace(budget, **upstream),
-        downstream=replace(budget, **downstream),
+        upstream=upstream,
+        downstream=downstream,
     )
 
 

@@ -1,7 +1,7 @@
 """What each line profile changes about a scenario: its defaults, and the keys it has no use for."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ponemu.scenario import cdm
@@ -10,25 +10,46 @@ from ponemu.scenario.fields import LocatedErrors, Location
 DEFAULT_PROFILE = "dscm-6x10"
 
 
+@dataclass(frozen=True, kw_only=True)
+class LineLimits:
+    """What a line can do. It repeats `mac.profiles`, which takes too long to load for a check."""
+
+    upstream_baud_hz: float = 10e9
+    downstream_baud_hz: float = 10e9
+    subcarriers: int = 6
+    byte_ps: float = 426.8
+    """The upstream time that a byte of a codeword takes in a long burst."""
+    laser_range_hz: float = 2e9
+    """How far off a laser may be, with overlay activation."""
+
+    def packet_ps(self, packet_bytes: int) -> float:
+        """Return the upstream time of a packet, with its CRC-32."""
+        return (packet_bytes + 4) * self.byte_ps
+
+
 @dataclass(frozen=True)
 class ProfileRules:
-    """One profile's defaults, refused keys and loss budgets.
+    """One profile's defaults, refused keys and limits.
 
     Keys are written `section.key`, where the section `onus` stands for each ONU.
     """
 
     defaults: Mapping[str, Any]
     refused: tuple[str, ...]
+    limits: LineLimits
     refused_values: Mapping[str, str] = field(default_factory=dict)
     """A choice that the profile lacks, for a key that it otherwise takes."""
-    upstream_budget: Mapping[str, float] = field(default_factory=dict)
-    """Fields of `odn.Budget` that replace those which follow from the scenario and the baud."""
-    downstream_budget: Mapping[str, float] = field(default_factory=dict)
 
 
 _DSCM = ProfileRules(
     defaults={"onus.lo_offset_mhz": {"uniform": [-300, 300]}},
     refused=cdm.CDM_KEYS,
+    limits=LineLimits(),
+)
+
+_DSCM_4X8 = replace(
+    _DSCM,
+    limits=LineLimits(upstream_baud_hz=8e9, downstream_baud_hz=8e9, subcarriers=4, byte_ps=533.5),
 )
 
 _CDM = ProfileRules(
@@ -38,6 +59,7 @@ _CDM = ProfileRules(
         "olt.linewidth_khz": cdm.OLT_LINEWIDTH_KHZ,
     },
     refused=("olt.tx_iq", "onus.rx_iq", "onus.lo_offset_mhz"),
+    limits=LineLimits(downstream_baud_hz=35e9),
 )
 
 _OFDMA = ProfileRules(
@@ -51,10 +73,11 @@ _OFDMA = ProfileRules(
         *(f"onus.{key}" for key in ("tx_iq", "rx_iq", "laser_offset_mhz", "lo_offset_mhz")),
         *cdm.CDM_KEYS,
     ),
+    limits=LineLimits(upstream_baud_hz=976.5625e6, subcarriers=4, byte_ps=4590, laser_range_hz=0),
     refused_values={"olt.cancellation": "pic"},
 )
 
-PROFILE_RULES = {"dscm-6x10": _DSCM, "dscm-4x8": _DSCM, "ofdma-256": _OFDMA, "cdm-8": _CDM}
+PROFILE_RULES = {"dscm-6x10": _DSCM, "dscm-4x8": _DSCM_4X8, "ofdma-256": _OFDMA, "cdm-8": _CDM}
 
 
 def apply_profile(data: dict[str, Any], profile: str) -> dict[str, Any]:

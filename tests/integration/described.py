@@ -18,6 +18,7 @@ from olt.upstream.bursts import Bursts
 from onu.transmitter import Transmitter
 from phy.block import Block
 from phy.modem import Modulation, Reception
+from ponemu.scenario.profiles import PROFILE_RULES
 from tests.integration.logged import Log, run_scenario
 
 TONE_RATE_HZ = 200e6
@@ -26,7 +27,7 @@ SNR_DB = 20.0
 
 def interval_us(profile, packet_bytes, load):
     """The interval at which packets' codewords fill this share of a subcarrier's time."""
-    return PROFILES[profile].packet_ps(packet_bytes) / load / 1e6
+    return PROFILE_RULES[profile].limits.packet_ps(packet_bytes) / load / 1e6
 
 
 def run_described(scenario):

@@ -8,7 +8,7 @@ from scipy import signal as scipy_signal
 from scipy import stats
 
 from odn import OLT, Budget, Optics, PlantSpec
-from odn.optics.noise import noise_density_mw_per_hz
+from phy.budget import noise_density_mw_per_hz
 from phy.iq import compensate_receiver, precompensate
 from phy.iq.model import EchoRipple, IqImpairment
 from phy.node import Band, Listen

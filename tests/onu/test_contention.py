@@ -33,14 +33,41 @@ def test_an_unheard_onu_thins_out_unprompted_but_never_waits_beyond_sixteen_wind
 
 def test_no_new_attempt_comes_before_its_window_has_been_answered():
     contention = Contention(np.random.default_rng(0), -21, -15)
-    assert contention.try_window(header(5, 3), 32).window == 5
-    assert contention.try_window(header(7, 3), 32) is None
-    assert contention.try_window(header(9, 5), 32).window == 9
+    assert contention.try_window(header(5, 3), 32)[0].window == 5
+    assert contention.try_window(header(7, 3), 32) == []
+    assert contention.try_window(header(9, 5), 32)[0].window == 9
 
 
 def test_a_refusal_that_power_cannot_mend_leaves_the_level_alone():
     contention = Contention(np.random.default_rng(0), -21, -15)
     contention.back_off(header(1, 0), RefusalReason.DUPLICATE_SERIAL)
     tries = [contention.try_window(header(frame, 0), 32) for frame in range(17)]
-    assert (tries[:16], contention.level_db) == ([None] * 16, -21)
-    assert tries[16] is not None
+    assert (tries[:16], contention.level_db) == ([[]] * 16, -21)
+    assert tries[16]
+
+
+def test_a_window_that_is_never_answered_is_given_up_after_to1():
+    contention = Contention(np.random.default_rng(0), -21, -15)
+    frames = [frame for frame in range(5, 45) if contention.try_window(header(frame, 3), 32)]
+    assert frames == [5, 5 + 32 + 1]
+
+
+def shifted_tries(code_count):
+    contention = Contention(np.random.default_rng(0), -21, -15)
+    tries = [contention.try_window(header(n, n - 1), code_count, (1.0, 1.5)) for n in range(1, 200)]
+    return [attempts for attempts in tries if attempts]
+
+
+def test_an_unheard_onu_adds_shifted_copies_under_codes_of_their_own_on_a_slower_ramp():
+    tries = shifted_tries(32)[:4]
+    assert [[(one.shift_hz, one.level_db) for one in attempts] for attempts in tries] == [
+        [(0, -21)],
+        [(0, -18), (1.0, -21), (-1.0, -21)],
+        [(0, -15), (1.5, -21), (-1.5, -21)],
+        [(0, -15), (1.0, -18), (-1.0, -18)],
+    ]
+    assert all(len({one.code for one in attempts}) == len(attempts) for attempts in tries)
+
+
+def test_with_a_single_code_every_shift_gets_a_window_to_itself():
+    assert {one.shift_hz for (one,) in shifted_tries(1)} == {0, 1.0, -1.0, 1.5, -1.5}

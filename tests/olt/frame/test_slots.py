@@ -27,16 +27,19 @@ def test_each_reservation_is_the_earliest_that_a_plain_search_finds(wishes, grid
             if start_ns >= earliest_ns
         )
         expected = next((s for s in spans if not any(clashes(s, other) for other in taken)), None)
-        start_ps = slots.reserve(lanes, earliest_ns * NS, 3 * US, duration_ns * NS, grid_ns * NS)
+        start_ps = slots.find(lanes, earliest_ns * NS, 3 * US, duration_ns * NS, grid_ns * NS)
         assert start_ps == (expected and expected[1])
-        taken += [expected] if expected else []
+        if expected:
+            slots.take(lanes, start_ps, duration_ns * NS)
+            taken.append(expected)
     assert not any(clashes(*pair) for pair in combinations(taken, 2))
 
 
-def test_darkness_is_the_longest_stretch_free_on_every_subcarrier():
+def test_a_gap_is_ended_by_a_slot_of_its_own_or_by_the_start_of_one_that_leaks_into_it():
     slots = SlotAllocator()
-    slots.reserve([0], 10 * US, 10 * US, 20 * US, NS)
-    slots.reserve([1], 15 * US, 15 * US, 1 * US, NS)
-    slots.reserve([2], 90 * US, 90 * US, 200 * US, NS)
-    assert slots.longest_gap(0, 125 * US) == (30 * US + GUARD_PS, 90 * US)
-    assert slots.longest_gap(125 * US, 250 * US) == (125 * US, 125 * US)
+    slots.take([0], 10 * US, 20 * US)
+    slots.take([1], 15 * US, 1 * US)
+    slots.take([2], 90 * US, 200 * US)
+    assert slots.longest_gap(0, [], 0, 125 * US) == (30 * US + GUARD_PS, 125 * US)
+    assert slots.longest_gap(0, [1, 2], 0, 125 * US) == (30 * US + GUARD_PS, 90 * US)
+    assert slots.longest_gap(2, [], 125 * US, 250 * US) == (125 * US, 125 * US)

@@ -41,4 +41,4 @@ def test_the_summary_sets_estimate_beside_truth_and_names_what_failed():
     (row,) = [line for line in text.getvalue().splitlines() if line.startswith(NAME)]
     assert row.split()[2:] == ["operation", "0.20", "-", "9794.78", "-", "-12.50"]
     assert f"not met: onus.*.attempts min 1.0\n  onus.{NAME}.attempts is 0\n" in text.getvalue()
-    assert "failed: 0 of 1 expectations met" in text.getvalue()
+    assert "failed: 1 warning, 0 of 1 expectations met" in text.getvalue()

@@ -24,7 +24,7 @@ class Bench:
         self.board = Scoreboard(measure_from_ps, self.logged.append)
         for name in "ab":
             packets = PacketAccount(PacketClock(100 * US, 10 * US), measure_from_ps)
-            self.board.onus[name] = OnuScore(SERIAL, packets, measure_from_ps)
+            self.board.add_onu(name, OnuScore(SERIAL, packets, measure_from_ps))
 
     def log(self, time_us, node, event, **fields):
         report = parse_event(Record.of(time_us * US, node, event, fields))
@@ -49,7 +49,7 @@ class Bench:
 
     def result(self, name="a"):
         truth = Truth(powered=True, tx_iq=IDEAL_IQ, rx_iq=IDEAL_IQ)
-        return self.board.onu_results(lambda _: truth)[name]
+        return self.board.onu_results(lambda _: truth, 10 * MS)[name]
 
     def packets(self):
         upstream = self.result()["upstream"]

@@ -1,8 +1,8 @@
 import pytest
 
 from ponemu.errors import InputError
-from ponemu.run.diagnosis.advice import warnings_about
 from ponemu.scenario import bundled_scenarios, load_scenario, scenario_yaml
+from ponemu.scenario.advice import warnings_about
 
 GROUP = {"name": "home", "count": 16, "drop_km": {"uniform": [2, 20]}}
 

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from odn import OLT, Budget, OnuSpec, Optics, Plant, PlantSpec
 from phy.block import Block, Samples
+from phy.budget import path_loss_db
 from phy.cdm import LEAF_CODES, CdmModem, Channels, Multiplex, PhaseRecovery, recover
 from phy.dsp import Reals, power
-from phy.fibre import DELAY_PS_PER_KM, LOSS_DB_PER_KM
+from phy.fibre import DELAY_PS_PER_KM
 from phy.modem import Modulation
 from phy.node import PROCESSING_LATENCY_PS, Band, Label, Listen, Transmit
 from phy.units import amplitude_of
@@ -24,7 +25,6 @@ OPERATING_DBM = -17.0
 """The power that an ONU receives in the paper's full system."""
 
 _ONU = "leaf"
-_SPLITTER_EXCESS_DB = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +46,7 @@ class CdmLink:
 
     def propagate(self, samples: Samples, rate_hz: float, rng: np.random.Generator) -> Block:
         """Send a unit-power signal, and return what the ONU samples from the instant it arrives."""
-        launch_dbm = self.received_dbm + LOSS_DB_PER_KM * self.length_km + _SPLITTER_EXCESS_DB
+        launch_dbm = self.received_dbm + path_loss_db(self.length_km, split=1)
         plant = self._plant(launch_dbm, int(rng.integers(2**63)))
         sent = Block(PROCESSING_LATENCY_PS, rate_hz, 0.0, samples).scaled(amplitude_of(launch_dbm))
         due_ps = sent.start_ps + round(self.length_km * DELAY_PS_PER_KM)

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mac.profiles import PROFILES
 from odn import Arrival
 from phy.node import Action
 from phy.units import MS, US
 from ponemu.experiments.studies import Quantity, Results, Row, Study, mean
 from ponemu.run.observer import Observer
 from ponemu.run.turn import Turn
+from ponemu.scenario.profiles import DEFAULT_PROFILE, PROFILE_RULES
 from ponemu.scripting.running import run_scenario
 
-LINE = PROFILES["dscm-6x10"]
+LINE = PROFILE_RULES[DEFAULT_PROFILE].limits
 JOINERS, PACKET_BYTES, SNR_DB = 4, 1500, 11.0
 
 JOIN_MS, END_MS = 2.0, 4.0
@@ -70,8 +70,7 @@ class DataLight(Observer):
 
 def run_line(load_pct: float, has_joiners: bool, seed: int) -> LoadTrial:
     """Run a resident on each subcarrier, with or without the ONUs that join."""
-    subcarriers = LINE.upstream.subcarriers
-    residents: dict[str, Any] = {"name": "resident", "count": len(subcarriers), "snr_db": SNR_DB}
+    residents: dict[str, Any] = {"name": "resident", "count": LINE.subcarriers, "snr_db": SNR_DB}
     if load_pct:
         interval_us = LINE.packet_ps(PACKET_BYTES) / US * 100 / load_pct
         residents["traffic"] = {"packet_bytes": PACKET_BYTES, "interval_us": interval_us}
@@ -85,7 +84,7 @@ def run_line(load_pct: float, has_joiners: bool, seed: int) -> LoadTrial:
     onus = list(run_scenario(scenario, seed=seed, observers=[light])["onus"].values())
     running = [onu["upstream"] for onu in onus[:-JOINERS]]
     return LoadTrial(
-        100 * min(light.lit_ps[k] for k in subcarriers) / ((END_MS - JOIN_MS) * MS),
+        100 * min(light.lit_ps[k] for k in range(LINE.subcarriers)) / ((END_MS - JOIN_MS) * MS),
         float(np.mean([np.nan if one["ber"] is None else one["ber"] for one in running])),
         sum(one["packets_lost"] for one in running),
         [one["latency_us"]["max"] or np.nan for one in running],

@@ -47,6 +47,7 @@ def key_later(monkeypatch):
 
     def load(data):
         """Fills in today's defaults too, so that this test outlives real new keys."""
+        data = deepcopy(data)
         for section, today in zip(sections(data), sections(resolved), strict=True):
             section |= today | section
         return load_later(data)

@@ -6,11 +6,11 @@ from mac.messages import RefusalReason
 from odn import Truth
 from phy.units import MS
 from ponemu.results.model import Measurements, OnuResult, RunWarning
-from ponemu.run.diagnosis.obstacles import obstacles
 from ponemu.run.emulation import Emulation
 from ponemu.run.scoring.onu import OnuScore
 from ponemu.scenario import events
 from ponemu.scenario.nodes import OnuSection
+from ponemu.scenario.obstacles import obstacles
 
 MANY_ATTEMPTS = 8
 """An ONU that has tried this often is held up by more than the length of the run."""
@@ -85,7 +85,8 @@ def _events_of(emulation: Emulation, onu: OnuSection) -> list[events.ScenarioEve
 def _causes(emulation: Emulation, onu: OnuSection, score: OnuScore) -> list[str]:
     """List why an ONU is not in service, each as a clause about it."""
     truth = emulation.plant.truth(onu.name)
-    causes = [*_mishaps(emulation, onu, score, truth), *obstacles(emulation.scenario, onu, truth)]
+    drifted = onu.model_copy(update={"laser_offset_mhz": (truth.laser_offset_hz or 0.0) / 1e6})
+    causes = [*_mishaps(emulation, onu, score, truth), *obstacles(emulation.scenario, drifted)]
     if causes:
         return causes
     if score.state == "operation":

@@ -3,12 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from mac.profiles import PROFILES
-from odn import Plant
 from phy.units import US
-from ponemu.run import specs
-from ponemu.run.diagnosis.obstacles import obstacles
-from ponemu.scenario import Scenario
+from ponemu.scenario.model import Scenario
+from ponemu.scenario.obstacles import obstacles
+from ponemu.scenario.profiles import PROFILE_RULES
 
 
 def warnings_about(scenario: Scenario) -> Iterator[str]:
@@ -22,16 +20,14 @@ def warnings_about(scenario: Scenario) -> Iterator[str]:
 
 
 def _unable_to_join(scenario: Scenario) -> Iterator[str]:
-    plant = Plant(specs.plant_spec(scenario), scenario.seed)
     for onu in scenario.onus:
-        plant.add_onu(onu.name, specs.onu_spec(onu))
-        for obstacle in obstacles(scenario, onu, plant.truth(onu.name)):
+        for obstacle in obstacles(scenario, onu):
             yield f"{onu.name} {obstacle}, so it may never join"
 
 
 def _overloaded(scenario: Scenario) -> Iterator[str]:
     """Compare the traffic with the line's symbols, without the overhead of its bursts."""
-    line = PROFILES[scenario.profile]
+    line = PROFILE_RULES[scenario.profile].limits
     total = 0.0
     for onu in scenario.onus:
         if traffic := onu.traffic:
@@ -39,8 +35,8 @@ def _overloaded(scenario: Scenario) -> Iterator[str]:
             total += min(load, 1.0)
             if load > 1:
                 yield f"{onu.name} has traffic for {load:.0%} of a subcarrier, and can use only one"
-    if total > (count := len(line.upstream.subcarriers)):
-        yield f"the ONUs' traffic is {total / count:.0%} of what the upstream can carry"
+    if total > line.subcarriers:
+        yield f"the ONUs' traffic is {total / line.subcarriers:.0%} of what the upstream can carry"
 
 
 def _shared_serials(scenario: Scenario) -> Iterator[str]:

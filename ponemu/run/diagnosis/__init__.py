@@ -1,1 +1,0 @@
-"""Says what may go wrong in a scenario, and what went wrong in a run."""
