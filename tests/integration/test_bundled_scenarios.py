@@ -12,3 +12,4 @@ def test_a_bundled_scenario_meets_its_expectations(name):
     result = run_scenario(name, CUT_SHORT.get(name))
     assert [verdict for verdict in result["expectations"] if not verdict["passed"]] == []
     assert (result["status"], result["faults"]) == ("passed", [])
+    assert result["warnings"] == []

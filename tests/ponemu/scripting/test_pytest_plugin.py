@@ -20,3 +20,25 @@ def test_a_failing_test_in_another_project_shows_the_last_protocol_events(tmp_pa
     events = run.stdout.split("ponemu: the last protocol events, up to 0.400 ms")[1]
     assert "north: registration_sent" in events
     assert "message=Registration_Response" in events
+
+
+DARK = """
+import pytest
+
+def dark(strict):
+    return pytest.mark.ponemu({"strict": strict, "onus": [{"name": "a", "extra_loss_db": 40}]})
+
+@pytest.mark.asyncio
+@pytest.mark.parametrize("_", [pytest.param(n, marks=dark(bool(n))) for n in range(2)])
+async def test_dark(network, _):
+    await network.advance(0.2)
+"""
+
+
+def test_warnings_stand_in_the_summary_and_fail_only_a_strict_network(tmp_path):
+    (tmp_path / "test_theirs.py").write_text(DARK)
+    command = [sys.executable, "-m", "pytest", "-W", "error"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert "NetworkWarning: a never reached operation: it is too dark" in run.stdout
+    assert "ERROR test_theirs.py::test_dark[1]" in run.stdout
+    assert "2 passed, 1 warning, 1 error" in run.stdout

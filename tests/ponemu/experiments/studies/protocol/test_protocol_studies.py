@@ -1,6 +1,6 @@
 import pytest
 
-from ponemu.experiments.studies.protocol import activation, faults
+from ponemu.experiments.studies.protocol import activation, faults, load
 from ponemu.results.trace import Record
 
 
@@ -15,6 +15,15 @@ def test_only_quiet_windows_hold_the_resident_back():
     assert abs(values[activation.ADDED_LATENCY, "overlay"]) <= 5
     assert values[activation.ADDED_LATENCY, "quiet_window"] == pytest.approx(250, abs=50)
     assert values[activation.QUIET, "overlay"] == 0
+
+
+@pytest.mark.slow
+def test_the_load_study_measures_the_light_that_it_asks_for():
+    values = quick_values(load.STUDY)
+    assert 1 < values[load.LIT, "nobody joins"] < 3
+    assert values[load.BER, "nobody joins"] == pytest.approx(2e-4, rel=1)  # QPSK at 11 dB
+    assert values[load.LOST, "four join"] == 0
+    assert values[load.JOIN_TIME, "loaded line"] < values[load.JOIN_TIME, "idle line"] + 0.5
 
 
 @pytest.mark.slow
