@@ -57,7 +57,7 @@ def _about_onu(
         if bits and unread:
             lost = f"lost {_counted(unread, noun)} {direction}"
             yield "ber_survivors", f"{lost}, and its BER and EVM cover only what was read"
-    if unmade := score.packets.unmade(emulation.now_ps):
+    if onu.traffic and (unmade := score.packets.unmade(emulation.now_ps)):
         text = f"had its traffic paused while out of operation, so {_counted(unmade, 'packet')}"
         yield "traffic_paused", f"{text} that it would have made are not in packets_lost"
     if dropped := score.packets.overflowed:

@@ -88,15 +88,9 @@ def test_at_any_load_a_newcomer_joins_a_rogue_is_stopped_and_throughput_has_no_c
     for loaded in outcomes:
         assert_orderly(loaded, outcome(profile, 0, 0))
     shares = [one.carried for one in outcomes]
-    print(
-        profile,
-        packet_bytes,
-        [round(s, 4) for s in shares],
-        [o.join_ms for o in outcomes],
-        outcome(profile, 0, 0).join_ms,
-    )
     assert shares[:2] == pytest.approx(LOADS[:2], abs=0.02)
     assert shares[-1] > 0.88
+    # A window of 2 ms begins and ends on bursts of unlike lengths, which is worth up to 0.5 %.
     assert all(more >= less - 0.005 for less, more in pairwise(shares))
 
 
@@ -128,7 +122,6 @@ def test_overloaded_onus_share_alike_whatever_their_packets_and_a_modest_one_los
     for names in users.values():
         greedy = names - {"modest"}
         shares = [carried(log, n, profile, sizes[n.split("-")[0]], 3, 6) for n in greedy]
-        print(names, shares)
         assert len(shares) == 2
         assert shares[0] == pytest.approx(shares[1], rel=0.1)
         assert sum(shares) > 0.75

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
-from mac.header import GrantKind
+from mac.header import NO_WINDOW, GrantKind
 from mac.messages import AssignOnuId, RegistrationResponse, SerialNumberOnu
 from mac.ploam import Ploam
 from mac.profiles import PROFILES
@@ -81,7 +81,9 @@ async def back_off(bench: Bench) -> str:
     if not await bench.until(lambda: bench.transmissions(), ACTIVATION_FRAMES):
         raise CaseBlockedError(bench.progress())
     retried = await bench.until(lambda: len(bench.transmissions()) > 1, ACTIVATION_FRAMES)
-    require(retried, "the ONU was never told that its window had been answered")
+    answered = {frame.header.parameters.answered_window for frame in bench.monitor.frames}
+    is_told = retried and answered != {NO_WINDOW}  # untold, it tries again too, but only after TO1
+    require(is_told, "the ONU was never told that its window had been answered")
     bench.inject("drop_messages", direction="upstream", probability=0)
     await bench.bring_up()
     return f"in after {len(bench.answers(GrantKind.REGISTRATION))} attempts"

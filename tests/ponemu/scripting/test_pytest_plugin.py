@@ -38,6 +38,7 @@ async def test_dark(network, _):
 def test_warnings_stand_in_the_summary_and_fail_only_a_strict_network(tmp_path):
     (tmp_path / "test_theirs.py").write_text(DARK)
     command = [sys.executable, "-m", "pytest", "-W", "error"]
+    command += ["-o", "asyncio_default_fixture_loop_scope=function"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert "NetworkWarning: a never reached operation: it is too dark" in run.stdout
     assert "ERROR test_theirs.py::test_dark[1]" in run.stdout
