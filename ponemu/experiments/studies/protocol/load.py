@@ -94,7 +94,7 @@ def run_line(load_pct: float, has_joiners: bool, seed: int) -> LoadTrial:
 
 def plan(quick: bool) -> list[LoadPoint]:
     """List the loads. A full line takes minutes, so the quick run has a nearly dark one."""
-    return [LoadPoint(1)] if quick else [LoadPoint(80), LoadPoint(95)] * 4
+    return [LoadPoint(1)] if quick else [LoadPoint(80)] * 4
 
 
 def measure(point: LoadPoint, rng: np.random.Generator) -> tuple[LoadTrial, LoadTrial, LoadTrial]:
