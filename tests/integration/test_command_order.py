@@ -25,7 +25,7 @@ def last_order(actions):
     return "stopped" if orders[-1] == "disable" else "operation"
 
 
-@pytest.mark.parametrize("actions", product(ACTIONS, repeat=2), ids="-".join)
+@pytest.mark.parametrize("actions", list(product(ACTIONS, repeat=2)), ids="-".join)
 def test_the_last_of_two_at_one_instant_holds(actions):
     assert final_state(actions, 1, 0) == last_order(actions)
 

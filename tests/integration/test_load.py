@@ -80,7 +80,7 @@ def grid():
             yield pytest.param(profile, packet_bytes, marks=[] if is_quick else pytest.mark.slow)
 
 
-@pytest.mark.parametrize(("profile", "packet_bytes"), grid())
+@pytest.mark.parametrize(("profile", "packet_bytes"), list(grid()))
 def test_at_any_load_a_newcomer_joins_a_rogue_is_stopped_and_throughput_has_no_cliff(
     profile, packet_bytes
 ):
