@@ -38,6 +38,7 @@ class RogueDetector:
     def __init__(self, context: OltContext, transceiver: Transceiver, onus: OnuTable) -> None:
         self._context, self._transceiver, self._onus = context, transceiver, onus
         self._plan = context.profile.upstream
+        self._leaking = {k: self._plan.leaking_into(k) for k in self._plan.subcarriers}
         self._gaps_ps = dict.fromkeys(self._plan.subcarriers, FRAME_PS)
         """The longest gap on each subcarrier in the last frame."""
         self._kept_dark: dict[int, tuple[int, int]] = {}
@@ -60,12 +61,12 @@ class RogueDetector:
         self._frame_number = frame.number
         hunted = self._hunted if frame.number - self._hunt_frame < HUNT_FRAMES else []
         full = [k for k, gap_ps in self._gaps_ps.items() if gap_ps < WATCH_PS + CLEARANCE_PS]
-        pairs = {tuple(sorted((k, *self._plan.leaking_into(k)))) for k in [*full, *hunted]}
-        for pair in sorted(pairs):
-            is_hunted = any(subcarrier in hunted for subcarrier in pair)
-            if slot := frame.find_slot(pair, HUNT_PS if is_hunted else WATCH_PS):
+        groups = {tuple(sorted((k, *self._leaking[k]))) for k in [*full, *hunted]}
+        for group in sorted(groups):
+            is_hunted = any(subcarrier in hunted for subcarrier in group)
+            if slot := frame.find_slot(group, HUNT_PS if is_hunted else WATCH_PS):
                 frame.reserve(slot)
-                self._kept_dark |= dict.fromkeys(pair, (slot.start_ps, slot.end_ps))
+                self._kept_dark |= dict.fromkeys(group, (slot.start_ps, slot.end_ps))
 
     def watch(self, frame: FrameBuilder) -> None:
         """Arm a trigger on every subcarrier, in its longest gap.
@@ -74,8 +75,7 @@ class RogueDetector:
         """
         turn = frame.number % (self._context.reach.exchange_frames + 3)  # lapsed tags are reused
         span_ps = frame.upstream_start_ps, frame.upstream_end_ps
-        for subcarrier in self._plan.subcarriers:
-            others = self._plan.leaking_into(subcarrier)
+        for subcarrier, others in self._leaking.items():
             start_ps, end_ps = max(
                 frame.upstream_slots.longest_gap(subcarrier, others, *span_ps),
                 self._kept_dark.pop(subcarrier, (0, 0)),
