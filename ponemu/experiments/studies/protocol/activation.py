@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ponemu.experiments.studies import Quantity, Results, Row, Study, mean
+from ponemu.experiments.studies.protocol.draws import ANY_DISTANCE, IMPAIRMENTS
 from ponemu.scripting.running import run_scenario
 
 JOIN_MS = 5.0
@@ -48,9 +49,8 @@ def join_beside_traffic(activation: str, joiners: int, seed: int) -> JoinTrial:
     group = {
         "name": "joiner",
         "count": joiners,
-        "drop_km": {"uniform": [0, 20]},
-        "laser_offset_mhz": {"uniform": [-500, 500]},
-        "tx_iq": {"skew_ps": {"uniform": [-15, 15]}, "imbalance_db": {"uniform": [-3, 3]}},
+        **ANY_DISTANCE,
+        **IMPAIRMENTS,
         "power_on_ms": JOIN_MS,
     }
     scenario = {

@@ -8,6 +8,7 @@ import numpy as np
 
 from phy.units import MS
 from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, mean, proportion
+from ponemu.experiments.studies.protocol.draws import ANY_DISTANCE, IMPAIRMENTS
 from ponemu.results.trace import Record
 from ponemu.run.observer import Observer
 from ponemu.scripting.running import run_scenario
@@ -81,12 +82,9 @@ def run_with_faults(
     """Run three ONUs, one with traffic, from power-on through the faults."""
     events = [event for fault in faults for event in fault.events()]
     calm_ms = max(event["at_ms"] for event in events)
-    onus: list[dict[str, Any]] = [{"name": name, "drop_km": {"uniform": [0, 20]}} for name in ONUS]
+    drawn = ANY_DISTANCE if profile == "ofdma-256" else ANY_DISTANCE | IMPAIRMENTS
+    onus: list[dict[str, Any]] = [{"name": name, **drawn} for name in ONUS]
     onus[0]["traffic"] = {"packet_bytes": 64, "interval_us": 250}
-    if profile != "ofdma-256":
-        for onu in onus:
-            onu["laser_offset_mhz"] = {"uniform": [-500, 500]}
-            onu["tx_iq"] = {"skew_ps": {"uniform": [-15, 15]}, "imbalance_db": {"uniform": [-3, 3]}}
     scenario = {
         "profile": profile,
         "duration_ms": calm_ms + RECOVERY_MS,

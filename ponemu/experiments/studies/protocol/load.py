@@ -11,6 +11,7 @@ from odn import Arrival
 from phy.node import Action
 from phy.units import MS, US
 from ponemu.experiments.studies import Quantity, Results, Row, Study, mean
+from ponemu.experiments.studies.protocol.draws import ANY_DISTANCE, IMPAIRMENTS
 from ponemu.run.observer import Observer
 from ponemu.run.turn import Turn
 from ponemu.scenario.profiles import DEFAULT_PROFILE, PROFILE_RULES
@@ -22,11 +23,7 @@ JOINERS, PACKET_BYTES, SNR_DB = 4, 1500, 11.0
 JOIN_MS, END_MS = 2.0, 4.0
 """The residents have settled by the first time, and the others have joined by the second."""
 
-IMPAIRED = {
-    "drop_km": {"uniform": [0, 20]},
-    "laser_offset_mhz": {"uniform": [-500, 500]},
-    "tx_iq": {"skew_ps": {"uniform": [-15, 15]}, "imbalance_db": {"uniform": [-3, 3]}},
-}
+IMPAIRED = ANY_DISTANCE | IMPAIRMENTS
 
 AGAINST = "Load (% of each subcarrier)"
 LIT = Quantity("Time that the darkest subcarrier is lit (%)", against=AGAINST)
