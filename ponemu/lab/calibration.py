@@ -15,6 +15,7 @@ from phy.iq.tfit import SLOT_SAMPLES, SLOTS_PER_BLOCK
 from phy.units import NS, SECOND
 from ponemu.errors import InputError
 from ponemu.lab.captures import CaptureFile, resampled_pieces
+from ponemu.wording import counted
 
 LONGEST_BLOCKS = 128
 """The overlap of the pieces that a long capture is searched in, unless more blocks are
@@ -161,7 +162,7 @@ def json_fields(path: Path, found: TfitMeasurement) -> dict[str, Any]:
 
 def summary(path: Path, found: TfitMeasurement) -> str:
     """Return text for people: what was found, the values with their errors, and any warnings."""
-    length = f"{found.blocks} block{'s' * (found.blocks != 1)}"
+    length = counted(found.blocks, "block")
     lines = [
         f"{path}: {length} at {found.delay_ps / NS:z.1f} ns, "
         f"offset {found.offset_hz / 1e6:z.1f} MHz, Es/N0 {found.snr_db:.1f} dB",

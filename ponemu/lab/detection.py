@@ -15,6 +15,7 @@ from phy.registration.waveform import BURST_PS
 from phy.units import NS, SECOND
 from ponemu.errors import InputError
 from ponemu.lab.captures import CaptureFile, resampled_pieces
+from ponemu.wording import counted
 
 PIECE_SAMPLES = 2_200_000
 """The length of a searched piece, 1.1 ms, which holds the longest window of an OLT whole."""
@@ -165,7 +166,7 @@ def summary(path: Path, result: DetectionResult) -> str:
             "  If there should be one, try more --codes, --conjugate, --channels or --rate-gsps."
         )
     lines = [
-        f"{path}: {count} registration signal{'s' * (count != 1)} among {codes}",
+        f"{path}: {counted(count, 'registration signal')} among {codes}",
         f"  {'Code':>4}  {'Delay (ns)':>14}  {'Offset (MHz)':>12}  {'SNR (dB)':>8}",
     ]
     lines += [

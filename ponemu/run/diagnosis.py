@@ -9,8 +9,10 @@ from ponemu.results.model import Measurements, OnuResult, RunWarning
 from ponemu.run.emulation import Emulation
 from ponemu.run.scoring.onu import OnuScore
 from ponemu.scenario import events
+from ponemu.scenario.names import members
 from ponemu.scenario.nodes import OnuSection
 from ponemu.scenario.obstacles import obstacles
+from ponemu.wording import counted
 
 MANY_ATTEMPTS = 8
 """An ONU that has tried this often is held up by more than the length of the run."""
@@ -30,12 +32,12 @@ def warnings_of(emulation: Emulation, measured: Measurements) -> Iterator[RunWar
             for kind, text in _about_onu(emulation, onu, measured["onus"][onu.name]):
                 yield {"kind": kind, "node": onu.name, "text": f"{onu.name} {text}"}
     if count := measured["collisions"]:
-        text = f"{_counted(count, 'granted burst')} collided with another burst"
+        text = f"{counted(count, 'granted burst')} collided with another burst"
         yield {"kind": "collisions", "node": None, "text": text}
     has_ended = emulation.now_ps >= round(scenario.duration_ms * MS)
     if scenario.stop_when and has_ended and not emulation.is_all_operating:
         down = sum(not _is_in_service(onu) for onu in measured["onus"].values())
-        cause = f"{_counted(down, 'ONU')} out of service" if down else "an event still to settle"
+        cause = f"{counted(down, 'ONU')} out of service" if down else "an event still to settle"
         text = f"stop_when was never met: the run reached its duration_ms with {cause}"
         yield {"kind": "stop_not_met", "node": None, "text": text}
 
@@ -55,13 +57,13 @@ def _about_onu(
         ("downstream", down["bits"], down["payloads_missed"], "payload"),
     ):
         if bits and unread:
-            lost = f"lost {_counted(unread, noun)} {direction}"
+            lost = f"lost {counted(unread, noun)} {direction}"
             yield "ber_survivors", f"{lost}, and its BER and EVM cover only what was read"
     if onu.traffic and (unmade := score.packets.unmade(emulation.now_ps)):
-        text = f"had its traffic paused while out of operation, so {_counted(unmade, 'packet')}"
+        text = f"had its traffic paused while out of operation, so {counted(unmade, 'packet')}"
         yield "traffic_paused", f"{text} that it would have made are not in packets_lost"
     if dropped := score.packets.overflowed:
-        text = f"lost {_counted(dropped, 'packet')} because its queue overflowed"
+        text = f"lost {counted(dropped, 'packet')} because its queue overflowed"
         yield "traffic_overflowed", f"{text}: its traffic was more than the line carried for it"
 
 
@@ -76,9 +78,13 @@ def _is_spare(emulation: Emulation, onu: OnuSection, score: OnuScore) -> bool:
 
 
 def _events_of(emulation: Emulation, onu: OnuSection) -> list[events.ScenarioEvent]:
-    group = onu.name.rpartition("-")[0]
-    names = {None, onu.name, None if group in emulation.onus else group}
-    named = (event for event in emulation.scenario.events if event.onu in names)
+    named = (
+        event
+        for event in emulation.scenario.events
+        if event.onu is None
+        or event.onu == onu.name
+        or (event.onu not in emulation.onus and members(event.onu, [onu.name]))
+    )
     return sorted(named, key=lambda event: event.at_ms)
 
 
@@ -124,7 +130,3 @@ def _mishaps(emulation: Emulation, onu: OnuSection, score: OnuScore, truth: Trut
     for direction, probability in drops.items():
         if probability:
             yield f"loses {100 * probability:g} % of its {direction} to a drop_messages event"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"

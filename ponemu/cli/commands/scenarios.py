@@ -8,6 +8,7 @@ import typer
 
 from ponemu.cli import run_options as options
 from ponemu.errors import InputError
+from ponemu.wording import counted
 
 
 def register(app: typer.Typer) -> None:
@@ -34,7 +35,7 @@ def check(
         return
     counts = len(scenario.onus), len(scenario.events), len(scenario.expect)
     nouns = "ONU", "event", "expectation"
-    parts = [f"{n} {noun}{'s' * (n != 1)}" for n, noun in zip(counts, nouns, strict=True)]
+    parts = map(counted, counts, nouns)
     extent = f"{scenario.profile}, {scenario.duration_ms:g} ms"
     typer.echo(f"{scenario.name} is valid: {extent}, {', '.join(parts)}")
 

@@ -14,6 +14,7 @@ from rich.text import Text
 from ponemu.cli.display.progress import state_text
 from ponemu.results.folder import REPORT_FILE, RESULT_FILE
 from ponemu.results.model import Result, RunWarning, Verdict
+from ponemu.wording import counted
 
 MISSING = "-"
 FAILURES_SHOWN = WARNINGS_SHOWN = 5
@@ -121,7 +122,7 @@ def _verdict_lines(result: Result, folder: Path) -> Iterator[Text]:
         facts.insert(0, f"{met} of {len(verdicts)} expectations met")
     yield from _warning_lines(warnings)
     if warnings:
-        facts.insert(0, f"{len(warnings)} warning{'s' * (len(warnings) > 1)}")
+        facts.insert(0, counted(len(warnings), "warning"))
     status = Text(result["status"], STATUS_STYLES.get(result["status"], "bold yellow"))
     yield Text.assemble(status, ": ", ", ".join(facts))
     yield Text(f"Results are in {folder}")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ponemu.errors import InputError
 from ponemu.lab.captures.stored import FileContents
+from ponemu.wording import counted
 
 TIME, SKIP = "T", "SKIP"
 
@@ -71,7 +72,7 @@ def assign_roles(contents: FileContents, option: str | None) -> list[str]:
     roles = [TIME if _is_ramp(values) else role for values, role in zip(head, stated, strict=True)]
     signals = [role for role in roles if role != TIME]
     kind = "complex" if traces.is_complex else "real"
-    found = f"{len(signals)} {kind} channel{'s' * (len(signals) != 1)}"
+    found = counted(len(signals), f"{kind} channel")
     if contents.names:
         found += f" (headed {', '.join(contents.names)})"
     if option is not None:

@@ -23,6 +23,7 @@ from ponemu.run.turn import Turn
 from ponemu.scenario import Scenario
 from ponemu.scenario.names import EVERY_ONU, OLT, members
 from ponemu.scenario.recording import RecordSection
+from ponemu.wording import counted
 
 
 class Recorder(Observer):
@@ -69,7 +70,7 @@ class Recorder(Observer):
             if index not in served:
                 self._notify(f"warning: {rule.node} had no {rule.kind} capture to record")
         if count := self._numbers.total():
-            self._notify(f"recorded {count} capture{'s' * (count != 1)} in {self._folder}")
+            self._notify(f"recorded {counted(count, 'capture')} in {self._folder}")
 
     def _consider(self, turn: Turn, capture: Capture, search: WindowSearch | None) -> None:
         node, kind = turn.node, kind_of(capture)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from phy.units import MS, SECOND, US
+from ponemu import wording
 
 MISSING = "–"
 LONGEST_VALUE = 64
@@ -19,8 +20,8 @@ def number(value: float | None, form: str = ".4g") -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """Return a count with its noun, in the plural where needed."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """Return a count with its noun, and with commas between the thousands."""
+    return wording.counted(count, noun, ",")
 
 
 def time_unit(span_ps: float) -> tuple[int, str]:
