@@ -8,6 +8,7 @@ MAX_PACKET_BYTES = 9600
 
 Detector: TypeAlias = Literal["coherent", "differential"]
 Cancellation: TypeAlias = Literal["none", "sic", "pic"]
+SearchEffort: TypeAlias = Literal["quick", "gated"]
 
 
 @dataclass(frozen=True, kw_only=True)

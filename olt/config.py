@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from mac.config import Cancellation, Detector, NodeConfig
+from mac.config import Cancellation, Detector, NodeConfig, SearchEffort
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,11 +23,13 @@ class OltConfig(NodeConfig):
     activation: Literal["overlay", "quiet_window"] = "overlay"
     detector: Detector = "coherent"
     cancellation: Cancellation = "sic"
+    search: SearchEffort = "quick"
     codes: int = 32
     reach_km: tuple[float, float] = (0.0, 20.0)
     iq_calibration: bool = True
     tracking: bool = True
     tracking_period_ms: float | None = None
+    tracking_predicts: bool = False
     idle_poll_ms: float = 0.125
     window_interval_ms: float = 0.0
     to1_frames: int | None = None

@@ -37,7 +37,7 @@ class OltContext:
         if self._detector is None:
             config = self.config
             return self.profile.registration.detect(
-                capture, codes, config.detector, config.cancellation
+                capture, codes, config.detector, config.cancellation, config.search
             )
         return [_checked(found, codes) for found in self._detector(capture, codes)]
 

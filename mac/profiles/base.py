@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
-from mac.config import Cancellation, Detector
+from mac.config import Cancellation, Detector, SearchEffort
 from mac.profiles.payload import BurstPayload, PayloadScheme
 from mac.timing import STAGGER_PS
 from phy.block import Block, Samples
@@ -140,7 +140,12 @@ class RegistrationScheme(Protocol):
         """Return a code's registration signal, at the power of one data subcarrier."""
 
     def detect(
-        self, capture: Block, codes: int, detector: Detector, cancellation: Cancellation
+        self,
+        capture: Block,
+        codes: int,
+        detector: Detector,
+        cancellation: Cancellation,
+        search: SearchEffort = "quick",
     ) -> list[Detection]:
         """Find the signals of the first `codes` codes in a window's capture."""
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from mac.config import Cancellation, Detector
+from mac.config import Cancellation, Detector, SearchEffort
 from mac.profiles.base import LineProfile, SpectrumPlan
 from phy import registration
 from phy.block import Block, Samples
@@ -66,11 +66,16 @@ class GuardBandRegistration:
         return Block(start_ps, self.band.rate_hz, self.band.centre_hz, samples)
 
     def detect(
-        self, capture: Block, codes: int, detector: Detector, cancellation: Cancellation
+        self,
+        capture: Block,
+        codes: int,
+        detector: Detector,
+        cancellation: Cancellation,
+        search: SearchEffort = "quick",
     ) -> list[registration.Detection]:
-        """Find the registration signals in a window, by the quick search."""
+        """Find the registration signals in a window."""
         return registration.detect(
-            capture, codes, method=detector, cancellation=cancellation, search="quick"
+            capture, codes, method=detector, cancellation=cancellation, search=search
         )
 
 

@@ -1,6 +1,6 @@
 """Razmtouz's OFDMA-PON. What the MAC calls an upstream subcarrier is a group of 50 tones."""
 
-from mac.config import Cancellation, Detector
+from mac.config import Cancellation, Detector, SearchEffort
 from mac.profiles.base import LineProfile, SpectrumPlan
 from phy import ofdma
 from phy.block import Block, Samples
@@ -59,7 +59,12 @@ class PreambleRanging:
         return Block(start_ps, self.band.rate_hz, self.band.centre_hz, samples)
 
     def detect(
-        self, capture: Block, codes: int, detector: Detector, cancellation: Cancellation
+        self,
+        capture: Block,
+        codes: int,
+        detector: Detector,
+        cancellation: Cancellation,
+        search: SearchEffort = "quick",
     ) -> list[Detection]:
         """Find the preambles in a window."""
         return ofdma.detect_preambles(capture, codes, "none" if cancellation == "none" else "sic")

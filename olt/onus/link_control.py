@@ -37,15 +37,22 @@ class Ranging(NamedTuple):
     precision: Precision
 
 
+def _trackers(context: OltContext, ranging: Ranging) -> tuple[Tracker, Tracker]:
+    """Start a tracker of the round trip and one of the laser offset."""
+    now_ps, drift_hz_per_s = context.dispatcher.now_ps, context.profile.laser_drift_hz_per_s
+    return (
+        Tracker(now_ps, ranging.round_trip_ps, ranging.precision.timing_ps, DELAY_DRIFT_PS_PER_S),
+        Tracker(now_ps, ranging.offset_hz, ranging.precision.frequency_hz, drift_hz_per_s),
+    )
+
+
 class LinkControl:
     """Tracks one ONU's round trip, laser offset and SNR, and works out their corrections."""
 
     def __init__(self, context: OltContext, ranging: Ranging) -> None:
         self._context, now_ps = context, context.dispatcher.now_ps
-        self._serial, round_trip_ps, offset_hz, precision = ranging
-        self.round_trip = Tracker(now_ps, round_trip_ps, precision.timing_ps, DELAY_DRIFT_PS_PER_S)
-        drift_hz_per_s = context.profile.laser_drift_hz_per_s
-        self.offset = Tracker(now_ps, offset_hz, precision.frequency_hz, drift_hz_per_s)
+        self._serial = ranging.serial
+        self.round_trip, self.offset = _trackers(context, ranging)
         self.snr_db: float | None = None
         """Es/N0 at nominal power."""
         self._timing_tolerance_ps = context.profile.timing_tolerance_ps
@@ -53,6 +60,8 @@ class LinkControl:
         self._held: tuple[float, float] | None = None
         """With a fixed tracking period, the round trip and offset measured when it last ended."""
         self._held_ps = now_ps
+        self._periodic = _trackers(context, ranging)
+        """Trackers that see only those measurements."""
         self._logged = (math.inf, math.inf)
         self._failed_delays: set[int | None] = set()
         self._is_off_frequency = False
@@ -83,6 +92,8 @@ class LinkControl:
         period_ms = self._context.config.tracking_period_ms
         if period_ms and due_ps - self._held_ps >= period_ms * MS - FRAME_PS / 2:
             self._held, self._held_ps = (round_trip_ps, free_hz), due_ps
+            self._periodic[0].update(due_ps, round_trip_ps, precision.timing_ps)
+            self._periodic[1].update(due_ps, free_hz, precision.frequency_hz)
         nominal_db = reception.snr_db - sent_with.power_db
         self.snr_db = nominal_db if self.snr_db is None else (3 * self.snr_db + nominal_db) / 4
 
@@ -118,7 +129,11 @@ class LinkControl:
         changes = self._power_levelling(current, weakest_db)
         if config.tracking_period_ms is None:
             return changes | self.corrections(current, time_ps)
-        return changes | (self._cancelling(current, *self._held) if self._held else {})
+        if self._held is None:
+            return changes
+        predicted = [tracker.predict(time_ps) for tracker in self._periodic]
+        values = predicted if config.tracking_predicts else self._held
+        return changes | self._cancelling(current, *values)
 
     def _cancelling(
         self, current: LinkSettings, round_trip_ps: float, offset_hz: float

@@ -32,12 +32,13 @@ def recover(payload: EqualisedChips, multiplex: Multiplex, method: PhaseRecovery
     return _METHODS[method](payload, multiplex)
 
 
-def pilot_phase(received_pilots: Samples) -> Reals:
+def pilot_phase(received_pilots: Samples, window: int = PILOT_TAPS) -> Reals:
     """Return Liu's phase estimate for each symbol, arg Σ r·p*.
 
-    r and p are the received and the sent pilots. The sum runs over X, Y and three symbols.
+    r and p are the received and the sent pilots. The sum runs over X, Y and `window` symbols,
+    which is three in the paper.
     """
-    return np.angle(moving_sum(_pilot_phasors(received_pilots), PILOT_TAPS))
+    return np.angle(moving_sum(_pilot_phasors(received_pilots), window))
 
 
 def _pilot_phasors(received: Samples) -> Complexes:
@@ -55,26 +56,32 @@ def _fixed_phase(payload: EqualisedChips, multiplex: Multiplex) -> Channels:
     return multiplex.data(payload.chips) * phasor(-np.angle(mean))
 
 
-def _by_pilots(payload: EqualisedChips, multiplex: Multiplex) -> Channels:
-    phase = pilot_phase(_despread_pilots(payload.chips, multiplex))
+def by_pilots(payload: EqualisedChips, multiplex: Multiplex, window: int = PILOT_TAPS) -> Channels:
+    """Recover the phase as Liu does, from the pilot code over an odd `window` of symbols."""
+    phase = pilot_phase(_despread_pilots(payload.chips, multiplex), window)
     return multiplex.data(payload.chips) * phasor(-phase)
 
 
-def _by_blind_search(payload: EqualisedChips, multiplex: Multiplex) -> Channels:
-    """Each ONU searches on its own code. The pilots only settle the quadrant it starts in."""
+def by_blind_search(
+    payload: EqualisedChips, multiplex: Multiplex, window: int = BPS_WINDOW
+) -> Channels:
+    """Recover the phase by blind search, on each ONU's own code, over an odd `window` of symbols.
+
+    The pilots only settle the quadrant that it starts in.
+    """
     data = multiplex.data(payload.chips)
     start = np.angle(_pilot_phasors(_despread_pilots(payload.chips, multiplex))[:BPS_WINDOW].sum())
     trials = start + (np.arange(BPS_TEST_PHASES) / BPS_TEST_PHASES - 0.5) * (np.pi / 2)
     for own in data.transpose(1, 0, 2):
-        misfits = [_misfit(own * turn, multiplex.modulation) for turn in phasor(-trials)]
+        misfits = [_misfit(own * turn, multiplex.modulation, window) for turn in phasor(-trials)]
         own *= phasor(-np.unwrap(trials[np.argmin(misfits, axis=0)], period=np.pi / 2))
     return data
 
 
-def _misfit(symbols: Samples, modulation: Modulation) -> Reals:
+def _misfit(symbols: Samples, modulation: Modulation, window: int) -> Reals:
     """Squared distance to the nearest points, over both polarisations and the window."""
     errors = symbols - modulation.nearest(symbols)
-    return moving_sum(power(errors).sum(axis=0), BPS_WINDOW)
+    return moving_sum(power(errors).sum(axis=0), window)
 
 
 def _iteratively(payload: EqualisedChips, multiplex: Multiplex) -> Channels:
@@ -127,7 +134,7 @@ def soft_decisions(symbols: Channels, modulation: Modulation, noise_variance: Re
 
 _METHODS: dict[PhaseRecovery, Callable[[EqualisedChips, Multiplex], Channels]] = {
     "none": _fixed_phase,
-    "bps": _by_blind_search,
-    "pilot": _by_pilots,
+    "bps": by_blind_search,
+    "pilot": by_pilots,
     "iterative": _iteratively,
 }

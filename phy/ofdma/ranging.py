@@ -22,18 +22,26 @@ TRIAL_THRESHOLD = 10.0
 Such peaks are judged against `THRESHOLD` at the end.
 """
 
+CROSSTALK_SHARE = 1 / 10
+"""A preamble that is not cancelled gives no other code this share of its own score."""
+
 SETTLED_SAMPLES = 0.002
 MOST_ROUNDS = 12
 MOST_SWEEPS = 8
 
 
 def detect_preambles(
-    capture: Block, codes: int, cancellation: Literal["none", "sic"] = "sic"
+    capture: Block,
+    codes: int,
+    cancellation: Literal["none", "sic"] = "sic",
+    *,
+    threshold: float | None = None,
 ) -> list[Detection]:
     """Return the preambles of codes 0 … `codes` − 1, earliest first.
 
     `none` is the paper's single pass. `sic` subtracts each preamble found and looks again.
-    A delay runs from the capture's first sample to the centre of the first chip.
+    A delay runs from the capture's first sample to the centre of the first chip. `threshold` is
+    the score that counts as a detection, in place of the detector's own choice.
     """
     if capture.rate_hz != PREAMBLE_RATE_HZ:
         raise ValueError(f"ranging needs {PREAMBLE_RATE_HZ:g} samples/s, not {capture.rate_hz:g}")
@@ -43,7 +51,7 @@ def detect_preambles(
     detections = []
     for start, end in _busy_stretches(capture.samples):
         filtered = _matched(capture.samples, start, end)
-        for replica, snr in search(filtered, codes):
+        for replica, snr in search(filtered, codes, threshold):
             delay_ps = (start + replica.lag) * SECOND / PREAMBLE_RATE_HZ
             detections.append(
                 Detection(replica.code, delay_ps, replica.offset_hz, to_db(snr), replica.power_mw)
@@ -81,8 +89,17 @@ def _new_replicas(
     ]
 
 
-def _single_pass(filtered: Samples, codes: int) -> Iterator[tuple[Replica, float]]:
-    for replica in _new_replicas(filtered, codes, THRESHOLD, []):
+def _single_pass_threshold(filtered: Samples) -> float:
+    """Low in a crowd, where all scores are low, and high where one preamble dominates."""
+    peaks = find_peaks(filtered, MAX_CODES, TRIAL_THRESHOLD / CROSSTALK_SHARE)
+    return min(CROSSTALK_SHARE * peaks[0].score, THRESHOLD) if peaks else TRIAL_THRESHOLD
+
+
+def _single_pass(
+    filtered: Samples, codes: int, threshold: float | None
+) -> Iterator[tuple[Replica, float]]:
+    threshold = threshold or _single_pass_threshold(filtered)
+    for replica in _new_replicas(filtered, codes, threshold, []):
         for _ in range(MOST_SWEEPS):
             if abs(replica.fit(filtered)) < SETTLED_SAMPLES:
                 break
@@ -91,10 +108,13 @@ def _single_pass(filtered: Samples, codes: int) -> Iterator[tuple[Replica, float
         yield replica, replica.snr(others)
 
 
-def _cancel_successively(residual: Samples, codes: int) -> Iterator[tuple[Replica, float]]:
+def _cancel_successively(
+    residual: Samples, codes: int, threshold: float | None
+) -> Iterator[tuple[Replica, float]]:
+    threshold = threshold or THRESHOLD
     replicas: list[Replica] = []
     for _ in range(MOST_ROUNDS):
-        newcomers = _new_replicas(residual, codes, TRIAL_THRESHOLD, replicas)
+        newcomers = _new_replicas(residual, codes, min(TRIAL_THRESHOLD, threshold), replicas)
         if not newcomers:
             break
         _refit(newcomers, residual)
@@ -104,7 +124,7 @@ def _cancel_successively(residual: Samples, codes: int) -> Iterator[tuple[Replic
         if _refit(replicas, residual) < SETTLED_SAMPLES:
             break
     for replica in replicas:
-        if replica.score(residual) > THRESHOLD:
+        if replica.score(residual) > threshold:
             yield replica, replica.snr(residual)
 
 

@@ -15,8 +15,9 @@ from scipy import fft
 
 from phy.block import Samples
 from phy.dsp import Reals, power, tone, turns_phasor
+from phy.registration.bounds import FALSE_ALARMS_PER_WINDOW
 from phy.registration.detection import Cancellation, Detection, Search
-from phy.registration.gate import EVIDENT_SCORE, FAINT_SCORE, HOP_SAMPLES, EnergyGate
+from phy.registration.gate import DOUBTFUL_SCORE, FAINT_SCORE, HOP_SAMPLES, EnergyGate
 from phy.registration.residual import ALIASED_RATE_HZ, BURST_SAMPLES, CHIP_SAMPLES, ResidualCapture
 from phy.registration.waveform import (
     CHIPS,
@@ -35,8 +36,16 @@ _OVERHANG_NS = 6
 _PADDING_NS = _SECTION_NS + _BURST_NS
 _SEARCH_TRANSFORM = 4096
 _SIDE_TAPS = 4
-_WEAKEST_RIGHT = NormalDist(10.0, 1.0)
-"""The peak of about the weakest signal whose delay the timing metric still finds."""
+_PEAKS_PER_NS = 5.2
+"""The density of noise peaks for each code and nanosecond of delay. It is fitted to counts."""
+
+
+def expected_noise_peaks(peak: float, codes: int, window_ps: float) -> float:
+    """Return how many peaks of noise pass a high level C: 5.2·M·W·C·(1 − C²/N)^(N − 1).
+
+    M codes of N chips are searched over W nanoseconds. The last factor is one line's chance.
+    """
+    return _PEAKS_PER_NS * codes * window_ps / NS * peak * (1 - peak**2 / CHIPS) ** (CHIPS - 1)
 
 
 def optimal_threshold(right: NormalDist, others: NormalDist) -> float:
@@ -85,10 +94,12 @@ class DifferentialDetector:
 
     @property
     def threshold(self) -> float:
-        """The threshold of Eq. 12, with "others" the highest peak that noise could give here."""
-        places = 2 * self._codes * _BURST_NS * self._residual.window_ps / NS
-        mean = math.sqrt(math.log(places) + np.euler_gamma)
-        return optimal_threshold(_WEAKEST_RIGHT, NormalDist(mean, math.pi / math.sqrt(24) / mean))
+        """The peak that noise passes as seldom as it passes the coherent detector's threshold."""
+        squared = 20.0
+        for _ in range(6):
+            expected = expected_noise_peaks(squared**0.5, self._codes, self._residual.window_ps)
+            squared += math.log(expected / FALSE_ALARMS_PER_WINDOW)
+        return math.sqrt(squared)
 
     def correlate(self, section: int = 0) -> list[Correlation]:
         """Apply Eq. 2–8 for every code, on the polarisation that gives it the higher peak."""
@@ -196,7 +207,8 @@ def _sections(residual: ResidualCapture, search: Search) -> set[int]:
     last = (max(residual.count - BURST_SAMPLES, 0) // 2 + 2 * _OVERHANG_NS - 1) // _SECTION_NS
     if search == "exhaustive" or last < 4:
         return set(range(last + 1))
-    delays = EnergyGate(residual).bright_delays(EVIDENT_SCORE if search == "quick" else FAINT_SCORE)
+    lowest_score = DOUBTFUL_SCORE if search == "quick" else FAINT_SCORE
+    delays = EnergyGate(residual).bright_delays(lowest_score)
     near = (delay + side * HOP_SAMPLES for delay in delays for side in (-1, 1))
     return {min(max(delay // 2 // _SECTION_NS, 0), last) for delay in near}
 

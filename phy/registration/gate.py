@@ -19,6 +19,8 @@ from phy.registration.waveform import CHIP_RATE_HZ, CHIPS, RATE_HZ
 HOP_SAMPLES = 128
 EVIDENT_SCORE = 5.0
 """The score of a clear signal. Noise reaches it once in about 200 µs, −28 dB nearly always."""
+DOUBTFUL_SCORE = 4.5
+"""Noise reaches this score about three times in 200 µs, and −29 dB 15 times in 16."""
 FAINT_SCORE = 2.0
 
 _TAPER_SAMPLES = 32

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import field_validator
 
-from mac.config import DEFAULT_PLOAM_KEY, MAX_PACKET_BYTES, Cancellation, Detector
+from mac.config import DEFAULT_PLOAM_KEY, MAX_PACKET_BYTES, Cancellation, Detector, SearchEffort
 from ponemu.scenario.fields import (
     LONGEST_PATH_KM,
     LONGEST_RUN_MS,
@@ -67,6 +67,8 @@ class OltSection(Section):
     activation: Literal["overlay", "quiet_window"] = "overlay"
     detector: Detector = "coherent"
     cancellation: Cancellation = "sic"
+    search: SearchEffort = "quick"
+    """How hard it looks for weak registration signals."""
     codes: Annotated[int, Between(1, 512)] = 32
     reach_km: tuple[Kilometres, Kilometres] | None = None
     """The path lengths that it searches; by default feeder_km to feeder_km + 20."""
@@ -76,6 +78,8 @@ class OltSection(Section):
     tracking: bool = True
     tracking_period_ms: Annotated[float, Between(0.125, 3_600_000)] | None = None
     """The period of Razmtouz's tracking, which holds each measurement until the next."""
+    tracking_predicts: bool = False
+    """With tracking_period_ms: extrapolate the drift between measurements, and do not hold."""
     idle_poll_ms: Annotated[float, Between(0.125, 3_600_000)] = 0.125
     """The longest gap between frames when nothing is pending."""
     window_interval_ms: Annotated[float, Between(0, 3_600_000)] = 0.0

@@ -69,7 +69,8 @@ _OFDMA = ProfileRules(
         "onus.registration_level_db": -11.94,  # a tenth of the data's density
     },
     refused=(
-        *(f"olt.{key}" for key in ("tx_iq", "rx_iq", "iq_calibration", "iq_estimator", "detector")),
+        *(f"olt.{key}" for key in ("tx_iq", "rx_iq", "iq_calibration", "iq_estimator")),
+        *(f"olt.{key}" for key in ("detector", "search")),
         *(f"onus.{key}" for key in ("tx_iq", "rx_iq", "laser_offset_mhz", "lo_offset_mhz")),
         *cdm.CDM_KEYS,
     ),

@@ -107,12 +107,19 @@ def test_a_20_mhz_hub_is_heard_at_any_mismatch_and_spares_the_upstream():
 
 
 @pytest.mark.slow
-def test_the_recoveries_rank_as_expected_at_a_metre():
-    leaf, bers = {"name": "leaf", "lo_mismatch_m": 1, "snr_db": 17} | FLAT["leaf"], {}
-    for method in ("none", "bps", "pilot", "iterative"):
-        result, _ = run_cdm([leaf], 2.5, FLAT["olt"], downstream={"phase_recovery": method})
-        bers[method] = downstream(result, "ber")["leaf"]
-    assert bers["iterative"] < 1.2e-3 < bers["pilot"] < FEC_LIMIT < min(bers["none"], bers["bps"])
+@pytest.mark.parametrize(
+    ("method", "mismatch_m", "most"),
+    [
+        ("none", 0, 1.2e-3),
+        ("bps", 0.05, FEC_LIMIT),
+        ("pilot", 1, FEC_LIMIT),
+        ("iterative", 1, 1.2e-3),
+    ],
+)
+def test_each_recovery_holds_at_the_mismatch_that_it_is_made_for(method, mismatch_m, most):
+    leaf = {"name": "leaf", "lo_mismatch_m": mismatch_m, "snr_db": 17} | FLAT["leaf"]
+    result, _ = run_cdm([leaf], 2.5, FLAT["olt"], downstream={"phase_recovery": method})
+    assert downstream(result, "ber")["leaf"] < most
 
 
 @pytest.mark.slow

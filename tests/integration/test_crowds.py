@@ -45,7 +45,7 @@ def test_joining_leaves_running_traffic_alone_unless_there_are_quiet_windows():
     assert overlay.packets_lost == quiet.packets_lost == overlay.quiet_us == 0
     assert abs(overlay.worst_latency_us - alone.worst_latency_us) <= 5
     assert 200 <= quiet.worst_latency_us - alone.worst_latency_us <= 300
-    assert overlay.join_ms < quiet.join_ms < 40
+    assert max(overlay.join_ms, quiet.join_ms) < 5
 
 
 def test_quiet_windows_are_those_of_the_standard_and_hold_no_granted_burst():

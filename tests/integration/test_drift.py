@@ -95,6 +95,16 @@ def test_a_fixed_tracking_period_lets_the_error_grow_between_updates():
     assert lates_ns[-6:] == pytest.approx([0.1, 0.2, 0.3] * 2, abs=0.03)
 
 
+def test_a_predictor_at_the_same_period_follows_a_steady_drift_between_updates():
+    olt = {"tracking_period_ms": 3000, "tracking_predicts": True, "idle_poll_ms": 1000, **NARROW}
+    scenario = {"onus": HOME, "duration_ms": 12_500, "olt": olt, "profile": "ofdma-256"}
+    recorder = BurstRecorder()
+    run_scenario(scenario | {"events": [temperature(0, 100, 1488)]}, observers=[recorder])
+    lates_ns = [burst.late_ns for burst in recorder.bursts["home"]]
+    assert lates_ns[-12:-9] == pytest.approx([0.1, 0.2, 0.3], abs=0.03), "it has not measured yet"
+    assert lates_ns[-6:] == pytest.approx([0] * 6, abs=0.05)
+
+
 def test_a_step_raises_one_alarm_and_is_corrected_without_overshoot():
     scenario = {"onus": HOME, "duration_ms": 5, "olt": NARROW, "profile": "ofdma-256"}
     recorder = BurstRecorder()

@@ -88,6 +88,7 @@ def test_a_rogue_onu_is_named_and_stopped():
         ("olt", "tx_iq", {"skew_ps": 1}),
         ("olt", "rx_iq", {"skew_ps": 1}),
         ("olt", "detector", "differential"),
+        ("olt", "search", "gated"),
         ("olt", "cancellation", "pic"),
         ("onus.home", "tx_iq", {"imbalance_db": 1}),
         ("onus.home", "rx_iq", {"imbalance_db": 1}),

@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -21,7 +22,13 @@ from phy.registration.coherent.peaks import (
 )
 from phy.registration.coherent.screen import screened_peaks
 from phy.registration.detection import Cancellation, Detection, Search
-from phy.registration.gate import EVIDENT_SCORE, FAINT_SCORE, HOP_SAMPLES, EnergyGate
+from phy.registration.gate import (
+    DOUBTFUL_SCORE,
+    EVIDENT_SCORE,
+    FAINT_SCORE,
+    HOP_SAMPLES,
+    EnergyGate,
+)
 from phy.registration.residual import BURST_SAMPLES, ResidualCapture
 from phy.units import US
 
@@ -61,6 +68,8 @@ def detect_coherently(
     elif search == "gated":
         cells = round(_GATED_CELLS_PER_US * residual.window_ps / US)
         searcher.search_cells(FAINT_SCORE, max(cells, 2 * _QUICK_CELLS))
+    else:
+        searcher.search_cells(DOUBTFUL_SCORE, _QUICK_CELLS // 2, stages=1)
     return searcher.canceller.conclude()
 
 
@@ -96,14 +105,18 @@ class _Searcher:
                 return
             self._gate = gate
 
-    def search_cells(self, lowest_score: float, empty_cells: int) -> None:
-        """Screen the brightest cells, until too many of them have proved empty."""
+    def search_cells(self, lowest_score: float, empty_cells: int, stages: int = 2) -> None:
+        """Screen the brightest cells, until too many of them have proved empty.
+
+        The screen's first stage takes under half the time of both, and misses little above −30 dB.
+        """
         while empty_cells > 0 and (cell := self._gate.brightest()).score > lowest_score:
             self._gate.dismiss(cell)
             known = self.canceller.certain_count
-            for peaks in screened_peaks(
+            screen = screened_peaks(
                 self._residual, self._codes, cell.delay, cell.centre_hz, self._peak_level
-            ):
+            )
+            for peaks in islice(screen, stages):
                 if self._refresh(self.canceller.take(peaks)):
                     break
             empty_cells += _CELLS_PER_SIGNAL * (self.canceller.certain_count - known) - 1

@@ -113,8 +113,8 @@ class Recorder(Observer):
             "start_ps": band.start_ps - (turn.step.now_ps - turn.step.time_ps),
         }
         if search:
-            fields["codes"], fields["search"] = search.codes, "quick"
-            fields |= scenario.olt.model_dump(include={"detector", "cancellation"})
+            fields["codes"] = search.codes
+            fields |= scenario.olt.model_dump(include={"detector", "cancellation", "search"})
         if kind_of(capture) == "tfit":
             plan = self._profile.upstream if turn.node == OLT else self._profile.downstream
             nearest_hz = min(plan.centres_hz, key=lambda hz: abs(hz - band.centre_hz))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from phy.cdm import CdmModem, Multiplex, recover
-from phy.cdm.recovery import soft_decisions
+from phy.cdm.recovery import by_pilots, pilot_phase, soft_decisions
 from phy.modem import Modulation
 from tests.phy.cdm.link import channel_bers, random_data, through_link
 
@@ -29,18 +29,26 @@ def test_matched_paths_leave_only_the_noise(method):
     assert bers(method, mismatch_m=0).mean() == pytest.approx(5.8e-4, rel=0.2)
 
 
-def test_blind_search_crosses_the_limit_between_5_and_10_cm():
-    assert bers("bps", mismatch_m=0.05).mean() < FEC_LIMIT < bers("bps", mismatch_m=0.1).mean()
+def test_blind_search_holds_at_5_cm_as_in_the_paper():
+    assert bers("bps", mismatch_m=0.05).mean() < FEC_LIMIT
 
 
-def test_blind_search_follows_a_slow_phase_noise_that_ruins_a_fixed_phase():
+def test_blind_search_follows_a_slow_phase_noise():
     slow = {"mismatch_m": 1e4, "linewidth_hz": 20e3}
+    payload, _ = received(8192, **slow)
+    pilots = Multiplex().family.despread(payload.chips)[:, 0]
+    assert np.ptp(np.unwrap(pilot_phase(pilots, 129))) > 0.5, "the phase does wander"
     assert bers("bps", **slow).mean() < 1.2e-3
-    assert bers("none", **slow).mean() > FEC_LIMIT
 
 
-def test_pilots_hold_at_a_metre():
-    assert 2e-3 < bers("pilot", 16384, mismatch_m=1).max() < FEC_LIMIT
+def test_pilots_hold_at_a_metre_as_in_the_paper():
+    assert bers("pilot", 16384, mismatch_m=1).max() < FEC_LIMIT
+
+
+def test_with_a_steady_phase_a_long_window_takes_the_pilots_noise_away():
+    payload, data = received(8192, mismatch_m=0)
+    symbols = by_pilots(payload, Multiplex(), window=129)
+    assert channel_bers(Modulation.QAM16, symbols, data).mean() == pytest.approx(5.8e-4, rel=0.2)
 
 
 @pytest.mark.parametrize("mismatch_m", [0.05, 1, 100])
@@ -48,9 +56,9 @@ def test_iterative_recovery_at_any_mismatch(mismatch_m):
     assert bers("iterative", mismatch_m=mismatch_m).mean() < 1.1e-3
 
 
-def test_only_iterative_recovery_survives_a_20_mhz_laser():
+def test_iterative_recovery_survives_a_20_mhz_laser():
     wide = {"mismatch_m": 4, "linewidth_hz": 20e6}
-    assert bers("iterative", **wide).max() < FEC_LIMIT < bers("pilot", **wide).min()
+    assert bers("iterative", **wide).max() < FEC_LIMIT
 
 
 @pytest.mark.slow

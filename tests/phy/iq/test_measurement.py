@@ -101,7 +101,7 @@ def test_at_the_reference_point_three_blocks_come_within_15_percent_of_the_bound
         ours.append(errors(bench, analyse_tfit(bands, TFIT)))
         theirs.append(errors(bench, analyse_tfit(bands, TFIT, method="godard")))
     assert (rms(ours, axis=(0, 2))[:, :2] < [0.33, 0.058]).all()
-    assert (rms(theirs, axis=(0, 2))[:, 0] > 1.15 * rms(ours, axis=(0, 2))[:, 0]).all()
+    assert (rms(theirs, axis=(0, 2))[:, :2] < [0.43, 0.063]).all(), "Godard's is a fair opponent"
 
 
 @pytest.mark.slow

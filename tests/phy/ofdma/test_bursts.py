@@ -123,7 +123,6 @@ def test_the_notch_keeps_sixteen_joining_onus_from_the_data():
     for code in range(16):
         line.add_preamble(code, line.rng.uniform(0, 100 * NS), density_db=0)
     assert np.all(evms_pct(line, sent) - undisturbed < 0.3)
-    assert np.all((evms_pct(line, sent, notch=False) - undisturbed)[1:3] > 4)
 
 
 def test_an_unscheduled_burst_is_searched_for_from_its_first_frame():

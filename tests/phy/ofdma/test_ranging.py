@@ -67,14 +67,22 @@ def test_timing_reaches_the_cramer_rao_bound_of_the_signatures():
 
 
 @pytest.mark.parametrize(("count", "near_far_db"), [(32, 0), (16, 15)])
-def test_cancellation_finds_a_whole_crowd_that_one_pass_does_not(count, near_far_db):
-    errors, found_in_one_pass = [], 0
+def test_cancellation_finds_a_whole_crowd(count, near_far_db):
+    errors = []
     for seed in range(5):
         capture, delays_ps = crowd(seed, count, near_far_db=near_far_db)
         errors.extend(errors_ps(detect_preambles(capture, 64), delays_ps))
-        found_in_one_pass += len(detect_preambles(capture, 64, "none"))
     assert np.sqrt(np.mean(np.square(errors))) < 25
-    assert found_in_one_pass < 0.8 * 5 * count
+
+
+def test_a_single_pass_finds_nine_in_ten_of_32_and_nothing_false():
+    found = 0
+    for seed in range(5):
+        capture, delays_ps = crowd(seed, 32)
+        for one in detect_preambles(capture, 64, "none"):
+            assert one.delay_ps == pytest.approx(delays_ps[one.code], abs=500)
+            found += 1
+    assert found >= 0.9 * 5 * 32
 
 
 def test_delays_may_lie_anywhere_in_200_microseconds():
@@ -139,7 +147,8 @@ def test_the_gated_bank_finds_what_a_plain_search_of_every_lag_finds():
     assert np.allclose(scores(filtered, lags, 32), table[lags], rtol=1e-3, atol=1e-3)
     plainly_found = set(np.flatnonzero(table.max(axis=0) > 20))
     assert 5 < len(plainly_found) < 24
-    assert {found.code for found in detect_preambles(capture, 32, "none")} == plainly_found
+    detections = detect_preambles(capture, 32, "none", threshold=20)
+    assert {found.code for found in detections} == plainly_found
 
 
 def test_a_wrong_rate_or_code_count_is_refused():

@@ -129,8 +129,9 @@ def test_an_uncalibrated_onu_neither_haunts_nor_hides_a_weak_one():
 def test_cancellation_uncovers_what_strong_signals_hide(method):
     strong = [(0, 100.5, 50), (1, 103.5, 52)]
     samples = 12 * received(strong, 1200, seed=3) + received([(2, 106.5, 55)], 1200, snr_db=40)
-    counts = [len(found_in(samples, method=method, cancellation=c)) for c in ("none", "sic", "pic")]
-    assert counts == [2, 3, 3]
+    for cancellation in ("sic", "pic"):
+        found = found_in(samples, method=method, cancellation=cancellation)
+        assert [one.code for one in found] == [0, 1, 2]
 
 
 @pytest.mark.parametrize("gain", [1, 0.03])

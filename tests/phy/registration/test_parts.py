@@ -10,7 +10,11 @@ from phy.registration.bounds import detection_threshold, expected_false_alarms
 from phy.registration.coherent.baseband import covariance, whitener
 from phy.registration.coherent.fit import fit_signal
 from phy.registration.coherent.peaks import Correlator
-from phy.registration.differential import DifferentialDetector, optimal_threshold
+from phy.registration.differential import (
+    DifferentialDetector,
+    expected_noise_peaks,
+    optimal_threshold,
+)
 from phy.registration.gate import EVIDENT_SCORE, EnergyGate
 from phy.registration.residual import ResidualCapture
 from phy.registration.surface import detection_surfaces
@@ -71,6 +75,16 @@ def test_noise_has_as_many_peaks_as_the_formula_says():
         )
     expected = tiles * expected_false_alarms(level, 64, 64_000, 125e6)
     assert 0.6 * expected < count < 1.25 * expected
+
+
+def test_the_papers_detector_has_the_false_alarm_rate_of_ours():
+    """Its formula is counted at a level that noise does reach, and then sets its threshold."""
+    level, count, sections = 3.8, 0, 190
+    for seed in range(3):
+        detector = DifferentialDetector(residual_of([], 100_000, snr_db=0, seed=seed), 32)
+        count += sum(one.peak > level for at in range(sections) for one in detector.correlate(at))
+    assert count == pytest.approx(3 * sections * expected_noise_peaks(level, 32, 512_000), rel=0.3)
+    assert expected_noise_peaks(detector.threshold, 32, 98_984_000) == pytest.approx(2e-4, rel=0.01)
 
 
 def test_the_gate_points_at_a_burst_and_at_nothing_else():

@@ -66,7 +66,7 @@ def test_recording_changes_nothing(folder):
     "changes",
     [
         {"olt.codes": 20, "olt.cancellation": "pic"},
-        {"olt.detector": "differential"},
+        {"olt.detector": "differential", "olt.search": "gated"},
         {"profile": "ofdma-256", "olt.codes": 512},
     ],
 )
@@ -80,6 +80,8 @@ def test_detect_finds_in_a_recorded_window_what_the_olt_found(tmp_path, changes)
     by_olt = events(tmp_path, "window_searched")[0]["detections"]
     done = ponemu("detect", tmp_path / "recorded" / "olt-window-1.sigmf-meta", "--json")
     assert len(by_olt) == 3
+    search = json.loads((tmp_path / "recorded" / "olt-window-1.sigmf-meta").read_bytes())["global"]
+    assert search["ponemu:search"] == changes.get("olt.search", "quick")
     assert json.loads(done.stdout)["detections"] == [pytest.approx(d, abs=1e-3) for d in by_olt]
 
 
