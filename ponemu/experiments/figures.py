@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from phy.dsp import Complexes
 from ponemu.experiments.intervals import Estimate
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -73,3 +74,9 @@ def draw_curve(
         if estimate.interval is not None:
             ends = estimate.interval
             axes.plot([setting] * 2, ends, color=style["color"], marker="_", linewidth=0.8)
+
+
+def draw_constellation(axes: Axes, symbols: Complexes, colour: str) -> None:
+    """Draw symbols of unit power as dots, on square axes without a scale."""
+    axes.plot(symbols.real, symbols.imag, ".", markersize=1, color=colour)
+    axes.set(xlim=(-1.7, 1.7), ylim=(-1.7, 1.7), aspect="equal", xticks=[], yticks=[])

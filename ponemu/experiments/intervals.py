@@ -1,14 +1,18 @@
 """Measured values with their 95 % confidence intervals."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri, stdtrit
+from scipy.special import gammaincinv, ndtri, stdtrit
 
 _UPPER_QUANTILE = 0.975
+_RESAMPLINGS = 400
+
+Trial = TypeVar("Trial")
 
 
 @dataclass(frozen=True)
@@ -45,15 +49,47 @@ def proportion(successes: float, trials: int) -> Estimate | None:
     return Estimate(share, trials, (low, high))
 
 
+def percentage(successes: float, trials: int) -> Estimate | None:
+    """Return `proportion` in per cent."""
+    share = proportion(successes, trials)
+    return share and share.map(lambda value: 100 * value)
+
+
+def count_rate(count: int, trials: int) -> Estimate | None:
+    """Return the events in a trial with the exact Poisson interval, which holds at zero too."""
+    if trials == 0:
+        return None
+    low = float(gammaincinv(count, 1 - _UPPER_QUANTILE)) if count else 0.0
+    high = float(gammaincinv(count + 1, _UPPER_QUANTILE))
+    return Estimate(count / trials, trials, (low / trials, high / trials))
+
+
+def resampled(statistic: Callable[[Sequence[Trial]], float], trials: Sequence[Trial]) -> Estimate:
+    """Return any statistic of independent trials, with the bootstrap's percentile interval."""
+    draws = np.random.default_rng(0).integers(len(trials), size=(_RESAMPLINGS, len(trials)))
+    values = [statistic([trials[index] for index in draw]) for draw in draws]
+    low, high = np.quantile(values, [1 - _UPPER_QUANTILE, _UPPER_QUANTILE]).tolist()
+    return Estimate(statistic(trials), len(trials), (low, high))
+
+
+def largest(values: ArrayLike) -> Estimate | None:
+    """Return the largest value, or None without values. A maximum has no interval."""
+    sample = np.asarray(values, dtype=np.float64)
+    return Estimate(float(sample.max()), sample.size) if sample.size else None
+
+
 def mean(values: ArrayLike) -> Estimate | None:
     """Return the mean with Student's interval, or None without values.
 
     The interval is ± t·s/√n, for n values of standard deviation s, where t is the 97.5 % quantile
-    at n − 1 degrees of freedom.
+    at n − 1 degrees of freedom. Values that are all the same say nothing of their spread, and get
+    no interval.
     """
     sample = np.asarray(values, dtype=np.float64).ravel()
-    if sample.size < 2:
-        return Estimate(float(sample[0]), 1) if sample.size else None
+    if sample.size == 0:
+        return None
+    if np.all(sample == sample[0]) or sample.size == 1:
+        return Estimate(float(sample[0]), sample.size)
     centre = float(sample.mean())
     standard_error = float(sample.std(ddof=1)) / math.sqrt(sample.size)
     half = float(stdtrit(sample.size - 1, _UPPER_QUANTILE)) * standard_error

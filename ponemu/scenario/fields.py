@@ -114,6 +114,8 @@ class Drawn(Between):
     @staticmethod
     def _draw(value: Any, validate: core_schema.ValidatorFunctionWrapHandler) -> Any:
         if not isinstance(value, Draw):
+            if isinstance(value, dict) and "uniform" in value:
+                raise ValueError("should be a number: only an ONU's numbers can be drawn")
             if isinstance(value, dict | list):
                 raise ValueError("should be a number, or {uniform: [low, high]}")
             return validate(value)

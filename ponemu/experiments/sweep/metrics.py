@@ -80,6 +80,8 @@ class SweepMetric:
         if self.is_share:  # Wilson's interval is on the safe side for shares between 0 and 1 too
             return proportion(sum(values), len(values))
         found = mean(values)
+        if found and found.trials > 1 and not found.interval:  # sweep format 1 has both its ends
+            return replace(found, interval=(found.value, found.value))
         if found and found.interval and min(values) >= 0 and not _SIGNED.search(self.name):
             return replace(found, interval=(max(found.interval[0], 0.0), found.interval[1]))
         return found

@@ -11,7 +11,8 @@ from odn import OLT, Budget, OnuSpec, Optics, Plant, PlantSpec
 from phy.block import Block, Samples
 from phy.budget import path_loss_db
 from phy.cdm import LEAF_CODES, CdmModem, Channels, Multiplex, PhaseRecovery, recover
-from phy.dsp import Reals, power
+from phy.cdm.equaliser import EqualisedChips
+from phy.dsp import Complexes, Reals, power
 from phy.fibre import DELAY_PS_PER_KM
 from phy.modem import Modulation
 from phy.node import PROCESSING_LATENCY_PS, Band, Label, Listen, Transmit
@@ -24,7 +25,11 @@ FEC_LIMIT = 3.8e-3
 OPERATING_DBM = -17.0
 """The power that an ONU receives in the paper's full system."""
 
+METHODS: tuple[PhaseRecovery, ...] = ("pilot", "iterative")
+"""The phase recoveries that are compared: the paper's, and then ours."""
+
 _ONU = "leaf"
+_SHOWN_SYMBOLS = 3000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +91,8 @@ class ChannelErrors:
     bits: int
     bit_errors: NDArray[np.int64]
     evm_pct: Reals
+    worst_symbols: Complexes
+    """Some symbols of the channel with the highest EVM, to be drawn."""
 
     @classmethod
     def of(cls, received: Channels, sent: Channels) -> "ChannelErrors":
@@ -94,13 +101,26 @@ class ChannelErrors:
         wrong = [qam.decide(received[:, k]) != qam.decide(sent[:, k]) for k in range(codes)]
         bit_errors = np.reshape(wrong, (codes, count, 2, -1)).sum(axis=(1, 3)).T
         evm_pct = 100 * np.sqrt(power(received - sent).mean(axis=2, dtype=np.float64))
-        return cls(count * qam.bits_per_symbol, bit_errors, evm_pct)
+        worst = received[np.unravel_index(evm_pct.argmax(), evm_pct.shape)][:_SHOWN_SYMBOLS]
+        return cls(count * qam.bits_per_symbol, bit_errors, evm_pct, worst.copy())
 
 
 def random_data(rng: np.random.Generator, count: int, codes: int = len(LEAF_CODES)) -> Channels:
     """Draw `count` random 16QAM symbols for each code and polarisation."""
     bits = rng.integers(0, 2, (codes, 2 * count * Modulation.QAM16.bits_per_symbol), np.uint8)
     return np.stack([Modulation.QAM16.map(row) for row in bits], axis=1)
+
+
+def receive_payload(
+    link: CdmLink, multiplex: Multiplex, count: int, rng: np.random.Generator
+) -> tuple[EqualisedChips, Channels]:
+    """Send `count` random symbols on each channel, and return the equalised chips and the data."""
+    modem, data = CdmModem(link.chip_rate_hz), random_data(rng, count)
+    capture = link.propagate(modem.modulate(data, multiplex), modem.rate_hz, rng)
+    payload = modem.equalise(capture, count, link.length_km)
+    if payload is None:
+        raise RuntimeError("the leaf did not find the burst")
+    return payload, data
 
 
 def send_payload(
@@ -111,11 +131,7 @@ def send_payload(
     rng: np.random.Generator,
 ) -> dict[str, ChannelErrors]:
     """Send `count` random symbols on each channel, and give the one capture to every method."""
-    modem, data = CdmModem(link.chip_rate_hz), random_data(rng, count)
-    capture = link.propagate(modem.modulate(data, multiplex), modem.rate_hz, rng)
-    payload = modem.equalise(capture, count, link.length_km)
-    if payload is None:
-        raise RuntimeError("the leaf did not find the burst")
+    payload, data = receive_payload(link, multiplex, count, rng)
     return {
         method: ChannelErrors.of(recover(payload, multiplex, method), data) for method in methods
     }

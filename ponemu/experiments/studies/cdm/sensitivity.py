@@ -4,18 +4,25 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from phy.cdm import CodeFamily, Multiplex, PhaseRecovery
+from phy.cdm import CodeFamily, Multiplex
+from ponemu.experiments.figures import COLOURS, draw_constellation
 from ponemu.experiments.studies import Quantity, Results, Row, Study
 from ponemu.experiments.studies.cdm import bench
 from ponemu.experiments.studies.cdm.balance import balance
-from ponemu.experiments.studies.cdm.bench import CdmLink, ChannelErrors, send_payload, worst_ber
+from ponemu.experiments.studies.cdm.bench import (
+    METHODS,
+    CdmLink,
+    ChannelErrors,
+    send_payload,
+    worst_ber,
+)
 
 BER = Quantity("Worst channel's BER", "Received power (dBm)", log=True)
 SENSITIVITY = Quantity("Received power at BER 3.8e-3 (dBm)", "Oscillator power (dBm)")
 
 PAPER_SENSITIVITIES_DBM = {0.0: -17.2, 1.0: -17.6, 2.0: -18.1}
-METHODS: tuple[PhaseRecovery, ...] = ("pilot", "iterative")
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,18 @@ def tabulate(results: Results[LoPowerPoint, Sweep]) -> Iterator[Row]:
         )
 
 
+def illustrate(figure: Figure, results: Results[LoPowerPoint, Sweep]) -> None:
+    """Draw the worst channel's constellation with the paper's method, at each pair of powers."""
+    rows, columns = len(results), len(next(iter(results)).powers_dbm)
+    figure.set_size_inches(2.7 * columns, 2.9 * rows)
+    grid = figure.subplots(rows, columns, squeeze=False)
+    for (point, (sweep, *_)), row in zip(results.items(), grid, strict=True):
+        for power_dbm, scores, axes in zip(point.powers_dbm, sweep, row, strict=True):
+            draw_constellation(axes, scores["pilot"].worst_symbols, COLOURS[1])
+            axes.set_title(f"{power_dbm:g} dBm, EVM {scores['pilot'].evm_pct.max():.1f} %")
+        row[0].set_ylabel(f"Oscillator {point.lo_power_dbm:g} dBm")
+
+
 STUDY = Study(
     name="cdm-sensitivity",
     title="Sensitivity against oscillator power (Liu, Fig. 13)",
@@ -79,4 +98,5 @@ STUDY = Study(
     plan=plan,
     measure=measure,
     tabulate=tabulate,
+    illustrate=illustrate,
 )

@@ -31,9 +31,8 @@ def send_subcarriers(
     rng: np.random.Generator,
     *,
     taps: int | None = None,
-    uses_pilots: bool = True,
-) -> ChannelErrors:
-    """Send `count` random symbols on each data subcarrier, and count the errors.
+) -> tuple[Channels, Channels]:
+    """Send `count` random symbols on each data subcarrier. Return all equalised ones, and the data.
 
     The lowest subcarrier carries the pilots. Without `taps` the matched filter is exact, by FFT.
     """
@@ -54,7 +53,12 @@ def send_subcarriers(
     received = np.stack(
         [equalise(filtered[:, k, used], training[:, k]).chips for k in range(SUBCARRIERS)], axis=1
     )
-    turned = received[:, 1:] * phasor(-pilot_phase(received[:, 0]) if uses_pilots else 0.0)
+    return received, data
+
+
+def subcarrier_errors(received: Channels, data: Channels, window: int | None) -> ChannelErrors:
+    """Count the errors after phase recovery from `window` pilots, or after none."""
+    turned = received[:, 1:] * phasor(-pilot_phase(received[:, 0], window) if window else 0.0)
     # Each subcarrier's equaliser leaves a fixed angle of its own, which it is simply told.
     angles = np.angle(np.sum(turned * data.conj(), axis=(0, 2), keepdims=True))
     return ChannelErrors.of(turned * phasor(-angles), data)

@@ -60,9 +60,8 @@ def measure(point: GuardPoint, rng: np.random.Generator) -> float:
         score = send_payload(link, Multiplex(), point.symbols, ["none"], rng)["none"]
     else:
         guard_hz = point.guard_ghz * 1e9
-        score = subcarriers.send_subcarriers(
-            link, guard_hz, point.symbols, rng, taps=point.taps, uses_pilots=False
-        )
+        sent = subcarriers.send_subcarriers(link, guard_hz, point.symbols, rng, taps=point.taps)
+        score = subcarriers.subcarrier_errors(*sent, window=None)
     return float(score.evm_pct.mean())
 
 

@@ -20,6 +20,7 @@ from ponemu.experiments.studies.single_shot import single_shot
 BAUD_HZ = 8e9
 INNER_HZ, OUTER_HZ = 4.4e9, 13.2e9
 CENTRES_HZ = (-OUTER_HZ, -INNER_HZ, INNER_HZ, OUTER_HZ)
+SUBCARRIERS = {"outer": OUTER_HZ, "inner": INNER_HZ}
 LENGTH_KM = 100.0
 RANGES = (15.0, 3.0, 5.0)
 """The largest skew (ps), imbalance (dB) and quadrature error (degrees), in either direction."""
@@ -28,8 +29,9 @@ METHODS: tuple[Estimator, Estimator] = ("godard", "least_squares")
 """The estimators that are compared: the paper's, and then ours."""
 
 REFERENCE = (
-    "The link is the paper's: four 8 GBd subcarriers at ±4.4 and ±13.2 GHz, 100 km, 100 kHz "
-    "lasers, and a random polarisation rotation for each capture."
+    "The bench has the paper's four 8 GBd subcarriers, 100 km and 100 kHz lasers. The centres, "
+    "±4.4 and ±13.2 GHz, and the power of the tones, which is that of the data, are assumed. Each "
+    "capture has a random polarisation rotation."
 )
 
 _ONU = "leaf"

@@ -13,14 +13,20 @@ from phy.iq import compensate_receiver, precompensate
 from phy.iq.model import IDEAL_IQ, DualIq
 from phy.modem import BurstModem, Modulation
 from phy.units import from_db
-from ponemu.experiments.figures import COLOURS
+from ponemu.experiments.figures import COLOURS, draw_constellation
 from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, proportion
 from ponemu.experiments.studies.iq import bench
-from ponemu.experiments.studies.iq.bench import BAUD_HZ, CENTRES_HZ, REFERENCE, IqLink, random_link
+from ponemu.experiments.studies.iq.bench import (
+    BAUD_HZ,
+    CENTRES_HZ,
+    REFERENCE,
+    SUBCARRIERS,
+    IqLink,
+    random_link,
+)
 from ponemu.experiments.studies.iq.presets import IMPAIRMENTS, Impairment
 
 OSNR_DB = 22.0
-SUBCARRIERS = {"outer": bench.OUTER_HZ, "inner": bench.INNER_HZ}
 SHOWN_SYMBOLS = 3000
 QAM = Modulation.QAM16
 
@@ -141,10 +147,9 @@ def illustrate(figure: Figure, results: Results[BerPoint, ErrorsByMethod]) -> No
             point = max(points, key=lambda one: one.preset)
             symbols = results[point][0][way][0].symbols
             is_ours = way == "ours"
-            axes.plot(symbols.real, symbols.imag, ".", markersize=1, color=COLOURS[not is_ours])
+            draw_constellation(axes, symbols, COLOURS[not is_ours])
             if not symbols.size:
                 axes.text(0, 0, "burst not found", horizontalalignment="center")
-            axes.set(xlim=(-1.7, 1.7), ylim=(-1.7, 1.7), aspect="equal", xticks=[], yticks=[])
             axes.set_title(f"{subcarrier}, {'compensated' if is_ours else 'uncompensated'}")
         row[0].set_ylabel(f"{swept.name}, {point.preset:g} {swept.unit}")
 

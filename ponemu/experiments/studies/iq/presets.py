@@ -1,16 +1,25 @@
 """The paper's Fig. 7 to 9: each estimate against its preset, alone and among the others."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phy.dsp import Reals
 from phy.iq.model import IqImpairment
 from ponemu.experiments.figures import COLOURS
 from ponemu.experiments.studies import Quantity, Results, Row, Study, rms
-from ponemu.experiments.studies.iq.bench import RANGES, REFERENCE, bounds, errors, random_link
+from ponemu.experiments.studies.iq.bench import (
+    RANGES,
+    REFERENCE,
+    SUBCARRIERS,
+    bounds,
+    errors,
+    random_link,
+)
 
 
 @dataclass(frozen=True)
@@ -60,13 +69,15 @@ class PresetPoint:
     preset: float
     among_others: bool
     trials: int
+    subcarrier: str = "outer"
 
 
 def plan(quick: bool) -> list[PresetPoint]:
-    """List the presets of each impairment, alone and among the others."""
+    """List the presets of each impairment on each subcarrier, alone and among the others."""
     return [
-        PresetPoint(impairment, preset, among_others, 1 if quick else 12)
+        PresetPoint(impairment, preset, among_others, 1 if quick else 12, subcarrier)
         for impairment in IMPAIRMENTS
+        for subcarrier in SUBCARRIERS
         for among_others in (False, True)
         for preset in impairment.settings(3 if quick else 7)
     ]
@@ -77,7 +88,7 @@ def measure(point: PresetPoint, rng: np.random.Generator) -> Reals:
     swept, trials = point.impairment, []
     tx_iq, rx_iq = swept.both_ends(point.preset, point.among_others)
     for _ in range(point.trials):
-        link = random_link(rng, tx_iq, rx_iq)
+        link = random_link(rng, tx_iq, rx_iq, SUBCARRIERS[point.subcarrier])
         trials.append(
             [errors(link, found)[swept.end, :, swept.kind] for found in link.measure_tfit(rng)]
         )
@@ -85,47 +96,59 @@ def measure(point: PresetPoint, rng: np.random.Generator) -> Reals:
 
 
 def tabulate(results: Results[PresetPoint, Reals]) -> Iterator[Row]:
-    """Yield each method's rms error at each preset."""
+    """Yield each method's rms error at each preset, and then over all presets."""
+    pooled: dict[tuple[Impairment, str], list[Reals]] = {}
     for point, (trials,) in results.items():
         swept = point.impairment
+        pooled.setdefault((swept, point.subcarrier), []).append(trials)
         yield Row(
             Quantity(f"{swept.name} error, rms ({swept.unit})", f"Preset ({swept.unit})"),
             point.preset,
-            case="among the others" if point.among_others else "alone",
+            case=f"{point.subcarrier}, {'among the others' if point.among_others else 'alone'}",
             paper=PAPER_LIMITS[swept.kind],
             paper_method=rms(trials[:, 0]),
             ours=rms(trials[:, 1]),
             bound=bounds(3)[swept.kind],
         )
+    for (swept, subcarrier), some in pooled.items():
+        theirs, ours = map(rms, np.concatenate(some).swapaxes(0, 1))
+        quantity = Quantity(f"Error over all presets, rms ({swept.unit})", "Subcarrier")
+        yield Row(quantity, subcarrier, case=swept.name, paper_method=theirs, ours=ours)
 
 
 def illustrate(figure: Figure, results: Results[PresetPoint, Reals]) -> None:
-    """Draw every estimate against its preset, with its error below."""
-    figure.set_size_inches(15, 6.5)
-    for swept, (above, below) in zip(IMPAIRMENTS, figure.subplots(2, 4).T, strict=True):
-        points = [point for point in results if point.impairment == swept]
-        misses = np.array([results[point][0] for point in points])
-        presets = np.repeat([point.preset for point in points], misses[0, :, 0].size)
-        for method, label in enumerate(("Paper's method", "Ours")):
-            style = {"color": COLOURS[1 - method], "marker": ".", "linestyle": "none", "alpha": 0.5}
-            beside = presets + (method - 0.5) * RANGES[swept.kind] / 15
-            above.plot(presets, presets + misses[:, :, method].ravel(), label=label, **style)
-            below.plot(beside, misses[:, :, method].ravel(), **style)
-        above.axline((0, 0), slope=1, color="black", linewidth=0.6)
-        limit = (0.5, 0.2)[swept.kind]
-        band = below.axhspan(-limit, limit, color=COLOURS[2], alpha=0.12)
-        above.set(title=swept.name, ylabel=f"Estimate ({swept.unit})")
-        below.set(xlabel=f"Preset ({swept.unit})", ylabel=f"Error ({swept.unit})")
-        above.legend([*above.lines[:2], band], ["Paper's method", "Ours", "Paper's claim"])
+    """Draw every estimate against its preset, with its error below, for each subcarrier."""
+    figure.set_size_inches(15, 12)
+    for swept, column in zip(IMPAIRMENTS, figure.subplots(4, 4).T, strict=True):
+        for subcarrier, pair in zip(SUBCARRIERS, column.reshape(2, 2), strict=True):
+            points = [p for p in results if (p.impairment, p.subcarrier) == (swept, subcarrier)]
+            _draw_estimates(pair, {point: results[point][0] for point in points})
+
+
+def _draw_estimates(pair: Sequence[Axes], trials: dict[PresetPoint, Reals]) -> None:
+    (above, below), first, misses = pair, next(iter(trials)), np.array(list(trials.values()))
+    swept = first.impairment
+    presets = np.repeat([point.preset for point in trials], misses[0, :, 0].size)
+    for method in range(2):
+        style: dict[str, Any] = {"color": COLOURS[1 - method], "alpha": 0.5}
+        beside = presets + (method - 0.5) * RANGES[swept.kind] / 15
+        above.plot(presets, presets + misses[:, :, method].ravel(), ".", **style)
+        below.plot(beside, misses[:, :, method].ravel(), ".", **style)
+    above.axline((0, 0), slope=1, color="black", linewidth=0.6)
+    limit = (0.5, 0.2)[swept.kind]
+    band = below.axhspan(-limit, limit, color=COLOURS[2], alpha=0.12)
+    above.set(title=f"{swept.name}, {first.subcarrier}", ylabel=f"Estimate ({swept.unit})")
+    below.set(xlabel=f"Preset ({swept.unit})", ylabel=f"Error ({swept.unit})")
+    above.legend([*above.lines[:2], band], ["Paper's method", "Ours", "Paper's claim"])
 
 
 STUDY = Study(
     name="iq-presets",
-    title="Estimated IQ impairments against their presets",
-    method=f"{REFERENCE} A leaf on an outer subcarrier measures three TFIT blocks at an OSNR of "
-    "17 dB, and both methods get the same capture. One impairment is swept, alone or among 5 ps "
-    "and 1 dB at the transmitter and −5 ps and −1 dB at the receiver. Each capture gives two "
-    "estimates, X and Y.",
+    title="Estimated IQ impairments against their presets (Zhou, Fig. 7 to 9)",
+    method=f"{REFERENCE} A leaf on an outer or an inner subcarrier measures three TFIT blocks at "
+    "an OSNR of 17 dB, and both methods get the same capture. One impairment is swept, alone or "
+    "among 5 ps and 1 dB at the transmitter and −5 ps and −1 dB at the receiver. Each capture "
+    "gives two estimates, X and Y.",
     plan=plan,
     measure=measure,
     tabulate=tabulate,

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from odn import OLT, Budget, OnuSpec, Optics, Plant, PlantSpec
 from phy.block import Block, Samples
+from phy.dsp import Reals
 from phy.fibre import DELAY_PS_PER_KM
 from phy.modem import BurstModem, Modulation
 from phy.node import PROCESSING_LATENCY_PS, Band, Label, Listen, Transmit
@@ -63,10 +64,19 @@ def block_of(samples: Samples, centre_hz: float = 0.0) -> Block:
     return Block(0, MODEM.rate_hz, centre_hz, samples)
 
 
-def our_ber(capture: Block, bits: NDArray[np.uint8]) -> float:
-    """Return our receiver's BER, given no hints. A missed burst counts as 0.5."""
+def polarisation_bers(symbols: Samples, sent: Samples, modulation: Modulation) -> Reals:
+    """Return the BER on X and on Y."""
+    wrong = modulation.decide(symbols) != modulation.decide(sent)
+    bers: Reals = wrong.reshape(-1, 2, modulation.bits_per_symbol).mean(axis=(0, 2))
+    return bers
+
+
+def our_bers(capture: Block, bits: NDArray[np.uint8]) -> Reals:
+    """Return our receiver's BER on X and on Y, given no hints. A missed burst counts as 0.5."""
     heard = MODEM.demodulate(capture)
-    return 0.5 if heard is None else float(np.mean(heard.modulation.decide(heard.symbols) != bits))
+    if heard is None:
+        return np.full(2, 0.5)
+    return polarisation_bers(heard.symbols, heard.modulation.map(bits), heard.modulation)
 
 
 def theory_ber(modulation: Modulation, snr_db: float) -> float:

@@ -9,11 +9,12 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from phy.block import Block, Samples
-from phy.dsp import phasor, power, root_raised_cosine, tone, turns_phasor
+from phy.dsp import Reals, phasor, power, root_raised_cosine, tone, turns_phasor
 from phy.fibre import dispersion_turns
 from phy.modem import Modulation
 from phy.modem.burst.framing import layout_of
 from phy.modem.pulse import ROLL_OFF
+from ponemu.experiments.studies.modem.bench import polarisation_bers
 
 TAPS = 15
 UPDATE_SYMBOLS = 64
@@ -33,8 +34,8 @@ def receive(capture: Block, baud_hz: float, length_km: float) -> Samples:
     return _without_carrier(_equalised(windows.reshape(-1, 2 * TAPS)))
 
 
-def ber(symbols: Samples, sent: Samples) -> float:
-    """Return the BER of a burst's data, after one choice of order, delay and quadrant.
+def bers(symbols: Samples, sent: Samples) -> Reals:
+    """Return the BER of a burst on X and on Y, after one choice of order, delay and quadrant.
 
     A phase slip within the burst therefore counts as errors.
     """
@@ -48,8 +49,7 @@ def ber(symbols: Samples, sent: Samples) -> float:
         lag = int(np.abs(echoes[output, side]).argmax())
         quadrant = round(np.angle(echoes[output, side, lag]) / (np.pi / 2))
         framed[side] = np.roll(symbols[output], -lag)[: layout.length] * (-1j) ** quadrant
-    decide = Modulation.QPSK.decide
-    return float(np.mean(decide(layout.unframe(framed)) != decide(sent)))
+    return polarisation_bers(layout.unframe(framed), sent, Modulation.QPSK)
 
 
 def _matched(capture: Block, baud_hz: float, length_km: float) -> Samples:

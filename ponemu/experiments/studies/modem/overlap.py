@@ -19,13 +19,14 @@ from phy.units import SECOND, amplitude_of, from_db, to_db
 from ponemu.experiments.figures import COLOURS, draw_curve, panels
 from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, mean
 from ponemu.experiments.studies.modem import bench, cma
-from ponemu.experiments.studies.modem.bench import MODEM, Uplink, block_of, our_ber, theory_ber
+from ponemu.experiments.studies.modem.bench import MODEM, Uplink, block_of, our_bers, theory_ber
 
 THRESHOLD_BER = 1e-2
 THRESHOLD_SNR_DB = 7.33
 SNRS_DB = (6.5, 7.5, 8.5, 9.5)
 
 OVERLAP = Quantity("SNR penalty at BER 1e-2 (dB)", against="Overlap at −15 dB (%)")
+APART = Quantity("SNR penalty on each polarisation (dB)", against="Overlap at −15 dB (%)")
 WORST = Quantity("SNR penalty in the passband (dB)", against="Level and duty cycle")
 NEEDED = Quantity("Es/N0 for BER 1e-2 (dB)", against="Registration signal")
 
@@ -90,7 +91,7 @@ class OverlapPoint:
 
 
 Curves = dict[Interferer | None, Reals]
-"""The BER by Es/N0 beside each interferer, of the paper's receiver and then of ours."""
+"""The BER beside each interferer, as (the paper's receiver or ours, polarisation, Es/N0)."""
 
 
 def plan(quick: bool) -> list[OverlapPoint]:
@@ -112,8 +113,8 @@ def measure(point: OverlapPoint, rng: np.random.Generator) -> Curves:
             link = Uplink(snr_db=snr_db)
             capture = link.propagate(blocks, band, seed)
             symbols = cma.receive(capture, MODEM.baud_hz, link.length_km)
-            bers.append((cma.ber(symbols, sent), our_ber(capture, bits[_VICTIM_HZ])))
-        curves[interferer] = np.transpose(bers)
+            bers.append((cma.bers(symbols, sent), our_bers(capture, bits[_VICTIM_HZ])))
+        curves[interferer] = np.moveaxis(np.array(bers), 0, -1)
     return curves
 
 
@@ -129,36 +130,41 @@ def tabulate(results: Results[OverlapPoint, Curves]) -> Iterator[Row]:
     """Yield each interferer's SNR penalty, and the Es/N0 that each receiver needs."""
     ((point, batches),) = results.items()
 
-    def needed(interferer: Interferer | None) -> Reals:
-        by_batch = [[needed_snr_db(point.snrs_db, bers) for bers in b[interferer]] for b in batches]
-        return np.transpose(by_batch)
+    def needed(interferer: Interferer | None, polarisations: slice = slice(2)) -> Reals:
+        pairs = (batch[interferer][:, polarisations].mean(axis=1) for batch in batches)
+        return np.transpose([[needed_snr_db(point.snrs_db, one) for one in two] for two in pairs])
 
     def row(
-        quantity: Quantity, setting: float | str, interferer: Interferer, case: str = ""
+        quantity: Quantity,
+        setting: float | str,
+        interferer: Interferer,
+        case: str = "",
+        polarisations: slice = slice(2),
     ) -> Row:
-        theirs, ours = needed(interferer) - needed(None)
+        theirs, ours = needed(interferer, polarisations) - needed(None, polarisations)
         return Row(
             quantity,
             setting,
             case=case,
-            paper="< 0.2" if quantity is OVERLAP else None,
+            paper="< 0.2" if quantity is not WORST else None,
             paper_method=mean(theirs),
             ours=mean(ours),
             bound=interferer.gaussian_penalty_db,
         )
 
     for case, interferers in OVERLAPS.items():
-        yield from (
-            row(OVERLAP, share, interferer, case) for share, interferer in interferers.items()
-        )
+        for share, interferer in interferers.items():
+            yield row(OVERLAP, share, interferer, case)
+            for index, name in enumerate("XY"):
+                yield row(APART, share, interferer, f"{case}, {name}", slice(index, index + 1))
     yield from (row(WORST, name, interferer) for name, interferer in IN_PASSBAND.items())
-    for name, interferer in {"none": None, "in the passband": IN_PASSBAND["−15 dB, 100 %"]}.items():
-        theirs, ours = needed(interferer)
+    for name, other in {"none": None, "in the passband": IN_PASSBAND["−15 dB, 100 %"]}.items():
+        theirs, ours = needed(other)
         yield Row(NEEDED, name, paper_method=mean(theirs), ours=mean(ours), bound=THRESHOLD_SNR_DB)
 
 
 def illustrate(figure: Figure, results: Results[OverlapPoint, Curves]) -> None:
-    """Draw both receivers' BER curves beside theory."""
+    """Draw both receivers' BER curves on each polarisation, beside theory."""
     ((point, batches),) = results.items()
     shown = {
         "No registration signal": None,
@@ -167,12 +173,13 @@ def illustrate(figure: Figure, results: Results[OverlapPoint, Curves]) -> None:
     }
     theory = [(db, Estimate(theory_ber(Modulation.QPSK, db), 0)) for db in point.snrs_db]
     titles = ("The paper's CMA receiver", "Our receiver")
-    for side, axes in enumerate(panels(figure, 2)):
-        axes.set(title=titles[side], xlabel="Es/N0 (dB)", ylabel="BER", yscale="log")
+    for (side, polarisation), axes in zip(np.ndindex(2, 2), panels(figure, 4), strict=True):
+        title = f"{titles[side]}, {'XY'[polarisation]}"
+        axes.set(title=title, xlabel="Es/N0 (dB)", ylabel="BER", yscale="log")
         axes.set_ylim(theory[-1][1].value / math.sqrt(2), 3 * theory[0][1].value)
         axes.axhline(THRESHOLD_BER, color=COLOURS[-1], linewidth=0.8)
         for colour, (label, interferer) in zip(COLOURS, shown.items(), strict=False):
-            by_snr = np.transpose([batch[interferer][side] for batch in batches])
+            by_snr = np.transpose([batch[interferer][side, polarisation] for batch in batches])
             bers = zip(point.snrs_db, map(mean, by_snr), strict=True)
             draw_curve(axes, [(db, ber) for db, ber in bers if ber], label, color=colour)
         draw_curve(axes, theory, "Theory", color="black", linestyle=":")

@@ -13,7 +13,7 @@ from phy.node import Band
 from phy.units import amplitude_of
 from ponemu.experiments.studies import Quantity, Results, Row, Study, mean, proportion
 from ponemu.experiments.studies.modem import bench
-from ponemu.experiments.studies.modem.bench import MODEM, Uplink, block_of, our_ber, theory_ber
+from ponemu.experiments.studies.modem.bench import MODEM, Uplink, block_of, our_bers, theory_ber
 
 BER = Quantity("BER before correction", against="Es/N0 (dB)", log=True)
 BER_OF = {one: replace(BER, name=f"{one.value.upper()} {BER.name}") for one in Modulation}
@@ -71,7 +71,7 @@ def _received(block: Block, point: ModemPoint, rng: np.random.Generator) -> Bloc
 def _data_burst(point: ModemPoint, rng: np.random.Generator) -> float:
     bits = bench.random_bits(rng, point.modulation, 4096)
     samples = MODEM.modulate(point.modulation.map(bits), point.modulation)
-    return our_ber(_received(block_of(samples), point, rng), bits)
+    return float(our_bers(_received(block_of(samples), point, rng), bits).mean())
 
 
 def _control_burst(point: ModemPoint, rng: np.random.Generator) -> float:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from mac.messages import RangingTime
 from odn import Arrival
 from phy.node import Action
 from phy.units import NS, SECOND
@@ -20,6 +21,8 @@ class DataBurst:
     minutes: float
     late_ns: float
     """How much later it truly arrived than the OLT intended."""
+    is_corrected: bool
+    """Whether the ONU has read a new delay since its last burst."""
     evm_pct: float = math.nan
     round_trip_ns: float = math.nan
     """The OLT's estimate, once it has heard the burst."""
@@ -32,6 +35,7 @@ class BurstRecorder(Observer):
         self.bursts: dict[str, list[DataBurst]] = defaultdict(list)
         """The bursts of each ONU, by its name."""
         self._intended_ps: dict[int, int] = {}
+        self._told: set[str] = set()
         self._unheard: dict[int, DataBurst] = {}
         self._last_heard: dict[str, DataBurst] = {}
         self._round_trips_ns: dict[str, float] = {}
@@ -41,7 +45,9 @@ class BurstRecorder(Observer):
         for arrival in arrivals:
             if arrival.label.kind == "data" and (grant := arrival.label.grant) is not None:
                 late_ns = (arrival.arrival_ps - self._intended_ps.pop(grant)) / NS
-                self._unheard[grant] = DataBurst(arrival.arrival_ps / (60 * SECOND), late_ns)
+                minutes, is_corrected = arrival.arrival_ps / (60 * SECOND), turn.node in self._told
+                self._told.discard(turn.node)
+                self._unheard[grant] = DataBurst(minutes, late_ns, is_corrected)
                 self.bursts[arrival.node].append(self._unheard[grant])
 
     def on_event(self, record: Record) -> None:
@@ -49,6 +55,8 @@ class BurstRecorder(Observer):
         fields = record.fields
         if record.event == "grant" and fields["kind"] == "data":
             self._intended_ps[fields["grant"]] = fields["arrival_ps"]
+        elif record.event == "ploam_received" and fields["message"] == RangingTime.title:
+            self._told.add(record.node)
         elif record.event == "burst_received" and fields["grant"] in self._unheard:
             self._last_heard[fields["serial"]] = burst = self._unheard.pop(fields["grant"])
             burst.evm_pct = 100 * math.sqrt(fields["error_energy"] / fields["symbols"])

@@ -1,12 +1,13 @@
 """Razmtouz's Fig. 3: timing advance and EVM while one fibre is cooled and heated again."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phy.dsp import Reals
@@ -14,7 +15,17 @@ from phy.fibre import THERMAL_DELAY_PS_PER_KM_K
 from phy.ofdma.grid import TIMING_TOLERANCE_PS
 from phy.units import NS
 from ponemu.experiments.figures import COLOURS, panels
-from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, mean, proportion
+from ponemu.experiments.studies import (
+    Estimate,
+    Quantity,
+    Results,
+    Row,
+    Study,
+    largest,
+    mean,
+    percentage,
+    rms,
+)
 from ponemu.experiments.studies.ofdma.recorder import BurstRecorder, DataBurst
 from ponemu.scenario import load_scenario
 from ponemu.scenario.events import TemperatureEvent
@@ -26,37 +37,44 @@ STRETCH_MINUTES = 15
 MINUTE_MS = 60_000
 PAPER_SAMPLE_NS = 0.1
 
-POLICIES: dict[str, dict[str, float]] = {
-    # Polled between its updates too, since a live network's data does not wait for them.
-    "45 s updates": {"olt.tracking_period_ms": 45_000, "olt.idle_poll_ms": 15_000},
-    "ours": {},
-}
+PAPER_PERIOD = "every 45 s"
+PERIODS_S = {PAPER_PERIOD: 45.0, "every 2.5 s": 2.5}
+DEFAULT = "on demand"
 
 ADVANCE = Quantity("Others' advance against the heated ONU (0.1 ns)", against="Minutes")
-ERROR = Quantity("Largest timing error (ns)", against="Minutes", log=True)
-WITHIN = Quantity("Heated ONU's bursts within the prefix (%)", against="Minutes")
 EVM = Quantity("Heated ONU's EVM (%)", against="Minutes")
+ERROR_RMS = Quantity("Heated ONU's timing error, rms (ns)", against="Measured", log=True)
+ERROR = Quantity("Its largest timing error (ns)", against="Measured", log=True)
+WITHIN = Quantity("Its bursts within the prefix (%)", against="Measured")
+RUN_EVM = Quantity("Its EVM over the run (%)", against="Measured")
 
+RowKey: TypeAlias = tuple[Quantity, float | str, str]
 Bursts: TypeAlias = dict[str, list[DataBurst]]
 
 
 @dataclass(frozen=True)
 class ThermalPoint:
-    """One run of the thermal scenario under one tracking policy."""
+    """One run of the thermal scenario: how often it measures, and whether it predicts or holds."""
 
-    policy: str
+    measured: str
+    predicts: bool
     minutes: float
 
 
 def plan(quick: bool) -> list[ThermalPoint]:
-    """List the paper's tracking policy and ours."""
-    return [ThermalPoint(policy, 0.3 if quick else 135.0) for policy in POLICIES]
+    """List holding and predicting at each period, and the OLT's default."""
+    minutes = 0.3 if quick else 135.0
+    periodic = [ThermalPoint(one, way, minutes) for one in PERIODS_S for way in (False, True)]
+    return [*periodic, ThermalPoint(DEFAULT, True, minutes)]
 
 
 def measure(point: ThermalPoint, rng: np.random.Generator) -> Bursts:
     """Run the scenario, and return each ONU's data bursts."""
     recorder = BurstRecorder()
-    overrides = POLICIES[point.policy] | {"duration_ms": point.minutes * MINUTE_MS}
+    overrides: dict[str, float] = {"duration_ms": point.minutes * MINUTE_MS}
+    if point.measured in PERIODS_S:
+        overrides["olt.tracking_period_ms"] = 1000 * PERIODS_S[point.measured]
+        overrides["olt.tracking_predicts"] = point.predicts
     run_scenario(SCENARIO, overrides, seed=int(rng.integers(2**31)), observers=[recorder])
     return dict(recorder.bursts)
 
@@ -95,75 +113,89 @@ def _true_relative_advance(minutes: float) -> float:
     return -float(change_k) * drop_km * THERMAL_DELAY_PS_PER_KM_K / NS / PAPER_SAMPLE_NS
 
 
-def _stretch(bursts: Bursts, start: float, end: float) -> dict[Quantity, Estimate | None]:
-    inside = {name: [b for b in own if start <= b.minutes < end] for name, own in bursts.items()}
-    errors_ns = [abs(burst.late_ns) for own in inside.values() for burst in own]
-    evms_pct = _column(inside[HEATED], "evm_pct")
-    is_within = abs(_column(inside[HEATED], "late_ns")) <= TIMING_TOLERANCE_PS / NS
-    within = proportion(int(is_within.sum()), is_within.size)
-    others = [name for name in bursts if name != HEATED]
-    return {
-        ADVANCE: mean([_relative_advance(bursts, name, np.array([end])) for name in others]),
-        ERROR: Estimate(max(errors_ns), len(errors_ns)) if errors_ns else None,
-        WITHIN: within and within.map(lambda share: 100 * share),
-        EVM: mean(evms_pct[~np.isnan(evms_pct)]),
+def _evm_pct(bursts: Iterable[DataBurst]) -> Estimate | None:
+    return mean([burst.evm_pct for burst in bursts if not np.isnan(burst.evm_pct)])
+
+
+def _figures(bursts: Bursts, point: ThermalPoint) -> dict[RowKey, Estimate | None]:
+    heated, others = bursts[HEATED], [name for name in bursts if name != HEATED]
+    errors_ns = abs(_column(heated, "late_ns"))
+    within = int(np.sum(errors_ns <= TIMING_TOLERANCE_PS / NS))
+    figures: dict[RowKey, Estimate | None] = {
+        (ERROR_RMS, point.measured, ""): rms(errors_ns),
+        (ERROR, point.measured, ""): largest(errors_ns),
+        (WITHIN, point.measured, ""): percentage(within, errors_ns.size),
+        (RUN_EVM, point.measured, ""): _evm_pct(heated),
     }
+    starts = range(0, math.ceil(point.minutes), STRETCH_MINUTES)
+    for start, end in pairwise([*starts, point.minutes]):
+        inside = [burst for burst in heated if start <= burst.minutes < end]
+        figures[EVM, end, point.measured] = _evm_pct(inside)
+        if not point.predicts and point.measured == PAPER_PERIOD:
+            corrected = [burst for burst in inside if burst.is_corrected]
+            figures[EVM, end, "just after a correction"] = _evm_pct(corrected)
+        if point.measured == DEFAULT:
+            advances = [_relative_advance(bursts, name, np.array([end])) for name in others]
+            figures[ADVANCE, end, ""] = mean(advances)
+    return figures
 
 
 def tabulate(results: Results[ThermalPoint, Bursts]) -> Iterator[Row]:
-    """Yield both policies' timing advance, timing error and EVM for each stretch of time."""
-    (point, (papers,)), (_, (ours,)) = results.items()
-    for start, end in pairwise(
-        [*range(0, math.ceil(point.minutes), STRETCH_MINUTES), point.minutes]
-    ):
-        by_paper, by_us = _stretch(papers, start, end), _stretch(ours, start, end)
-        bounds = {ADVANCE: _true_relative_advance(end), ERROR: TIMING_TOLERANCE_PS / NS}
-        for quantity in by_us:
-            yield Row(
-                quantity,
-                end,
-                paper=400 if quantity is ADVANCE and end == 60 else None,
-                paper_method=by_paper[quantity],
-                ours=by_us[quantity],
-                bound=bounds.get(quantity),
-            )
+    """Yield the timing error and the EVM of holding and of predicting, at each period."""
+    held: dict[RowKey, Estimate | None] = {}
+    predicted: dict[RowKey, Estimate | None] = {}
+    for point, (bursts,) in results.items():
+        (predicted if point.predicts else held).update(_figures(bursts, point))
+    for key in held | predicted:
+        quantity, setting, case = key
+        bound = TIMING_TOLERANCE_PS / NS if quantity is ERROR else None
+        if quantity is ADVANCE:
+            bound = _true_relative_advance(float(setting))
+        theirs, ours = held.get(key), predicted.get(key)
+        yield Row(quantity, setting, case=case, paper_method=theirs, ours=ours, bound=bound)
 
 
 def illustrate(figure: Figure, results: Results[ThermalPoint, Bursts]) -> None:
-    """Draw each burst's timing advance, timing error and EVM over the run."""
+    """Draw the paper's two panels, and the timing errors at each period."""
+    runs = {(point.measured, point.predicts): bursts for point, (bursts,) in results.items()}
+    advance, evm, *errors = panels(figure, 2 + len(PERIODS_S))
+    for name, colour in zip(sorted(runs[DEFAULT, True].keys() - {HEATED}), COLOURS, strict=False):
+        minutes = _column(runs[DEFAULT, True][name], "minutes")
+        samples = _relative_advance(runs[DEFAULT, True], name, minutes)
+        advance.plot(minutes, samples, color=colour, label=name)
+    advance.set_ylabel(ADVANCE.name)
 
-    def recorded(field: str) -> Callable[[Bursts, str, Reals], Reals]:
-        return lambda bursts, name, _: _column(bursts[name], field)
+    def draw(axes: Axes, bursts: list[DataBurst], field: str, label: str, colour: str) -> None:
+        values = _column(bursts, "minutes"), _column(bursts, field)
+        axes.plot(*values, ".", markersize=2, color=colour, label=label)
 
-    curves: dict[str, Callable[[Bursts, str, Reals], Reals]] = {
-        "Timing advance, one way (ns)": lambda bursts, name, at: _advance_ns(bursts[name], at),
-        "Advance against the heated ONU (0.1 ns)": _relative_advance,
-        "Timing error (ns)": recorded("late_ns"),
-        "EVM (%)": recorded("evm_pct"),
-    }
-    (_, (papers,)), (_, (ours,)) = results.items()
-    for axes, (label, curve) in zip(panels(figure, len(curves)), curves.items(), strict=True):
-        axes.set(xlabel="Minutes", ylabel=label)
-        for name, colour in zip(sorted(ours, key=HEATED.__eq__), COLOURS, strict=False):
-            minutes = _column(ours[name], "minutes")
-            axes.plot(minutes, curve(ours, name, minutes), color=colour, label=f"ours, {name}")
-        # In the relative panel the heated ONU is the reference, so another shows the drift.
-        name = min(set(papers) - {HEATED}) if curve is _relative_advance else HEATED
-        minutes = _column(papers[name], "minutes")
-        dots = curve(papers, name, minutes)
-        axes.plot(minutes, dots, "k.", markersize=1.5, label=f"45 s updates, {name}")
-        axes.legend()
+    papers = runs[PAPER_PERIOD, False][HEATED]
+    corrected = [burst for burst in papers if burst.is_corrected]
+    draw(evm, papers, "evm_pct", "held for 45 s, all bursts", COLOURS[1])
+    draw(evm, corrected, "evm_pct", "just after a correction", COLOURS[6])
+    evm.set_ylabel(EVM.name)
+    for axes, period in zip(errors, PERIODS_S, strict=True):
+        draw(axes, runs[period, False][HEATED], "late_ns", "held (the paper's)", COLOURS[1])
+        draw(axes, runs[period, True][HEATED], "late_ns", "predicted (ours)", COLOURS[0])
+        axes.set_ylabel(f"Timing error, measured {period} (ns)")
+    for axes in figure.axes:
+        axes.set_xlabel("Minutes")
+        axes.legend(markerscale=4)
 
 
 STUDY = Study(
     name="ofdma-thermal",
-    title="OFDMA: timing advance and EVM through 135 minutes of thermal drift",
+    title="OFDMA: timing advance and EVM through 135 minutes of thermal drift (Razmtouz, Fig. 3)",
     method="""
 The scenario `ofdma-thermal` runs in closed loop: one of four ONUs has 21.5 km of fibre that goes
-from 50 °C to 0 °C and, 70 minutes later, back, with a time constant of 10 minutes. The paper's
-method holds one measurement for 45 s, and is sampled every 15 s; ours predicts the drift, and polls
-every 2.5 s or faster. Each row covers the stretch that ends at its time. The bounds are the fibre's
-true delay, and half the cyclic prefix.
+from 50 °C to 0 °C and, 70 minutes later, back. Its time constant of 10 minutes is assumed. Its
+delay per kelvin is the paper's 40 ns divided out, so the size of the advance is an input. Timing
+errors are those of a round trip, twice what the paper's ONUs see. The paper's method holds each
+measurement, and ours predicts from the same measurements. The OLT's default measures on demand:
+every 2.5 s, or sooner in a steep drift. Every run has a burst each 2.5 s, so the first after a
+correction is 2.5 s old. A lost burst has no EVM. The bounds are the fibre's true delay, and half
+the cyclic prefix. Trials are the bursts of one run, which are not independent, so these intervals
+are too narrow.
 """,
     plan=plan,
     measure=measure,

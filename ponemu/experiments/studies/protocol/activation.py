@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ponemu.experiments.studies import Quantity, Results, Row, Study, mean
+from ponemu.experiments.studies import Quantity, Results, Row, Study, count_rate, mean
 from ponemu.experiments.studies.protocol.draws import ANY_DISTANCE, IMPAIRMENTS
 from ponemu.scripting.running import run_scenario
 
@@ -16,7 +16,7 @@ JOIN_MS = 5.0
 QUIET_WINDOW_US = 250.0
 
 ADDED_LATENCY = Quantity("Growth of the resident's worst latency (µs)", against="ONUs joining")
-LOST = Quantity("Packets that the resident lost", against="ONUs joining")
+LOST = Quantity("Packets that the resident lost in a run", against="ONUs joining")
 JOIN_TIME = Quantity("Time until the last has joined (ms)", against="ONUs joining")
 QUIET = Quantity("Time with all grants withheld (µs)", against="ONUs joining")
 
@@ -72,7 +72,7 @@ def join_beside_traffic(activation: str, joiners: int, seed: int) -> JoinTrial:
 
 def plan(quick: bool) -> list[JoinPoint]:
     """List the numbers of joining ONUs."""
-    return [JoinPoint(2)] if quick else [JoinPoint(joiners) for joiners in (1, 4, 16)] * 5
+    return [JoinPoint(2)] if quick else [JoinPoint(joiners) for joiners in (1, 4, 16, 64)] * 5
 
 
 def measure(point: JoinPoint, rng: np.random.Generator) -> dict[str, JoinTrial]:
@@ -97,7 +97,8 @@ def tabulate(results: Results[JoinPoint, dict[str, JoinTrial]]) -> Iterator[Row]
             ):
                 is_quiet_latency = quantity is ADDED_LATENCY and way == "quiet_window"
                 paper = QUIET_WINDOW_US if is_quiet_latency else None
-                yield Row(quantity, point.joiners, case=way, paper=paper, ours=mean(values))
+                found = count_rate(sum(values), len(values)) if quantity is LOST else mean(values)
+                yield Row(quantity, point.joiners, case=way, paper=paper, ours=found)
 
 
 STUDY = Study(

@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phy.units import MS
-from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, mean, proportion
+from ponemu.experiments.studies import (
+    Quantity,
+    Results,
+    Row,
+    Study,
+    largest,
+    mean,
+    proportion,
+)
 from ponemu.experiments.studies.protocol.draws import ANY_DISTANCE, IMPAIRMENTS
 from ponemu.results.trace import Record
 from ponemu.run.observer import Observer
@@ -139,7 +147,7 @@ def tabulate(results: Results[FaultPoint, FaultRecovery]) -> Iterator[Row]:
         yield Row(RECOVERED, point.profile, ours=proportion(recovered, count))
         yield Row(HARMED, point.profile, ours=proportion(harmed, count))
         yield Row(RECOVERY, point.profile, case="mean", ours=mean(times_ms))
-        yield Row(RECOVERY, point.profile, case="longest", ours=Estimate(max(times_ms), count))
+        yield Row(RECOVERY, point.profile, case="longest", ours=largest(times_ms))
 
 
 STUDY = Study(

@@ -9,16 +9,19 @@ import numpy as np
 
 from odn import Arrival
 from phy.node import Action
-from phy.units import MS, US
-from ponemu.experiments.studies import Quantity, Results, Row, Study, mean
-from ponemu.experiments.studies.protocol.draws import ANY_DISTANCE, IMPAIRMENTS
+from phy.units import MS
+from ponemu.experiments.studies import Quantity, Results, Row, Study, count_rate, mean
+from ponemu.experiments.studies.protocol.draws import (
+    ANY_DISTANCE,
+    IMPAIRMENTS,
+    LINE,
+    loaded_traffic,
+)
 from ponemu.run.observer import Observer
 from ponemu.run.turn import Turn
-from ponemu.scenario.profiles import DEFAULT_PROFILE, PROFILE_RULES
 from ponemu.scripting.running import run_scenario
 
-LINE = PROFILE_RULES[DEFAULT_PROFILE].limits
-JOINERS, PACKET_BYTES, SNR_DB = 4, 1500, 11.0
+JOINERS, SNR_DB = 4, 11.0
 
 JOIN_MS, END_MS = 2.0, 4.0
 """The residents have settled by the first time, and the others have joined by the second."""
@@ -28,7 +31,7 @@ IMPAIRED = ANY_DISTANCE | IMPAIRMENTS
 AGAINST = "Load (% of each subcarrier)"
 LIT = Quantity("Time that the darkest subcarrier is lit (%)", against=AGAINST)
 BER = Quantity("BER of the residents", against=AGAINST, log=True)
-LOST = Quantity("Packets that the residents lost", against=AGAINST)
+LOST = Quantity("Packets that the residents lost in a run", against=AGAINST)
 LATENCY = Quantity("Worst latency of any resident (µs)", against=AGAINST)
 ADDED_LATENCY = Quantity("Largest growth of a resident's worst latency (µs)", against=AGAINST)
 JOIN_TIME = Quantity("Time until the last has joined (ms)", against=AGAINST)
@@ -69,8 +72,7 @@ def run_line(load_pct: float, has_joiners: bool, seed: int) -> LoadTrial:
     """Run a resident on each subcarrier, with or without the ONUs that join."""
     residents: dict[str, Any] = {"name": "resident", "count": LINE.subcarriers, "snr_db": SNR_DB}
     if load_pct:
-        interval_us = LINE.packet_ps(PACKET_BYTES) / US * 100 / load_pct
-        residents["traffic"] = {"packet_bytes": PACKET_BYTES, "interval_us": interval_us}
+        residents["traffic"] = loaded_traffic(load_pct)
     joiners = {"name": "joiner", "count": JOINERS, "power_on_ms": JOIN_MS if has_joiners else None}
     scenario = {
         "duration_ms": END_MS,
@@ -108,10 +110,11 @@ def tabulate(results: Results[LoadPoint, tuple[LoadTrial, LoadTrial, LoadTrial]]
             for quantity, values in (
                 (LIT, [run.lit_pct for run in runs]),
                 (BER, [run.ber for run in runs]),
-                (LOST, [run.packets_lost for run in runs]),
                 (LATENCY, [max(run.latencies_us) for run in runs]),
             ):
                 yield Row(quantity, point.load_pct, case=case, ours=mean(values))
+            lost = count_rate(sum(run.packets_lost for run in runs), len(runs))
+            yield Row(LOST, point.load_pct, case=case, ours=lost)
         added_us = [np.subtract(two.latencies_us, one.latencies_us).max() for one, two, _ in trials]
         yield Row(ADDED_LATENCY, point.load_pct, ours=mean(added_us))
         for case, runs in ("idle line", idle), ("loaded line", joined):

@@ -7,7 +7,6 @@ from functools import cache
 
 import numpy as np
 from scipy import fft
-from scipy.special import gammaincinv
 
 from phy.block import Block, Samples
 from phy.dsp import phasor, root_raised_cosine, tone, turns_phasor
@@ -15,7 +14,7 @@ from phy.randomness import complex_noise, random_rotation, wiener_phase_noise
 from phy.registration import LEAD_PS, RATE_HZ, Detection, registration_waveform
 from phy.registration.waveform import BURST_PS
 from phy.units import NS, SECOND, from_db
-from ponemu.experiments.studies import Estimate, Quantity, Row, proportion
+from ponemu.experiments.studies import Estimate, Quantity, Row, count_rate, proportion
 
 DATA_ES_N0_DB = 7.33
 LASER_LINEWIDTH_HZ = 100e3
@@ -124,13 +123,8 @@ def found_share(scores: Sequence[DetectionScore]) -> Estimate | None:
 
 
 def ghosts_per_trial(scores: Sequence[DetectionScore]) -> Estimate | None:
-    """Return the mean number of ghosts with its exact Poisson interval, which holds at zero too."""
-    if not scores:
-        return None
-    count, trials = sum(one.ghosts for one in scores), len(scores)
-    low = float(gammaincinv(count, 0.025)) if count else 0.0
-    high = float(gammaincinv(count + 1, 0.975))
-    return Estimate(count / trials, trials, (low / trials, high / trials))
+    """Return the mean number of ghosts."""
+    return count_rate(sum(one.ghosts for one in scores), len(scores))
 
 
 def comparison_rows(

@@ -1,4 +1,4 @@
-"""Xu's Fig. 9: ONUs that register in one place, with and without cancellation."""
+"""How many ONUs that register in one place are found, with and without cancellation."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,8 +22,8 @@ FOUND = {levels: Quantity(f"Share found, {levels}", "ONUs") for levels in _WEAKE
 GHOSTS = {levels: Quantity(f"Ghosts a trial, {levels}", "ONUs") for levels in _WEAKEST_DB}
 
 _BATCH = 2
-_TRIALS = {3: 10, 8: 8, 16: 6, 32: 2}
-_EXTRA_SIC_TRIALS = {16: 94, 32: 18}
+_TRIALS = {3: 20, 8: 20, 16: 10, 32: 4}
+_EXTRA_SIC_TRIALS = {16: 90, 32: 16}
 
 
 @dataclass(frozen=True)
@@ -92,12 +92,13 @@ def tabulate(results: Results[CrowdPoint, ScorePairs]) -> Iterator[Row]:
 
 STUDY = Study(
     name="registration-crowd",
-    title="ONUs that register in one place (Xu, Fig. 9)",
+    title="ONUs that register in one place",
     method=(
-        "ONUs on distinct codes (of 16; of 64 for 32 ONUs) arrive within 10 ns and 10 MHz of each "
-        "other, anywhere in 110 ns and ±500 MHz, which is searched exhaustively. Each has its own "
-        "polarisation and 100 kHz laser; data stands beside them at Es/N0 = 7.33 dB. An ONU counts "
-        "as found within 1.5 ns and 3 MHz, and any other detection as a ghost."
+        "On the bench, ONUs on distinct codes (of 16; of 64 for 32 ONUs) arrive within 10 ns and "
+        "10 MHz of each other, anywhere in 110 ns and ±500 MHz, which is searched exhaustively. "
+        "Each has its own polarisation and 100 kHz laser; data stands beside them at Es/N0 = "
+        "7.33 dB. An ONU counts as found within 1.5 ns and 3 MHz, and any other detection as a "
+        "ghost. Both thresholds are set for 2e-4 false alarms a window."
     ),
     plan=plan,
     measure=measure,

@@ -90,7 +90,7 @@ def measure(point: HazardPoint, rng: np.random.Generator) -> ScorePairs:
         capture = bench.capture_of(senders, window_ps, rng)
         if hazard.impair:
             hazard.impair(capture.samples, rng)
-        theirs = detect(capture, PAPER_CODES, method="differential", search=point.search)
+        theirs = detect(capture, PAPER_CODES, method="differential", search="exhaustive")
         ours = detect(capture, PAPER_CODES, search=point.search)
         scores.append((bench.score(senders, theirs), bench.score(senders, ours)))
     return scores
@@ -106,11 +106,12 @@ STUDY = Study(
     name="registration-hazards",
     title="Ghosts from strong signals, spurs, data bursts, wide lasers and IQ images",
     method=(
-        "With SIC, exhaustively over 110 ns, where two ONUs always overlap, and quickly over "
-        "20 µs. +10 dB: ONUs at +10 and −15 dB. Spurs: one at −24 dB, with a DC offset 30 dB and a "
-        "tone 10 dB over the band's noise. Bursts: one at −24 dB between data at Es/N0 = 30 dB, "
-        "switched abruptly about every microsecond. 1 MHz: ONUs at −5 and −20 dB, all lasers "
-        "1 MHz wide. IQ image: ONUs at +5 and −20 dB through a receiver off by 3 dB and 5°."
+        "On the bench, with SIC. Ours searches 110 ns exhaustively, where two ONUs always overlap, "
+        "and 20 µs quickly; the paper's detector searches both exhaustively. +10 dB: ONUs at +10 "
+        "and −15 dB. Spurs: one at −24 dB, with a DC offset 30 dB and a tone 10 dB over the band's "
+        "noise. Bursts: one at −24 dB between data at Es/N0 = 30 dB, switched abruptly about every "
+        "microsecond. 1 MHz: ONUs at −5 and −20 dB, all lasers 1 MHz wide. IQ image: ONUs at +5 "
+        "and −20 dB through a receiver off by 3 dB and 5°."
     ),
     plan=plan,
     measure=measure,

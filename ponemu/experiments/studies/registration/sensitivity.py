@@ -2,39 +2,41 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
-from typing import Literal
+from itertools import pairwise
+from typing import Literal, get_args
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.special import chndtr, ndtr
+from scipy.special import chndtr
 
 from phy.registration import bounds, detect
 from phy.registration.detection import Method
-from phy.registration.differential import DifferentialDetector, optimal_threshold
+from phy.registration.differential import DifferentialDetector
 from phy.registration.residual import MAX_OFFSET_HZ, ResidualCapture
 from phy.units import NS
-from ponemu.experiments.figures import COLOURS, panels
+from ponemu.experiments.figures import COLOURS
 from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, proportion, rms
 from ponemu.experiments.studies.registration import bench
 from ponemu.experiments.studies.registration.bench import PAPER_CODES, PAPER_WINDOW_PS
+from ponemu.experiments.studies.registration.peaks import Peaks, draw_peaks, error_rate_rows, pooled
 
 LEVEL = "Level (dB)"
 FOUND = Quantity("Share found", LEVEL)
 DELAY = Quantity("Delay error rms (ns)", LEVEL, log=True)
 OFFSET = Quantity("Offset error rms (MHz)", LEVEL)
+WITHIN = Quantity("Share of those found within ±1 ns and ±1 MHz", LEVEL)
+BY_OFFSET = Quantity("Share found at −25 dB", "Size of the offset (MHz)")
 GHOSTS = Quantity("False alarms a window", "Windows", log=True)
 FALSE_ALARM = Quantity("Pf of a wrong code, at Eq. 12's threshold", LEVEL, log=True)
 MISS = Quantity("Pm, at Eq. 12's threshold", LEVEL, log=True)
 
 PAPER_LEVELS_DB = (-15, -20, -25, -30)
-_PAPER_RATES = {(FALSE_ALARM, -25): 3.44e-15, (MISS, -25): 9.57e-15}
+_CLAIMED_DB, _CLAIMED_RATES = -25, (3.44e-15, 9.57e-15)
 _BATCH = 10
-_OUR_TRIALS = {-15: 200, -20: 200, -25: 400, -30: 120, -32: 300, -34: 40, None: 60}
-_PAPER_TRIALS = 200
+_TRIALS = {-9: 200, -12: 200, -15: 200, -20: 200, -25: 600, -30: 200, -32: 300, -34: 60, None: 500}
+_OFFSET_EDGES_MHZ = (0, 125, 250, 375, 500)
 _EVIDENT_DB = -25
 _FEWEST_ERRORS = 5
-_SMALLEST_RATE = 1e-30
 
 
 @dataclass(frozen=True)
@@ -49,11 +51,11 @@ class LevelPoint:
 
 @dataclass(frozen=True)
 class LevelTrial:
-    """One window's score, and the paper's detector's peaks for the right code and the others."""
+    """One window's score, its ONU's offset, and the peaks of the paper's detector."""
 
     score: bench.DetectionScore
-    right_peaks: tuple[float, ...] = ()
-    other_peaks: tuple[float, ...] = ()
+    offset_hz: float | None = None
+    peaks: Peaks | None = None
 
 
 def plan(quick: bool) -> list[LevelPoint]:
@@ -64,11 +66,12 @@ def plan(quick: bool) -> list[LevelPoint]:
             for level, trials in ((-15, 8), (-25, 8), (-32, 2))
         ]
         return ours + [LevelPoint("differential", level) for level in PAPER_LEVELS_DB]
-    points = []
-    for level_db, trials in _OUR_TRIALS.items():
-        points += [LevelPoint("coherent", level_db)] * (trials // _BATCH)
-        points += [LevelPoint("differential", level_db)] * (_PAPER_TRIALS // _BATCH)
-    return points
+    return [
+        LevelPoint(method, level_db)
+        for level_db, trials in _TRIALS.items()
+        for method in get_args(Method)
+        for _ in range(trials // _BATCH)
+    ]
 
 
 def measure(point: LevelPoint, rng: np.random.Generator) -> list[LevelTrial]:
@@ -82,13 +85,14 @@ def _trial(point: LevelPoint, rng: np.random.Generator) -> LevelTrial:
     capture = bench.capture_of(senders, PAPER_WINDOW_PS, rng)
     found = detect(capture, PAPER_CODES, method=point.method, search=_search(point))
     score = bench.score(senders, found)
-    if point.method == "coherent" or point.level_db not in PAPER_LEVELS_DB:
+    if not senders:
         return LevelTrial(score)
-    peaks = [
-        one.peak for one in DifferentialDetector(ResidualCapture(capture), PAPER_CODES).correlate()
-    ]
-    right = peaks.pop(senders[0].code)
-    return LevelTrial(score, (right,), tuple(peaks))
+    if point.method == "coherent":
+        return LevelTrial(score, senders[0].offset_hz)
+    detector = DifferentialDetector(ResidualCapture(capture), PAPER_CODES)
+    others = [one.peak for one in detector.correlate()]
+    right = others.pop(senders[0].code)
+    return LevelTrial(score, senders[0].offset_hz, Peaks((right,), tuple(others)))
 
 
 def _search(point: LevelPoint) -> Literal["quick", "exhaustive"]:
@@ -114,8 +118,11 @@ def tabulate(results: Results[LevelPoint, list[LevelTrial]]) -> Iterator[Row]:
         theirs = _trials(results, "differential", level_db)
         ours = _trials(results, "coherent", level_db)
         yield from _accuracy(level_db, [t.score for t in theirs], [t.score for t in ours])
-        if theirs and level_db in PAPER_LEVELS_DB:
-            yield from _error_rates(level_db, theirs)
+        if theirs and level_db >= min(PAPER_LEVELS_DB):
+            papers = _CLAIMED_RATES if level_db == _CLAIMED_DB else (None, None)
+            yield from error_rate_rows((FALSE_ALARM, MISS), level_db, _peaks(theirs), papers=papers)
+        if level_db == _CLAIMED_DB:
+            yield from _by_offset(theirs, ours)
     for name, is_empty in (("empty", True), ("with one ONU", False)):
         scores: dict[Method, list[bench.DetectionScore]] = {"differential": [], "coherent": []}
         for point, batches in results.items():
@@ -148,54 +155,63 @@ def _accuracy(
         yield Row(
             quantity, level_db, paper=paper, paper_method=by_theirs, ours=by_ours, bound=bound
         )
+    by_theirs, by_ours = map(_share_within, (theirs, ours))
+    paper_share = 1 if level_db in PAPER_LEVELS_DB else None
+    yield Row(WITHIN, level_db, paper=paper_share, paper_method=by_theirs, ours=by_ours)
 
 
-def _peaks(trials: Sequence[LevelTrial]) -> tuple[list[float], list[float]]:
-    right = [peak for trial in trials for peak in trial.right_peaks]
-    return right, [peak for trial in trials for peak in trial.other_peaks]
+def _share_within(scores: Sequence[bench.DetectionScore]) -> Estimate | None:
+    errors = [error for score in scores for error in score.errors]
+    return proportion(sum(abs(ps) <= NS and abs(hz) <= 1e6 for ps, hz in errors), len(errors))
 
 
-def _error_rates(level_db: int, trials: Sequence[LevelTrial]) -> Iterator[Row]:
-    right, others = _peaks(trials)
-    right_fit, others_fit = NormalDist.from_samples(right), NormalDist.from_samples(others)
-    threshold = optimal_threshold(right_fit, others_fit)
-    for quantity, peaks, fit, sign in (
-        (FALSE_ALARM, others, others_fit, 1),
-        (MISS, right, right_fit, -1),
-    ):
-        counted = proportion(sum(sign * (peak - threshold) > 0 for peak in peaks), len(peaks))
-        yield Row(quantity, level_db, case="counted", paper_method=counted)
-        tail = float(ndtr(-sign * fit.zscore(threshold)))
-        fitted = Estimate(tail, len(peaks)) if tail > _SMALLEST_RATE else None
-        paper = _PAPER_RATES.get((quantity, level_db))
-        if fitted or paper:
-            yield Row(quantity, level_db, case="Gaussian fit", paper=paper, paper_method=fitted)
+def _by_offset(*methods: Sequence[LevelTrial]) -> Iterator[Row]:
+    for low, high in pairwise(_OFFSET_EDGES_MHZ):
+        theirs, ours = (
+            bench.found_share([t.score for t in trials if low <= _offset_mhz(t) < high])
+            for trials in methods
+        )
+        yield Row(BY_OFFSET, f"{low}–{high}", paper_method=theirs, ours=ours)
+
+
+def _offset_mhz(trial: LevelTrial) -> float:
+    return abs(trial.offset_hz or 0.0) / 1e6
+
+
+def _peaks(trials: Sequence[LevelTrial]) -> list[Peaks]:
+    return [trial.peaks for trial in trials if trial.peaks]
 
 
 def illustrate(figure: Figure, results: Results[LevelPoint, list[LevelTrial]]) -> None:
-    """Draw histograms of the paper's detector's peaks, with Eq. 12's threshold."""
-    for axes, level_db in zip(panels(figure, 4), PAPER_LEVELS_DB, strict=True):
-        right, others = _peaks(_trials(results, "differential", level_db))
-        bins = np.arange(2, 23, 0.2).tolist()
-        for peaks, label, colour in ((others, "Others", COLOURS[1]), (right, "Right", COLOURS[0])):
-            axes.hist(peaks, bins, density=True, label=label, color=colour, alpha=0.7)
-        threshold = optimal_threshold(*map(NormalDist.from_samples, (right, others)))
-        axes.axvline(threshold, color="black", linestyle=":", label="Eq. 12")
-        axes.set(xlabel="Peak of the paper's detector, over its noise", ylabel="Density")
-        axes.set(title=f"Level {level_db} dB", yscale="log")
-        axes.legend()
+    """Draw the peaks of the paper's detector at each level, and below them both errors."""
+    figure.set_size_inches(17, 9.5)
+    for (top, *below), level_db in zip(figure.subplots(3, 4).T, PAPER_LEVELS_DB, strict=True):
+        trials = _trials(results, "differential", level_db)
+        draw_peaks(top, _peaks(trials), {"Right": pooled(_peaks(trials))[0].tolist()})
+        top.set_title(f"Level {level_db} dB")
+        missed_mhz = [_offset_mhz(trial) for trial in trials if not trial.score.errors]
+        found = [(_offset_mhz(t), *error) for t in trials for error in t.score.errors]
+        offsets_mhz, *errors = np.reshape(found, (-1, 3)).T / [[1], [NS], [1e6]]
+        labels = ("Delay error (ns)", "Offset error (MHz)")
+        for axes, values, label in zip(below, errors, labels, strict=True):
+            axes.axhspan(-1, 1, color=COLOURS[2], alpha=0.12, label="Paper's claim")
+            axes.plot(offsets_mhz, values, ".", color=COLOURS[0], label="Found")
+            axes.plot(missed_mhz, [-1.7] * len(missed_mhz), "x", color=COLOURS[1], label="Missed")
+            axes.set(xlabel=BY_OFFSET.against, ylabel=label, ylim=(-2, 2))
+        below[0].legend(loc="upper center", ncols=3)
 
 
 STUDY = Study(
     name="registration-sensitivity",
     title="One ONU against its level (Xu, Fig. 6 and 7)",
     method=(
-        "One of 16 codes, anywhere in 0.5 µs and ±500 MHz, with 100 kHz lasers, beside data at "
-        "Es/N0 = 7.33 dB. An ONU counts as found within 1.5 ns and 3 MHz. The bounds are those of "
-        "a steady carrier at our threshold, Cramér-Rao's, and for the offset the phase noise. "
-        "Ours searches exhaustively, except from −25 dB up, where the quick search is used and "
-        "false alarms are not counted. Pf and Pm take Eq. 12's threshold from the very peaks they "
-        "judge, as the paper does; fitted rates below 1e-30 are left out."
+        "On the bench, one of 16 codes lies anywhere in 0.5 µs and ±500 MHz, with 100 kHz lasers, "
+        "beside data at Es/N0 = 7.33 dB. An ONU counts as found within 1.5 ns and 3 MHz. The "
+        "bounds are those of a steady carrier at our threshold, Cramér-Rao's, and for the offset "
+        "the phase noise. Both thresholds are set for 2e-4 false alarms a window. Ours searches "
+        "exhaustively, except from −25 dB up, where the quick search is used and false alarms are "
+        "not counted. Pf and Pm take Eq. 12's threshold from the very peaks they judge, as the "
+        "paper does; fitted rates below 1e-30 are left out."
     ),
     plan=plan,
     measure=measure,

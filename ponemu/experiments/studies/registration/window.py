@@ -17,11 +17,11 @@ GHOSTS = Quantity("False alarms a window", "Search", log=True)
 
 WINDOW_PS = 200 * US
 _BATCH = 5
-_TRIALS = {-24: 20, -27: 20, -29: 100, -30: 30, -31: 20}
+_TRIALS = {-24: 40, -27: 40, -29: 200, -30: 60, -31: 60, -32: 60}
 _DETECTORS: tuple[tuple[Method, Search], ...] = (
     ("coherent", "gated"),
     ("coherent", "quick"),
-    ("differential", "quick"),
+    ("differential", "exhaustive"),
 )
 
 ScoresByDetector = dict[tuple[Method, Search], DetectionScore]
@@ -67,8 +67,7 @@ def tabulate(results: Results[WindowPoint, list[ScoresByDetector]]) -> Iterator[
         for point, batches in results.items()
     }
     every = [trial for trials in by_level.values() for trial in trials]
-    searches: tuple[Search, ...] = ("gated", "quick")
-    for search in searches:
+    for _, search in _DETECTORS:
         for level_db, trials in by_level.items():
             theirs, ours = map(bench.found_share, _scores(trials, search))
             yield Row(FOUND, level_db, case=search, paper_method=theirs, ours=ours)
@@ -85,9 +84,10 @@ STUDY = Study(
     name="registration-window",
     title="One ONU in a 200 µs window",
     method=(
-        "One of 16 codes, anywhere in 200 µs and ±500 MHz, with 100 kHz lasers, beside data at "
-        "Es/N0 = 7.33 dB. The quick search is the OLT's; the gated one is that of `ponemu detect`. "
-        "The paper searches only 0.5 µs, so here its detector stands behind our gate."
+        "On the bench, one of 16 codes lies anywhere in 200 µs and ±500 MHz, with 100 kHz lasers, "
+        "beside data at Es/N0 = 7.33 dB. Ours uses each of the OLT's two searches. The paper "
+        "searches only 0.5 µs; here its detector searches every such stretch of the window. All "
+        "thresholds are set for 2e-4 false alarms a window."
     ),
     plan=plan,
     measure=measure,
