@@ -93,6 +93,11 @@ def test_a_fixed_tracking_period_lets_the_error_grow_between_updates():
     run_scenario(scenario | {"events": [temperature(0, 100, 1488)]}, observers=[recorder])
     lates_ns = [burst.late_ns for burst in recorder.bursts["home"]]
     assert lates_ns[-6:] == pytest.approx([0.1, 0.2, 0.3] * 2, abs=0.03)
+    assert [burst.is_corrected for burst in recorder.bursts["home"][-6:]] == [
+        True,
+        False,
+        False,
+    ] * 2
 
 
 def test_a_predictor_at_the_same_period_follows_a_steady_drift_between_updates():

@@ -79,6 +79,7 @@ ONE = "onus:\n  - name: a\n"
         (ONE + "    drop_km: true", "should be a number, not true"),
         (ONE + "    drop_km: 12,3", "should be a number, not '12,3'"),
         (ONE + "    drop_km: {uniform: [5, 1]}", "low end first"),
+        (ONE + "olt: {tx_iq: {skew_ps: {uniform: [1, 5]}}}", "only an ONU's numbers can be drawn"),
         (ONE + "    tx_iq: {skew_ps: [1, 2, 3]}", "should be one number, or [X, Y]"),
         (ONE + "    lo_mismatch_m: 1", "s.yaml:3: onus.a.lo_mismatch_m: has no meaning in"),
         (ONE + "  - name: a", "s.yaml:3: onus.a.name: duplicate ONU name 'a'"),

@@ -5,7 +5,14 @@ from matplotlib.figure import Figure
 from phy.modem import Modulation
 from phy.node import Band
 from ponemu.experiments.studies.modem import cma, overlap, sensitivity
-from ponemu.experiments.studies.modem.bench import MODEM, Uplink, block_of, random_bits, theory_ber
+from ponemu.experiments.studies.modem.bench import (
+    MODEM,
+    Uplink,
+    block_of,
+    polarisation_bers,
+    random_bits,
+    theory_ber,
+)
 from tests.phy.modem.link import qam16_ber, qpsk_ber
 
 
@@ -18,13 +25,20 @@ def test_theory_gives_the_textbook_thresholds():
     assert theory_ber(Modulation.QAM16, 16.54) == pytest.approx(1e-3, rel=0.01)
 
 
+@pytest.mark.parametrize("modulation", list(Modulation))
+def test_errors_on_y_are_not_counted_on_x(modulation):
+    sent = modulation.map(random_bits(np.random.default_rng(0), modulation, 100))
+    bers = polarisation_bers(sent * np.array([[1], [-1]], np.float32), sent, modulation)
+    assert bers.tolist() == [0, 2 / modulation.bits_per_symbol]
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_the_papers_receiver_is_a_fair_opponent(seed):
     rng = np.random.default_rng(seed)
     sent = Modulation.QPSK.map(random_bits(rng, Modulation.QPSK, 2**15))
     link = Uplink(snr_db=7.33, offset_hz=rng.uniform(-2e8, 2e8))
     capture = link.propagate([block_of(MODEM.modulate(sent))], Band(0.0, MODEM.rate_hz), seed)
-    ber = cma.ber(cma.receive(capture, MODEM.baud_hz, link.length_km), sent)
+    ber = cma.bers(cma.receive(capture, MODEM.baud_hz, link.length_km), sent).mean()
     assert qpsk_ber(7.45) < ber < qpsk_ber(7.0)
 
 
@@ -51,8 +65,18 @@ def test_the_penalty_is_nil_in_the_guard_band_and_grows_toward_the_passband():
     for source in ("paper_method", "ours"):
         assert abs(clear.entry(source).value) < 0.05
         assert 0.3 < worst.entry(source).value < 1.0
+        x, y, both = (
+            rows[quantity, f"half-power edges{name}", 100].entry(source).value
+            for quantity, name in (
+                (overlap.APART, ", X"),
+                (overlap.APART, ", Y"),
+                (overlap.OVERLAP, ""),
+            )
+        )
+        assert x != y
+        assert (x + y) / 2 == pytest.approx(both, abs=0.05)
     overlap.illustrate(figure := Figure(), results)
-    assert len(figure.axes) == 2
+    assert len(figure.axes) == 4
 
 
 def test_the_modems_meet_their_targets_on_the_plant():

@@ -1,6 +1,6 @@
 import pytest
 
-from ponemu.experiments.studies.protocol import activation, faults, load
+from ponemu.experiments.studies.protocol import activation, faults, laser_drift, load
 from ponemu.results.trace import Record
 
 
@@ -30,6 +30,11 @@ def test_the_load_study_measures_the_light_that_it_asks_for():
 def test_the_network_recovers_unharmed():
     values = quick_values(faults.STUDY)
     assert (values[faults.RECOVERED, ""], values[faults.HARMED, ""]) == (1, 0)
+
+
+def test_a_drift_that_starts_in_a_skip_is_seen_within_that_skip():
+    (row,) = laser_drift.tabulate(laser_drift.STUDY.run([laser_drift.DriftPoint(1000, True)]))
+    assert 0 < row.ours.value < laser_drift.MHZ_PER_S + 1
 
 
 def test_an_id_counts_as_shared_only_while_both_hold_it():

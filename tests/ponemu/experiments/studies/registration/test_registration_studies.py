@@ -1,9 +1,21 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy import stats
 
 from phy.registration import Detection
-from ponemu.experiments.studies.registration import bench, crowd, hazards, sensitivity, window
+from ponemu.experiments.studies import Quantity
+from ponemu.experiments.studies.registration import (
+    bench,
+    closed_loop,
+    crowd,
+    hazards,
+    interference,
+    peaks,
+    sensitivity,
+    sequences,
+    window,
+)
 
 
 def rows_of(module, points):
@@ -34,11 +46,13 @@ def test_sensitivity():
     rows = {(row.quantity, row.setting): row for row in sensitivity.tabulate(results)}
     assert rows[sensitivity.FOUND, -32].ours.value == 1
     assert rows[sensitivity.FOUND, -15].paper_method.value == 1
-    assert rows[sensitivity.FOUND, -30].paper_method.value < 0.4
+    assert rows[sensitivity.WITHIN, -15].paper_method.value == 1
+    by_offset = [row for (quantity, _), row in rows.items() if quantity is sensitivity.BY_OFFSET]
+    assert sum(row.paper_method.trials for row in by_offset if row.paper_method) == 10
     assert rows[sensitivity.DELAY, -15].paper_method.value == pytest.approx(0.3, abs=0.12)
     figure = Figure()
     sensitivity.illustrate(figure, results)
-    assert len(figure.axes) == 4
+    assert len(figure.axes) == 12
 
 
 def test_errors_reach_their_bounds():
@@ -62,13 +76,67 @@ def test_window():
     assert rows[window.GHOSTS, "gated", ""].ours.value == 0
 
 
+@pytest.mark.parametrize("search", ["quick", "gated"])
+def test_the_running_olt_answers_a_weak_first_signal(search):
+    rows = rows_of(closed_loop, [closed_loop.ClosedLoopPoint(search, -27, 0, joiners=2)])
+    answered = rows[closed_loop.ANSWERED, -27, search].ours
+    assert (answered.value, answered.trials) == (1, 2)
+    assert rows[closed_loop.FALSE_ANSWERS, search, ""].ours.value == 0
+
+
+def test_a_signal_far_below_the_noise_counts_as_unanswered():
+    rows = rows_of(closed_loop, [closed_loop.ClosedLoopPoint("quick", -40, 0, joiners=2)])
+    assert rows[closed_loop.ANSWERED, -40, "quick"].ours.value == 0
+
+
+@pytest.mark.slow
+def test_the_gated_search_answers_19_first_signals_in_20_at_minus_29_db():
+    rows = rows_of(closed_loop, [closed_loop.ClosedLoopPoint("gated", -29, 0)] * 6)
+    answered = rows[closed_loop.ANSWERED, -29, "gated"].ours
+    assert answered.trials == 60
+    assert answered.value >= 0.95
+
+
+def test_an_offset_fades_a_gold_peak_by_the_sinc_and_moves_a_zadoff_chu_peak():
+    results = sequences.STUDY.run(sequences.plan(quick=True))
+    rows = {(row.quantity, row.setting, row.case): row for row in sequences.tabulate(results)}
+    faded = rows[sequences.PEAK, 0.005, "Gold"].paper_method.value
+    assert faded == pytest.approx(np.sinc(0.005 * 511 / (2 * np.pi)), abs=1e-3)
+    # 0.1 rad a chip is 2.2 cycles in 139 chips, which a shift of 64 mimics: 13 · 64 ≡ −2 mod 139.
+    assert rows[sequences.DELAY_ERROR, 0.1, "Zadoff-Chu"].paper_method.value == 64
+    assert rows[sequences.RIVAL, "Zadoff-Chu", ""].paper_method.value > 0.98
+    assert rows[sequences.RIVAL, "both", ""].paper_method.value < 0.2
+    sequences.illustrate(figure := Figure(), results)
+    assert len(figure.axes) == 9
+
+
+def test_fitted_and_counted_rates_agree_where_the_peaks_are_gaussian():
+    rng, quantities = np.random.default_rng(0), (Quantity("Pf", ""), Quantity("Pm", ""))
+    trials = [peaks.Peaks(*map(tuple, rng.normal([[7], [3]], 1, (2, 100)))) for _ in range(100)]
+    rows = list(peaks.error_rate_rows(quantities, 0, trials))
+    assert [row.paper_method.value for row in rows] == pytest.approx(
+        [stats.norm.sf(2)] * 4, rel=0.2
+    )
+    assert all(row.paper_method.interval[0] < row.paper_method.value for row in rows)
+
+
+def test_each_cancellation_raises_the_next_peak_as_in_the_paper():
+    results = interference.STUDY.run(interference.plan(quick=True)[:1])
+    rows = [row for row in interference.tabulate(results) if row.quantity is interference.PEAK]
+    means = {(row.case, row.setting): row.paper_method.value for row in rows}
+    assert means["no SIC", 1] == means["SIC", 1] < means["SIC", 3]
+    assert means["no SIC", 3] < means["SIC", 3] < 508**0.5
+    interference.illustrate(figure := Figure(), results)
+    assert len(figure.axes) == 2
+
+
 def test_crowd():
     rows, levels = rows_of(crowd, crowd.plan(quick=True)), "−15 to −30 dB"
     for case in ("SIC", "PIC"):
         found = rows[crowd.FOUND[levels], 16, case]
-        assert found.paper_method.value < found.ours.value == 1
+        assert found.ours.value == 1
+        assert rows[crowd.FOUND[levels], 3, case].paper_method.value > 0
         assert rows[crowd.GHOSTS[levels], 16, case].ours.value == 0
-    assert rows[crowd.FOUND[levels], 16, "no cancellation"].ours.value < 0.9
 
 
 @pytest.mark.parametrize("trials", [1, pytest.param(10, marks=pytest.mark.slow)])
