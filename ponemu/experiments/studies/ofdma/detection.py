@@ -27,6 +27,9 @@ from ponemu.experiments.studies.ofdma.bench import SNR_DB, preamble, receive_ups
 DENSITY_DB = -10.0
 CODES = 128
 FOUND_WITHIN_PS = 400
+FALSE_BEYOND_PS = 1600
+"""A peak within a chip of a true one is that preamble, even if it is too mistimed to count."""
+
 THRESHOLDS = (6, 7, 8, 9, 10, 11, 12, 14, 16, 20)
 
 Detector = tuple[Literal["none", "sic"], int | None]
@@ -107,9 +110,8 @@ def measure(point: RangingPoint, rng: np.random.Generator) -> Tallies:
                 found.delay_ps - LEAD_PS - true_ps.get(found.code, math.inf)
                 for found in detect_preambles(capture, CODES, cancellation, threshold=threshold)
             ]
-            near_ps = [error for error in errors_ps if abs(error) <= FOUND_WITHIN_PS]
-            tally.errors_ps += near_ps
-            tally.ghosts += len(errors_ps) - len(near_ps)
+            tally.errors_ps += [error for error in errors_ps if abs(error) <= FOUND_WITHIN_PS]
+            tally.ghosts += sum(abs(error) > FALSE_BEYOND_PS for error in errors_ps)
     return tallies
 
 
@@ -181,11 +183,11 @@ STUDY = Study(
 On the bench, ONUs send preambles of different codes, out of 128, at random delays. The preambles'
 density is 10 dB below that of data with an Es/N0 of 15 dB; with near-far, they lie evenly from
 7.5 dB below that to 7.5 dB above. Lasers are 10 kHz wide. An ONU is found if its code is reported
-within 0.4 ns of its delay, and any other report is false. Ours cancels each preamble found and
-looks again. The paper's method is one pass of the correlator bank, and leaves the threshold open.
-For each crowd it gets the lowest one, from 6 to 20, at which it has no more false detections than
-ours in the same windows. The OLT's single pass cannot know the crowd, so its own threshold is shown
-too. The paper ranged four ONUs and gives no rates.
+within 0.4 ns of its delay, and a report is false if no such preamble lies within a chip. Ours
+cancels each preamble found and looks again. The paper's method is one pass of the correlator bank,
+and leaves the threshold open. For each crowd it gets the lowest one, from 6 to 20, at which it has
+no more false detections than ours in the same windows. The OLT's single pass cannot know the crowd,
+so its own threshold is shown too. The paper ranged four ONUs and gives no rates.
 """,
     plan=plan,
     measure=measure,
