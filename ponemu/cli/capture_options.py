@@ -7,7 +7,9 @@ import typer
 
 CaptureFiles = Annotated[
     list[Path],
-    typer.Argument(metavar="CAPTURE...", help="SigMF, .mat, .npy, .npz or oscilloscope CSV files."),
+    typer.Argument(
+        metavar="CAPTURE...", help="SigMF, .mat, HDF5, .npy, .npz or oscilloscope CSV files."
+    ),
 ]
 RateGsps = Annotated[
     float | None,
@@ -18,7 +20,7 @@ Variable = Annotated[
     typer.Option(
         "--variable",
         metavar="NAME[,NAME...]",
-        help="What to read from a .mat or .npz file that holds several arrays.",
+        help="What to read from a file that holds several arrays or recordings.",
     ),
 ]
 Channels = Annotated[
@@ -29,6 +31,13 @@ Channels = Annotated[
         help="What each stored channel is, in file order: XI, XQ, YI, YQ (real), X, Y (complex), "
         "T (time) or SKIP. A leading minus inverts one. Example: T,XI,YI,XQ,-YQ.",
     ),
+]
+Segment = Annotated[
+    int | None,
+    typer.Option("--segment", metavar="N", min=1, help="Read only this segment of a SigMF file."),
+]
+Join = Annotated[
+    bool, typer.Option("--join", help="The files are the channels of one capture, in this order.")
 ]
 Conjugate = Annotated[
     bool, typer.Option("--conjugate", help="Mirror the spectrum, as when I and Q are swapped.")

@@ -5,6 +5,7 @@ import os
 import typer
 
 from ponemu import errors
+from ponemu.wording import printable
 
 
 def explain(error: BaseException) -> int:
@@ -23,5 +24,5 @@ def explain(error: BaseException) -> int:
         hint = f"Set {errors.DEBUG_VARIABLE}=1 to see where."
         message = f"unexpected {type(error).__name__}: {error}\n{hint}"
         status = errors.RunAbortedError.exit_status
-    typer.echo(f"ponemu: {message}", err=True)
+    typer.echo(f"ponemu: {printable(message)}", err=True)
     return status

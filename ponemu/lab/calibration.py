@@ -1,8 +1,8 @@
 """IQ calibration from a capture file: finding its TFIT, and reporting both ends."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -79,42 +79,64 @@ class _Tuned:
         return samples
 
 
-def calibrate_capture(
-    path: Path, capture: CaptureFile, options: CalibrationOptions
-) -> TfitMeasurement:
-    """Measure a capture's TFIT.
+def calibrate_capture(capture: CaptureFile, options: CalibrationOptions) -> TfitMeasurement:
+    """Measure a capture's TFIT. Its warnings begin with those of reading the capture.
 
     The local oscillator may sit on the subcarrier or on the transmitter's laser.
     """
     tfit = options.tfit
-    _check_capture(path, capture, tfit)
+    _check_capture(capture, tfit)
+    try:
+        found = _measure(capture, options)
+    except iq.CutShortError as cut:
+        advice = "record all of it, or name fewer blocks with --blocks"
+        raise InputError(f"{capture.name}: {cut}; {advice}") from None
+    except iq.NoTfitError as failure:
+        advice = _better_reading(capture, options) or "check the baud rate and the sample rate"
+        raise InputError(
+            f"{capture.name}: {failure} at {tfit.baud_hz / 1e9:g} GBd "
+            f"({capture.description()}); {advice}"
+        ) from None
+    advice = _better_reading(capture, options) if found.warnings else ""
+    return replace(found, warnings=(*capture.warnings, *found.warnings, *[advice] * bool(advice)))
+
+
+def _measure(capture: CaptureFile, options: CalibrationOptions) -> TfitMeasurement:
     failures: list[iq.NoTfitError] = []
-    for start_s, bands in _tuned_pieces(capture, tfit):
+    for start_s, bands in _tuned_pieces(capture, options.tfit):
         try:
             found = iq.analyse_tfit(
-                bands, tfit, method=options.method, any_length=options.any_length
+                bands,
+                options.tfit,
+                method=options.method,
+                any_length=options.any_length,
+                checks_residuals=True,
             )
         except iq.NoTfitError as failure:
             failures.append(failure)
         else:
             return replace(found, delay_ps=found.delay_ps + start_s * SECOND)
-    for cut in (failure for failure in failures if isinstance(failure, iq.CutShortError)):
-        raise InputError(f"{path}: {cut}; record all of it, or name fewer blocks with --blocks")
-    raise InputError(
-        f"{path}: {failures[0]} at {tfit.baud_hz / 1e9:g} GBd in {capture.count:,} samples of "
-        f"{capture.rate_hz / 1e9:g} GS/s; check --baud-gbd, --rate-gsps and --channels"
-    )
+    raise max(failures, key=lambda failure: isinstance(failure, iq.CutShortError))
 
 
-def _check_capture(path: Path, capture: CaptureFile, tfit: Tfit) -> None:
+def _better_reading(capture: CaptureFile, options: CalibrationOptions) -> str:
+    """Name the options, if any, with which the capture gives a TFIT that raises no doubt."""
+    for words, other in capture.other_readings():
+        with suppress(iq.NoTfitError):
+            if not _measure(other, options).warnings:
+                return f"a TFIT that raises no doubt is found {words}"
+    return ""
+
+
+def _check_capture(capture: CaptureFile, tfit: Tfit) -> None:
     if capture.polarisations < 2:
         raise InputError(
-            f"{path}: it holds one polarisation, and a TFIT needs both, since the fibre may null "
-            "either; --channels says what each stored channel is"
+            f"{capture.name}: it holds one polarisation, and a TFIT needs both, since the fibre "
+            "may null either"
         )
     if capture.rate_hz <= tfit.baud_hz:
         raise InputError(
-            f"{path}: at {capture.rate_hz / 1e9:g} GS/s it cannot hold a TFIT of "
+            f"{capture.name}: at {capture.rate_hz / 1e9:g} GS/s it cannot hold a TFIT of "
             f"{tfit.baud_hz / 1e9:g} GBd; check --baud-gbd and --rate-gsps"
         )
 
@@ -139,14 +161,14 @@ def _tuned_pieces(capture: CaptureFile, tfit: Tfit) -> Iterator[tuple[float, lis
             yield pieces[0].start_s, [replace(one.block, centre_hz=hz) for one, hz in blocks]
 
 
-def json_fields(path: Path, found: TfitMeasurement) -> dict[str, Any]:
+def json_fields(capture: CaptureFile, found: TfitMeasurement) -> dict[str, Any]:
     """Return the measurement as JSON values.
 
     Pairs are [X, Y], and what could not be measured is null.
     """
     ends = {"tx": found.tx, "rx": found.rx}
     return {
-        "file": str(path),
+        **capture.json_fields(),
         "offset_mhz": found.offset_hz / 1e6,
         "warnings": list(found.warnings),
         **{end: {name: _pair(seen, name) for name, _, _ in FIGURES} for end, seen in ends.items()},
@@ -160,12 +182,13 @@ def json_fields(path: Path, found: TfitMeasurement) -> dict[str, Any]:
     }
 
 
-def summary(path: Path, found: TfitMeasurement) -> str:
+def summary(capture: CaptureFile, found: TfitMeasurement) -> str:
     """Return text for people: what was found, the values with their errors, and any warnings."""
     length = counted(found.blocks, "block")
     lines = [
-        f"{path}: {length} at {found.delay_ps / NS:z.1f} ns, "
-        f"offset {found.offset_hz / 1e6:z.1f} MHz, Es/N0 {found.snr_db:.1f} dB",
+        f"{capture.name}: {length} at {found.delay_ps / NS:z.1f} ns, "
+        f"offset {found.offset_hz / 1e6:z.1f} MHz, Es/N0 {found.snr_db:.1f} dB "
+        f"({capture.description()})",
         " " * 15 + "".join(f"{heading:>18}" for _, _, heading in FIGURES),
     ]
     for end, seen in (("Transmitter", found.tx), ("Receiver", found.rx)):
@@ -178,7 +201,7 @@ def summary(path: Path, found: TfitMeasurement) -> str:
                 for name, error, _ in FIGURES
             )
             lines.append(f"  {end:<12}{polarisation}" + "".join(f"{cell:>18}" for cell in cells))
-    return "\n".join([*lines, *(f"  Warning: {warning}." for warning in found.warnings)])
+    return "\n".join([*lines, *(f"  Warning: {warning}" for warning in found.warnings)])
 
 
 def _pair(seen: IqObservation | None, field: str) -> list[float | None]:

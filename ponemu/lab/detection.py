@@ -1,9 +1,10 @@
 """Registration signals in a capture file: searching it piece by piece, and reporting."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import partial
+from operator import attrgetter
 from typing import Any, TypeVar, get_args
 
 from mac.profiles.ofdma import OFDMA_256
@@ -47,17 +48,21 @@ class DetectionResult:
 
     codes: int
     detections: list[Detection]
+    better_options: str | None = None
+    """If nothing was found, a phrase that names the options with which something is."""
 
 
-def search_capture(path: Path, capture: CaptureFile, options: DetectionOptions) -> DetectionResult:
+def search_capture(capture: CaptureFile, options: DetectionOptions) -> DetectionResult:
     """Find every registration signal in a capture, earliest first. Powers have no fixed unit."""
-    _check_capture(path, capture)
+    _check_capture(capture)
 
     def recorded(name: str, choices: Any, default: Choice) -> Choice:
         value: Choice = capture.fields.get(f"ponemu:{name}", default)
         if type(value) is not type(default) or value not in choices:
             option = "method" if name == "detector" else name
-            raise InputError(f"{path}: its ponemu:{name} cannot be {value!r}; give --{option}")
+            raise InputError(
+                f"{capture.name}: its ponemu:{name} cannot be {value!r}; give --{option}"
+            )
         return value
 
     is_ofdma = capture.fields.get("ponemu:profile") == OFDMA_256.name
@@ -69,20 +74,29 @@ def search_capture(path: Path, capture: CaptureFile, options: DetectionOptions) 
     )
     search: Search = options.search or recorded("search", get_args(Search), "auto")
     if is_ofdma:
-        return DetectionResult(codes, _ranging_preambles(path, capture, codes, cancellation))
+        return DetectionResult(codes, _ranging_preambles(capture, codes, cancellation))
+    detector = partial(detect, codes=codes, method=method, recorded_rate_hz=capture.rate_hz)
+    detections = _in_pieces(capture, partial(detector, cancellation=cancellation, search=search))
+    if detections or "ponemu:profile" in capture.fields:
+        return DetectionResult(codes, detections)
+    # A quick look at the first piece is enough to tell a wrong order of channels.
+    snrs_db = {
+        options: found.snr_db
+        for options, other in capture.other_readings()
+        for found in sorted(
+            detector(next(_pieces(other))[0], search="quick"), key=attrgetter("snr_db")
+        )
+    }
+    return DetectionResult(codes, [], max(snrs_db, key=snrs_db.__getitem__, default=None))
 
+
+def _in_pieces(
+    capture: CaptureFile, detector: Callable[[Block], list[Detection]]
+) -> list[Detection]:
     detections: list[Detection] = []
     earlier: list[Detection] = []
     for block, start_ps, (from_ps, until_ps) in _pieces(capture):
-        found = detect(
-            block,
-            codes,
-            method=method,
-            cancellation=cancellation,
-            search=search,
-            recorded_rate_hz=capture.rate_hz,
-        )
-        placed = (replace(one, delay_ps=start_ps + one.delay_ps) for one in found)
+        placed = (replace(one, delay_ps=start_ps + one.delay_ps) for one in detector(block))
         # Two pieces may each place a signal on their border a little into the other.
         earlier = [
             one
@@ -91,34 +105,34 @@ def search_capture(path: Path, capture: CaptureFile, options: DetectionOptions) 
             and not any(_is_same(one, known) for known in earlier)
         ]
         detections += earlier
-    return DetectionResult(codes, detections)
+    return detections
 
 
 def _ranging_preambles(
-    path: Path, capture: CaptureFile, codes: int, cancellation: Cancellation
+    capture: CaptureFile, codes: int, cancellation: Cancellation
 ) -> list[Detection]:
     """Find the ranging preambles in a window that an OFDMA OLT recorded."""
     scheme = OFDMA_256.registration
     if capture.rate_hz != scheme.band.rate_hz or capture.count > PIECE_SAMPLES:
         raise InputError(
-            f"{path}: of the captures of {OFDMA_256.name}, only a window can be searched, "
-            "as it was recorded"
+            f"{capture.name}: of the captures of {OFDMA_256.name}, only a window can be "
+            "searched, as it was recorded"
         )
     window = Block(0, capture.rate_hz, scheme.band.centre_hz, capture.read(0, capture.count))
     return scheme.detect(window, codes, "coherent", cancellation)
 
 
-def _check_capture(path: Path, capture: CaptureFile) -> None:
+def _check_capture(capture: CaptureFile) -> None:
     if capture.rate_hz < ALIASED_RATE_HZ * (1 - _SAME_RATE):
         raise InputError(
-            f"{path}: its {capture.rate_hz / 1e9:g} GS/s cannot hold a registration signal, "
-            "which needs 1 GS/s or more; if the rate is wrong, give --rate-gsps"
+            f"{capture.name}: its {capture.rate_hz / 1e9:g} GS/s cannot hold a registration "
+            "signal, which needs 1 GS/s or more; if the rate is wrong, give --rate-gsps"
         )
     duration_ns = capture.count / capture.rate_hz * SECOND / NS
     if duration_ns < BURST_PS / NS / 2:
         raise InputError(
-            f"{path}: it lasts {duration_ns:.4g} ns, less than half of a registration signal's "
-            f"{BURST_PS // NS} ns; record more, or correct the rate with --rate-gsps"
+            f"{capture.name}: it lasts {duration_ns:.4g} ns, less than half of a registration "
+            f"signal's {BURST_PS // NS} ns; record more, or correct it with --rate-gsps"
         )
 
 
@@ -143,7 +157,7 @@ def _is_same(one: Detection, other: Detection) -> bool:
     )
 
 
-def json_fields(path: Path, result: DetectionResult) -> dict[str, Any]:
+def json_fields(capture: CaptureFile, result: DetectionResult) -> dict[str, Any]:
     """Return the detections as JSON values."""
     detections = [
         {
@@ -154,24 +168,31 @@ def json_fields(path: Path, result: DetectionResult) -> dict[str, Any]:
         }
         for found in result.detections
     ]
-    return {"file": str(path), "detections": detections}
+    return capture.json_fields() | {
+        "detections": detections,
+        "warnings": _warnings(capture, result),
+    }
 
 
-def summary(path: Path, result: DetectionResult) -> str:
+def _warnings(capture: CaptureFile, result: DetectionResult) -> list[str]:
+    advice = [f"a signal is found {result.better_options}"] if result.better_options else []
+    return [*capture.warnings, *advice]
+
+
+def summary(capture: CaptureFile, result: DetectionResult) -> str:
     """Return text for people: a table of detections, or what to try when there are none."""
-    count, codes = len(result.detections), f"codes 0 to {result.codes - 1}"
-    if not count:
-        return (
-            f"{path}: no registration signal among {codes}\n"
-            "  If there should be one, try more --codes, --conjugate, --channels or --rate-gsps."
-        )
+    count = len(result.detections)
+    signals = counted(count, "registration signal") if count else "no registration signal"
     lines = [
-        f"{path}: {counted(count, 'registration signal')} among {codes}",
-        f"  {'Code':>4}  {'Delay (ns)':>14}  {'Offset (MHz)':>12}  {'SNR (dB)':>8}",
+        f"{capture.name}: {signals} among codes 0 to {result.codes - 1} ({capture.description()})"
     ]
+    if count:
+        lines.append(f"  {'Code':>4}  {'Delay (ns)':>14}  {'Offset (MHz)':>12}  {'SNR (dB)':>8}")
+    elif not result.better_options:
+        lines.append("  If there should be one, check the rate and the number of codes.")
     lines += [
         f"  {found.code:4}  {found.delay_ps / NS:z14.2f}  {found.offset_hz / 1e6:z12.2f}  "
         f"{found.snr_db:z8.1f}"
         for found in result.detections
     ]
-    return "\n".join(lines)
+    return "\n".join([*lines, *(f"  Warning: {text}" for text in _warnings(capture, result))])

@@ -11,7 +11,7 @@ from phy.block import Block
 from phy.dsp import Complexes, excerpt, power, turns_phasor
 from phy.fibre import walk_off_ps
 from phy.iq.compensation import branches, compensate_receiver
-from phy.iq.estimation import godard, search, summary
+from phy.iq.estimation import godard, residuals, search, summary
 from phy.iq.estimation.lines import LineFitter, bin_hz, cut_slots, line_bins
 from phy.iq.estimation.receiver import compare_branches, fit_receiver
 from phy.iq.estimation.search import NoTfitError, TfitLocation
@@ -82,13 +82,14 @@ def analyse_tfit(
     offset_hz: float | None = None,
     length_km: float = 0.0,
     any_length: bool = False,
+    checks_residuals: bool = False,
 ) -> TfitMeasurement:
     """Find a TFIT in uncompensated samples and measure both ends, or raise `NoTfitError`.
 
     `bands` is one band at 0 Hz, from an ONU whose LO sits on its subcarrier, or the
     subcarrier's band and its mirror from a wideband receiver. `offset_hz` narrows the search.
     With `any_length`, the capture says how many blocks there are. A comb is always fitted by
-    least squares.
+    least squares. `checks_residuals` adds the warnings that real instruments may call for.
     """
     _check_arguments(bands, tfit, method)
     bands = _normalised(bands)
@@ -104,7 +105,10 @@ def analyse_tfit(
     if offset_hz is None and len(bands) == 2 and _is_inverted(receiver.observation):
         burst = burst._replace(offset_hz=-burst.offset_hz)
         receiver = _measure_receiver(bands, tfit, burst, uses_godard)
+    doubts: tuple[str, ...] = ()
     if receiver.observation is not None:
+        if checks_residuals:
+            doubts = tuple(residuals.residual_warnings(bands, tfit, burst))
         bands = compensate_receiver(bands, receiver.observation.iq)
     if len(bands) == 2:  # only now is each band's light, with its own delay, alone in it
         burst = _retimed(bands[0], tfit, burst)
@@ -137,7 +141,8 @@ def analyse_tfit(
         snr_db=to_db(sum(snrs) / len(snrs)),
         warnings=summary.warnings_for(
             tx, receiver.observation, tfit, burst.offset_hz, receiver.is_crowded, rippled
-        ),
+        )
+        + doubts,
         image_db=max(summary.image_db(fits, tfit) for fits in by_polarisation),
         rippled=rippled,
         ripple=ripple,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from phy.block import Samples
 from phy.dsp import Complexes, Reals, power
-from phy.iq.estimation.fitting import LEAST_VARIANCE, reading_of, solve
+from phy.iq.estimation.fitting import LEAST_VARIANCE, Solution, reading_of, solve
 from phy.iq.estimation.lines import LineFitter, foreign_bins, noise_variance, spectrogram
 from phy.iq.observation import IqReading
 from phy.iq.tfit import SLOT_SYMBOLS
@@ -107,11 +107,28 @@ def fit_receiver(lines: BranchLines, frequency_hz: Reals) -> list[IqReading] | N
     return readings
 
 
-def _fit(frequency_hz: Reals, log_ratios: Complexes, variances: Reals) -> IqReading:
+def misfit_of(lines: BranchLines, frequency_hz: Reals) -> tuple[float, int]:
+    """Return the χ² of the subcarrier's own lines about flat impairments, and its freedom."""
+    own = lines.is_own
+    if (count := np.count_nonzero(own)) < 2:
+        return 0.0, 0
+    rows = zip(lines.log_ratios[:, own], lines.variances[:, own], strict=True)
+    fits = (_solve(frequency_hz[own], *row)[1:] for row in rows)
+    return sum(gain.misfit + phase.misfit for gain, phase in fits), 2 * (2 * int(count) - 3)
+
+
+def _solve(
+    frequency_hz: Reals, log_ratios: Complexes, variances: Reals
+) -> tuple[float, Solution, Solution]:
+    """Return the lines' mean frequency, their gain, and their phase as a straight line about it."""
     centre_hz = float(np.average(frequency_hz, weights=1 / variances))
     design = np.column_stack([np.ones(frequency_hz.size), 2 * np.pi * (frequency_hz - centre_hz)])
     gain = solve(design[:, :1], log_ratios.real, variances)
-    phase = solve(design, np.unwrap(log_ratios.imag), variances)
+    return centre_hz, gain, solve(design, np.unwrap(log_ratios.imag), variances)
+
+
+def _fit(frequency_hz: Reals, log_ratios: Complexes, variances: Reals) -> IqReading:
+    centre_hz, gain, phase = _solve(frequency_hz, log_ratios, variances)
     # The phase is 2πντ − θ, which is minus that of a transmitter at −ν.
     return reading_of(
         -centre_hz,

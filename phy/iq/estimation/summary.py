@@ -37,7 +37,7 @@ def is_rippled(fits: Sequence[TransmitterFit], tfit: Tfit) -> bool:
     misfit, freedom = _misfit(fits, tfit)
     line_count = len(fits) * tfit.lines().offsets_hz.size
     mean_square = (misfit - freedom) * fits[0].line_variance / line_count
-    return misfit > _sure_misfit(freedom) and mean_square / 4 > from_db(RIPPLE_IMAGE_DB)
+    return misfit > sure_misfit(freedom) and mean_square / 4 > from_db(RIPPLE_IMAGE_DB)
 
 
 def joined_curve(fits: Sequence[TransmitterFit]) -> RippleCurve:
@@ -112,12 +112,12 @@ def _misfit(fits: Sequence[TransmitterFit], tfit: Tfit) -> tuple[float, int]:
     return sum(fit.misfit for fit in fits) + between, len(fits) * (within + 3) - 3
 
 
-def _sure_misfit(freedom: int) -> float:
-    """The quantile of χ², after Wilson and Hilferty."""
+def sure_misfit(freedom: int) -> float:
+    """Return the χ² that noise surely does not reach, after Wilson and Hilferty."""
     variance = 2 / (9 * freedom)
     return freedom * (1 - variance + SURE_DEVIATIONS * math.sqrt(variance)) ** 3
 
 
 def _excess(misfit: float, freedom: int) -> float:
     """By how much the errors were too small, if noise cannot explain the misfit."""
-    return math.sqrt(misfit / freedom) if misfit > _sure_misfit(freedom) else 1.0
+    return math.sqrt(misfit / freedom) if misfit > sure_misfit(freedom) else 1.0

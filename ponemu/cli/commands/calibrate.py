@@ -1,7 +1,6 @@
 """`ponemu calibrate`: both ends' IQ impairments from captures of a TFIT."""
 
 import json
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -36,29 +35,34 @@ def calibrate(
     rate_gsps: options.RateGsps = None,
     variable: options.Variable = None,
     channels: options.Channels = None,
+    segment: options.Segment = None,
+    join: options.Join = False,
     conjugate: options.Conjugate = False,
     salvage: options.Salvage = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Find a TFIT in each capture, and estimate both ends' IQ impairments."""
     from ponemu.lab.calibration import CalibrationOptions, calibrate_capture, json_fields, summary
-    from ponemu.lab.captures import open_capture
+    from ponemu.lab.captures import CaptureFile
 
     options = CalibrationOptions.of(baud_gbd, subcarrier_ghz, blocks, method)
 
-    def report(path: Path) -> str:
-        with open_capture(
-            path,
-            rate_gsps=rate_gsps,
-            variable=variable,
-            channels=channels,
-            conjugate=conjugate,
-            salvage=salvage,
-        ) as capture:
-            found = calibrate_capture(path, capture, options)
-        return json.dumps(json_fields(path, found)) if as_json else summary(path, found)
+    def report(capture: CaptureFile) -> str:
+        found = calibrate_capture(capture, options)
+        return json.dumps(json_fields(capture, found)) if as_json else summary(capture, found)
 
-    report_each(captures, report, as_json)
+    report_each(
+        captures,
+        report,
+        join=join,
+        as_json=as_json,
+        rate_gsps=rate_gsps,
+        variable=variable,
+        channels=channels,
+        segment=segment,
+        conjugate=conjugate,
+        salvage=salvage,
+    )
 
 
 def register(app: typer.Typer) -> None:

@@ -1,7 +1,6 @@
 """`ponemu detect`: registration signals in captures."""
 
 import json
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -36,6 +35,8 @@ def detect(
     rate_gsps: options.RateGsps = None,
     variable: options.Variable = None,
     channels: options.Channels = None,
+    segment: options.Segment = None,
+    join: options.Join = False,
     conjugate: options.Conjugate = False,
     salvage: options.Salvage = False,
     as_json: options.AsJson = False,
@@ -44,21 +45,24 @@ def detect(
 
     For a window that an OLT recorded, the defaults are the settings with which it searched.
     """
-    from ponemu.lab.captures import open_capture
+    from ponemu.lab.captures import CaptureFile
     from ponemu.lab.detection import DetectionOptions, json_fields, search_capture, summary
 
     options = DetectionOptions(codes, method, cancellation, search)
 
-    def report(path: Path) -> str:
-        with open_capture(
-            path,
-            rate_gsps=rate_gsps,
-            variable=variable,
-            channels=channels,
-            conjugate=conjugate,
-            salvage=salvage,
-        ) as capture:
-            found = search_capture(path, capture, options)
-        return json.dumps(json_fields(path, found)) if as_json else summary(path, found)
+    def report(capture: CaptureFile) -> str:
+        found = search_capture(capture, options)
+        return json.dumps(json_fields(capture, found)) if as_json else summary(capture, found)
 
-    report_each(captures, report, as_json)
+    report_each(
+        captures,
+        report,
+        join=join,
+        as_json=as_json,
+        rate_gsps=rate_gsps,
+        variable=variable,
+        channels=channels,
+        segment=segment,
+        conjugate=conjugate,
+        salvage=salvage,
+    )

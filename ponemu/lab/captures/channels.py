@@ -1,17 +1,19 @@
 """Assigns a role to each stored channel: by --channels, by its name, or by its place."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ponemu.errors import InputError
+from ponemu.lab.captures import headings
+from ponemu.lab.captures.headings import COMPLEX_ORDERS, REAL_ORDERS, TIME
 from ponemu.lab.captures.stored import FileContents
 from ponemu.wording import counted
 
-TIME, SKIP = "T", "SKIP"
+SKIP = "SKIP"
 
 _SIGNALS: dict[str, tuple[int, complex]] = {
     "X": (0, 1),
@@ -23,74 +25,61 @@ _SIGNALS: dict[str, tuple[int, complex]] = {
 }
 """Each role's polarisation, and its weight in it."""
 
-_REAL_ORDERS = (["XI", "XQ"], ["XI", "XQ", "YI", "YQ"], ["YI", "YQ"])
-_COMPLEX_ORDERS = (["X"], ["X", "Y"], ["Y"])
-
-_FILLER = re.compile(
-    r"\(.*?\)|\[.*?\]|\bin [mµμu]?v$|[ _/][mµμu]?v$|(channel|chan|ch)[ _]?\d*|pol(ari[sz]ation)?"
-)
-_TIME_NAME = re.compile(
-    r"t|(t|times?|zeit|temps)(stamps?|axis)?(in)?([munpµμ]?(s|secs?|seconds?))?"
-)
-_NAME_PATTERNS = {
-    "XI": "{x}?{i}|{i}{x}",
-    "XQ": "{x}?{q}|{q}{x}",
-    "YI": "{y}{i}|{i}{y}",
-    "YQ": "{y}{q}|{q}{y}",
-    "X": "e?x",
-    "Y": "e?y",
-}
-_WORDS = {"x": "(?:e?x|h)", "y": "(?:e?y|v)", "i": "(?:i|re|real)", "q": "(?:q|im|imag)"}
+_OTHER_PAIRINGS = (["XI", "YI", "XQ", "YQ"], ["XI", "YI", "YQ", "XQ"])
 _RAMP_SAMPLES = 4096
 
 
-def role_of(name: str) -> str | None:
-    """Return the role that a heading or variable name states, such as `Time (ns)` or `Qy [V]`."""
-    lowered = re.sub(r"(re|real|im|imag)\((\w+)\)", r"\1\2", name.strip().lower())
-    # The second form finds a role in the brackets themselves, as in "CH1 (XI)".
-    for text in (_FILLER.sub("", lowered), "".join(re.findall(r"[(\[](\w\w)[)\]]", lowered))):
-        letters = re.sub(r"[\W_]", "", text)
-        if _TIME_NAME.fullmatch(letters):
-            return TIME
-        for role, pattern in _NAME_PATTERNS.items():
-            if re.fullmatch(pattern.format(**_WORDS), letters):
-                return role
-    return None
-
-
-def is_complete(roles: Sequence[str | None]) -> bool:
-    """Return whether these roles make one or two whole polarisations, with each part once."""
-    return sorted(map(str, roles)) in (*_REAL_ORDERS, *_COMPLEX_ORDERS)
-
-
-def assign_roles(contents: FileContents, option: str | None) -> list[str]:
-    """Return a role for each stored channel. A leading minus marks an inverted one."""
+def time_channels(contents: FileContents) -> list[int]:
+    """Return the stored channels that hold times or an index."""
     traces = contents.traces
-    orders = _COMPLEX_ORDERS if traces.is_complex else _REAL_ORDERS
     head = traces.read(0, min(traces.count, _RAMP_SAMPLES))
-    stated = [role_of(name) for name in contents.names or [""] * traces.channels]
-    roles = [TIME if _is_ramp(values) else role for values, role in zip(head, stated, strict=True)]
-    signals = [role for role in roles if role != TIME]
-    kind = "complex" if traces.is_complex else "real"
-    found = counted(len(signals), f"{kind} channel")
+    return [
+        channel
+        for channel, name in enumerate(contents.names or [""] * traces.channels)
+        if is_ramp(head[channel]) or headings.role_of(name) == TIME
+    ]
+
+
+def assign_roles(contents: FileContents, option: str | None, can_join: bool = True) -> list[str]:
+    """Return a role for each stored channel. A leading minus marks an inverted one."""
+    traces, times = contents.traces, time_channels(contents)
+    orders = COMPLEX_ORDERS if traces.is_complex else REAL_ORDERS
+    names = [n for at, n in enumerate(contents.names or [""] * traces.channels) if at not in times]
+    found = counted(len(names), f"{'complex' if traces.is_complex else 'real'} channel")
     if contents.names:
         found += f" (headed {', '.join(contents.names)})"
-    if option is not None:
-        return _chosen_roles(option, roles, orders, found)
-    if sorted(filter(None, signals)) in orders[1:2] or sorted(map(str, signals)) in orders:
-        return [role or SKIP for role in roles]
-    if not any(signals) and len(signals) in map(len, orders):
-        return _with_times(orders[1][: len(signals)], roles)
-    example = _with_times([*orders[1], *[SKIP] * len(signals)], roles)
-    if len(signals) < len(orders[0]):
+    if len(names) < len(orders[0]):
+        advice = "save them side by side, or name a file for each and add --join"
         raise InputError(
-            f"it holds {found}, but coherent detection needs I and Q: save them side by side, "
-            "or join several arrays with --variable"
+            f"it holds {found}, but coherent detection needs I and Q{f': {advice}' * can_join}"
         )
-    raise InputError(
-        f"it is unclear what its {found} are. Say so in file order, "
-        f"as in --channels {','.join(example)}"
-    )
+    # A real channel is never a whole polarisation: the X and Y of a plot say nothing about it.
+    stated = [role if role in orders[1] else None for role in headings.stated_roles(names)]
+    numbers = None if contents.is_in_order else headings.numbers_of(names)
+    likeliest = _likeliest(stated, numbers, orders)
+    example = f"as in --channels {','.join(_with_times(likeliest, times))}"
+    if option is not None:
+        if chosen := _chosen_roles(option, len(names), times, orders):
+            return chosen
+        raise InputError(
+            f"the list {option} does not fit its {found}. Give each a role, in file order: "
+            f"{' and '.join(orders[0])} once, {' and '.join(orders[2])} once if present, "
+            f"{TIME} for time and {SKIP} for the rest, {example}"
+        )
+    if sorted(filter(None, stated)) == orders[1] or sorted(map(str, stated)) in orders:
+        return _with_times([role or SKIP for role in stated], times)
+    if not any(stated) and likeliest in orders:
+        return _with_times(likeliest, times)
+    raise InputError(f"it is unclear what its {found} are. Say so in file order, {example}")
+
+
+def other_orders(roles: Sequence[str]) -> Iterator[list[str]]:
+    """Yield the roles with four real channels paired in each of the other ways."""
+    signals = [at for at, role in enumerate(roles) if role not in (TIME, SKIP)]
+    for order in (REAL_ORDERS[1], *_OTHER_PAIRINGS) if len(signals) == 4 else ():
+        other = [order[signals.index(at)] if at in signals else one for at, one in enumerate(roles)]
+        if other != list(roles):
+            yield other
 
 
 def mixing_matrix(roles: Sequence[str]) -> NDArray[np.complex128]:
@@ -106,33 +95,38 @@ def mixing_matrix(roles: Sequence[str]) -> NDArray[np.complex128]:
     return matrix if matrix[0].any() else matrix[::-1]
 
 
-def _chosen_roles(
-    option: str, evident: Sequence[str | None], orders: Sequence[list[str]], found: str
-) -> list[str]:
-    words = option.upper().replace(",", " ").split()
-    roles = [re.sub(r"^(-?)([IQ])$", r"\1X\2", word) for word in words]
-    if len(roles) == len(evident) - evident.count(TIME) and TIME not in roles:
-        roles = _with_times(roles, evident)
-    signals = sorted(role.removeprefix("-") for role in roles if role not in (TIME, SKIP))
-    if len(roles) != len(evident) or signals not in orders:
-        raise InputError(
-            f"--channels {option} does not fit its {found}. Give each a role, in file order: "
-            f"{' and '.join(orders[0])} once, {' and '.join(orders[2])} once if present, "
-            f"{TIME} for time and {SKIP} for the rest"
-        )
-    return roles
-
-
-def _with_times(signals: Sequence[str], evident: Sequence[str | None]) -> list[str]:
-    remaining = iter(signals)
-    return [TIME if role == TIME else next(remaining) for role in evident]
-
-
-def _is_ramp(values: NDArray[Any]) -> bool:
-    """Whether the values rise steadily, as only a time or index column does."""
+def is_ramp(values: NDArray[Any]) -> bool:
+    """Return whether the values rise steadily, as only a time or index column does."""
     ramp = values.real.astype(np.float64)
     ramp = ramp[np.isfinite(ramp)]
     if ramp.size < 8 or ramp[-1] <= ramp[0]:
         return False
     line = np.linspace(ramp[0], ramp[-1], ramp.size)
     return bool(np.abs(ramp - line).max() < 0.2 * (ramp[-1] - ramp[0]))
+
+
+def _likeliest(
+    stated: Sequence[str | None], numbers: Sequence[int] | None, orders: Sequence[list[str]]
+) -> list[str]:
+    """Return roles that would be accepted: as stated, or by number, or else in file order."""
+    if sorted(filter(None, stated)) in orders:
+        return [role or SKIP for role in stated]
+    order = orders[len(stated) >= len(orders[1])]
+    ranks = np.argsort(np.argsort(numbers or range(len(stated)))).tolist()
+    return [order[rank] if rank < len(order) else SKIP for rank in ranks]
+
+
+def _chosen_roles(
+    option: str, signal_count: int, times: Sequence[int], orders: Sequence[list[str]]
+) -> list[str] | None:
+    words = option.upper().replace(",", " ").split()
+    roles = [re.sub(r"^(-?)([IQ])$", r"\1X\2", word) for word in words]
+    if len(roles) == signal_count and TIME not in roles:
+        roles = _with_times(roles, times)
+    signals = sorted(role.removeprefix("-") for role in roles if role not in (TIME, SKIP))
+    return roles if len(roles) == signal_count + len(times) and signals in orders else None
+
+
+def _with_times(signals: Sequence[str], times: Sequence[int]) -> list[str]:
+    remaining = iter(signals)
+    return [TIME if at in times else next(remaining) for at in range(len(signals) + len(times))]

@@ -1,40 +1,54 @@
 """The sample rate: from --rate-gsps, a time axis, or a number saved beside the samples."""
 
-import logging
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from phy.dsp import Reals
 from ponemu.errors import InputError
-from ponemu.lab.captures.channels import TIME
-from ponemu.lab.captures.stored import FileContents, Traces
+from ponemu.lab.captures.channels import time_channels
+from ponemu.lab.captures.stored import FileContents, Setting, Traces
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 1e8, 1e13
 """The range of plausible sample rates. A rate outside it is in another unit than it seems."""
 
-_AGREEMENT = 1e-4
+AGREEMENT = 1e-4
+"""Two rates that differ by less than this share are the same."""
+
 _MAX_JITTER_SAMPLES = 0.3
 """The most that rounded times may stray from an even grid. A missing row makes it 0.5 or more."""
 
 _SUBMULTIPLES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 _MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
-_SECONDS = r"(?:(?P<prefix>[munpµμ]?)(?:s|secs?|seconds?))?"
+_SECONDS = r"(?P<unit>(?P<prefix>[munpµμ]?)(?:s|secs?|seconds?))?"
 _RATE_NAME = re.compile(
-    r"(?:fs|sr|srate|fsamp|rate|samp(?:le|ling)?(?:rate|freq|frequency))"
-    r"(?:(?P<prefix>[kmg]?)(?:hz|sps|sa?s))?"
+    r"(?:fs|sr|srate|fsamp(?:le)?|rate|clock|(?:adc|iq|acq)rate"
+    r"|(?:adc|iq)?samp(?:le|ling)?(?:rate|freq|frequency)|samples?persec(?:ond)?)"
+    r"(?P<unit>(?P<prefix>[kmg]?)(?:hz|sps|sa?s))?"
 )
 _INTERVAL_NAME = re.compile(
-    r"(?:dt|ts|xinc|xincr|xincrement|tinterval|timestep|samp(?:le|ling)?(?:interval|period))"
-    + _SECONDS
+    r"(?:dt|dx|ts|increment|delta[tx]|wfincrement|(?:h|signal)?resolution"
+    r"|(?:x|t|time|horiz|horizontal)(?:inc|incr|increment|interval|delta|step|spacing)"
+    r"|samp(?:le|ling)?(?:interval|period|time))" + _SECONDS
 )
+_START_NAME = re.compile(r"x(?:org|origin|zero|start)|t0|tstart|horiz(?:ontal)?offset")
 _TIME_UNIT = re.compile(rf"[\W_]{_SECONDS}\W*$")
+_SAME_START_SAMPLES = 1e-3
 
-_log = logging.getLogger(__name__)
+
+class _Claim(NamedTuple):
+    """A rate that some part of a file implies, and whether that part names its unit."""
+
+    source: str
+    rate_hz: float
+    has_unit: bool
+
+
+class _UnevenTimesError(InputError):
+    """A time axis gives no rate."""
 
 
 def checked_rate_hz(rate_gsps: float) -> float:
@@ -48,50 +62,102 @@ def checked_rate_hz(rate_gsps: float) -> float:
 
 
 def resolve_rate_hz(
-    path: Path, contents: FileContents, roles: Sequence[str], rate_gsps: float | None
+    contents: FileContents,
+    times: Sequence[int],
+    rate_gsps: float | None,
+    warn: Callable[[str], None],
 ) -> float:
-    """Return the capture's sample rate.
+    """Return the sample rate of a capture, whose stored channels `times` hold time.
 
     The option wins over the file, with a warning if they disagree.
     """
-    if rate_gsps is None:
-        return _stated_rate_hz(contents, roles)
-    rate_hz = checked_rate_hz(rate_gsps)
-    with suppress(InputError):
-        stated_hz = _stated_rate_hz(contents, roles)
-        if not math.isclose(stated_hz, rate_hz, rel_tol=_AGREEMENT):
-            _log.warning("%s says %g GS/s; using --rate-gsps %g", path, stated_hz / 1e9, rate_gsps)
-    return rate_hz
+    rate_hz = None if rate_gsps is None else checked_rate_hz(rate_gsps)
+    try:
+        stated_hz = _stated_rate_hz(contents, times)
+    except InputError as error:
+        if rate_hz is None:
+            raise
+        if isinstance(error, _UnevenTimesError):
+            warn("its times are not evenly spaced, but its samples were read as if they were")
+        stated_hz = rate_hz
+    if rate_hz and not math.isclose(stated_hz, rate_hz, rel_tol=AGREEMENT):
+        warn(f"it says {stated_hz / 1e9:g} GS/s, but was read at {rate_gsps:g} GS/s as asked")
+    check_starts(starts_s(contents), rate_hz or stated_hz, warn)
+    return rate_hz or stated_hz
 
 
-def _stated_rate_hz(contents: FileContents, roles: Sequence[str]) -> float:
-    claims = dict(_saved_rates(contents.numbers))
-    names = contents.names or [""] * len(roles)
-    axes = [(contents.traces, at, names[at]) for at, role in enumerate(roles) if role == TIME]
-    if contents.times is not None:
-        axes.append((contents.times, 0, contents.times_name))
-    for traces, channel, name in axes:
-        claims[f"the time axis {name}".strip()] = _axis_rate_hz(traces, channel, name)
-    plausible = [rate_hz for rate_hz in claims.values() if _is_plausible(rate_hz)]
-    if plausible and math.isclose(min(plausible), max(plausible), rel_tol=_AGREEMENT):
+def starts_s(contents: FileContents) -> list[float]:
+    """Return the time of the first sample, as each time axis gives it, or else each setting."""
+    by_axes = [
+        float(traces.read(0, 1)[channel, 0].real) * _seconds_in(name)
+        for traces, channel, name in _axes(contents, time_channels(contents))
+        if traces.count > 1 and np.diff(traces.read(0, 2)[channel].real) != 1  # not an index
+    ]
+    stated = (one for one in contents.settings if _START_NAME.fullmatch(one.key))
+    return by_axes or [value for setting in stated for value in setting.values]
+
+
+def check_starts(times_s: Sequence[float], rate_hz: float, warn: Callable[[str], None]) -> None:
+    """Refuse channels that begin at different samples, and warn of those that nearly do."""
+    apart_s = max(times_s, default=0.0) - min(times_s, default=0.0)
+    problem = f"its channels begin up to {apart_s * 1e12:.3g} ps apart"
+    if apart_s * rate_hz > 0.5:
+        raise InputError(f"{problem}, so their samples do not belong together; save them aligned")
+    if apart_s * rate_hz > _SAME_START_SAMPLES:
+        warn(f"{problem}, and were not aligned: a receiver's skew includes that")
+
+
+def _axes(contents: FileContents, times: Sequence[int]) -> list[tuple[Traces, int, str]]:
+    names = contents.names or [""] * contents.traces.channels
+    inside = [(contents.traces, at, names[at]) for at in times]
+    return inside + [(traces, 0, name) for name, traces in contents.clocks.items()]
+
+
+def _stated_rate_hz(contents: FileContents, times: Sequence[int]) -> float:
+    claims = list(_saved_rates(contents.settings, contents.traces.is_complex))
+    for traces, channel, name in _axes(contents, times):
+        unit = _TIME_UNIT.search(name.lower())
+        rate_hz = _axis_rate_hz(traces, channel, name)
+        claims.append(_Claim(f"the time axis {name}".strip(), rate_hz, bool(unit and unit["unit"])))
+    plausible = [claim.rate_hz for claim in claims if _is_plausible(claim.rate_hz)]
+    if plausible and math.isclose(min(plausible), max(plausible), rel_tol=AGREEMENT):
         return plausible[-1]  # a title rounds its numbers more than a whole axis does
-    listing = ", ".join(f"{source} gives {rate_hz:g} S/s" for source, rate_hz in claims.items())
+    listing = ", ".join(f"{claim.source} gives {claim.rate_hz:g} S/s" for claim in claims)
     if not claims:
-        problem = "it does not state its sample rate"
+        problem = "it does not state its sample rate; give it"
     elif plausible:
-        problem = f"it states different sample rates ({listing})"
+        problem = f"it states different sample rates ({listing}); give the right one"
+    elif sure := [claim.rate_hz for claim in claims if claim.has_unit]:
+        limit = "too low" if sure[0] < LOWEST_RATE_HZ else "too high"
+        problem = (
+            f"its sample rate is {limit} ({listing}); if the file is wrong, give the right one"
+        )
     else:
-        problem = f"the unit of its sample rate is unclear ({listing})"
-    raise InputError(f"{problem}; give the rate with --rate-gsps")
+        problem = f"the unit of its sample rate is unclear ({listing}); give the rate"
+    raise InputError(f"{problem} in GS/s with --rate-gsps")
 
 
-def _saved_rates(numbers: Mapping[str, float]) -> Iterator[tuple[str, float]]:
-    for name, value in numbers.items():
-        letters = re.sub(r"[\W_]", "", name.rpartition(".")[2].lower())
-        if match := _RATE_NAME.fullmatch(letters):
-            yield name, value * _MULTIPLES[match["prefix"] or ""]
-        elif (match := _INTERVAL_NAME.fullmatch(letters)) and value > 0:
-            yield name, _simplest(1 / value / _SUBMULTIPLES[match["prefix"] or ""], 1e-12)
+def _saved_rates(settings: Sequence[Setting], is_complex: bool) -> list[_Claim]:
+    rates, intervals = [], []
+    for setting, value in ((one, value) for one in settings for value in one.values):
+        if name := _RATE_NAME.fullmatch(setting.key):
+            rate_hz = value * _MULTIPLES[name["prefix"] or ""]
+            rates.append(_Claim(setting.name, _simplest(rate_hz, 1e-12), bool(name["unit"])))
+        elif (name := _INTERVAL_NAME.fullmatch(setting.key)) and value > 0:
+            rate_hz = 1 / value / _SUBMULTIPLES[name["prefix"] or ""]
+            intervals.append(_Claim(setting.name, _simplest(rate_hz, 1e-12), bool(name["unit"])))
+    # Tektronix's interval between the values of an IQ waveform counts I and Q apart.
+    doubled_hz = {2 * claim.rate_hz for claim in rates if is_complex}
+    return rates + [
+        claim
+        for claim in intervals
+        if not (claim.rate_hz in doubled_hz and claim.source.lower().endswith("sampleinterval"))
+    ]
+
+
+def _seconds_in(axis_name: str) -> float:
+    unit = _TIME_UNIT.search(axis_name.lower())
+    return _SUBMULTIPLES[(unit and unit["prefix"]) or ""]
 
 
 def _axis_rate_hz(traces: Traces, channel: int, name: str) -> float:
@@ -113,12 +179,11 @@ def _axis_rate_hz(traces: Traces, channel: int, name: str) -> float:
         step = 12 * moment / (count * (count**2 - 1.0))
         stray = max(np.abs((t - total / count) / step - index).max() for index, t in stretches())
     if not (step > 0 and stray <= _MAX_JITTER_SAMPLES):
-        raise InputError(
+        raise _UnevenTimesError(
             "its times are not evenly spaced: rows are missing or out of order, or the times have "
             "too few digits. If the samples are evenly spaced, give their rate with --rate-gsps"
         )
-    unit = _TIME_UNIT.search(name.lower())
-    step_s = float(step) * _SUBMULTIPLES[(unit and unit["prefix"]) or ""]
+    step_s = float(step) * _seconds_in(name)
     return _simplest(1 / step_s, tolerance=2 * float(stray) / count + 1e-12)
 
 

@@ -2,11 +2,12 @@
 
 import math
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -36,16 +37,38 @@ class Traces:
 
 
 @dataclass(frozen=True)
+class Setting:
+    """A named number beside the samples, such as a rate or a scale, or one for each channel."""
+
+    name: str
+    values: Sequence[float]
+    channels: Sequence[int] | None = None
+    """The stored channels that it describes, or None for all."""
+
+    @property
+    def short_name(self) -> str:
+        """Its name without the structures that it lies in."""
+        return self.name.rpartition(".")[2]
+
+    @property
+    def key(self) -> str:
+        """The letters and digits of its short name, in lower case."""
+        return re.sub(r"[\W_]", "", self.short_name.lower())
+
+
+@dataclass(frozen=True)
 class FileContents:
     """A file's traces, and what it says about them."""
 
     traces: Traces
     names: Sequence[str] | None = None
-    numbers: Mapping[str, float] = field(default_factory=dict)
-    """Named numbers beside the samples, among which the sample rate may be."""
-    times: Traces | None = None
-    """A time axis that is stored apart from the channels."""
-    times_name: str = ""
+    is_in_order: bool = False
+    """Whether the user has put the channels in order, whatever their numbers say."""
+    settings: Sequence[Setting] = ()
+    clocks: Mapping[str, Traces] = field(default_factory=dict)
+    """Time axes that are stored apart from the channels, by name."""
+    gaps: Sequence[range] = ()
+    """Samples that the file says were not recorded. The traces hold NaN there."""
     fields: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -55,8 +78,10 @@ class CaptureSource:
 
     path: Path
     variable: str | None
+    segment: int | None
     salvage: bool
     files: ExitStack
+    warn: Callable[[str], None]
 
     def open(self, path: Path) -> IO[bytes]:
         """Open a file that stays open as long as the capture does."""
@@ -75,9 +100,10 @@ class CaptureSource:
         return file
 
     def refuse_unless_salvaging(self, damage: str) -> None:
-        """Raise `InputError` about the damage, unless the user gave --salvage."""
+        """Raise `InputError` about the damage, or warn of it if the user gave --salvage."""
         if not self.salvage:
             raise InputError(f"{damage}; copy it again, or add --salvage to read what is there")
+        self.warn(f"{damage}; what is there was read")
 
 
 def size_of(file: IO[bytes]) -> int:
@@ -131,7 +157,7 @@ def binary_traces(
 
 
 def sliced_traces(array: Any) -> Traces:
-    """Open an array that can be sliced: NumPy's, or an HDF5 dataset of MATLAB's complex pairs."""
+    """Open an array that can be sliced: NumPy's, or an HDF5 dataset, perhaps of complex pairs."""
     channels, count, interleaved = orient(array.shape)
     axis = array.shape.index(count) if array.shape else None
     is_pairs = array.dtype.names is not None
@@ -145,6 +171,40 @@ def sliced_traces(array: Any) -> Traces:
         return values.reshape(-1, channels).T if interleaved else values.reshape(channels, -1)
 
     return Traces(channels, count, read, is_pairs or part.kind == "c", part.kind == "u")
+
+
+def side_by_side(parts: Sequence[Traces]) -> Traces:
+    """Return the channels of all these traces, which are equally long, as one."""
+    if len(parts) == 1:
+        return parts[0]
+    return Traces(
+        sum(part.channels for part in parts),
+        parts[0].count,
+        lambda start, stop: np.concatenate([part.read(start, stop) for part in parts]),
+        parts[0].is_complex,
+        any(part.is_unsigned for part in parts),
+    )
+
+
+def selected(traces: Traces, channels: Sequence[int]) -> Traces:
+    """Return some of the channels, in this order."""
+    rows = list(channels)
+    return replace(traces, channels=len(rows), read=lambda *span: traces.read(*span)[rows])
+
+
+def spliced(traces: Traces, spans: Mapping[int, range]) -> Traces:
+    """Return spans of the traces, each from the sample that is its key, with NaN between them."""
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        kind = complex if traces.is_complex else float
+        values = np.full((traces.channels, stop - start), np.nan, kind)
+        for place, span in spans.items():
+            if inside := span[max(start - place, 0) : max(stop - place, 0)]:
+                at = max(place - start, 0)
+                values[:, at : at + len(inside)] = traces.read(inside.start, inside.stop)
+        return values
+
+    return replace(traces, count=max(at + len(span) for at, span in spans.items()), read=read)
 
 
 def complex_of(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[np.complex128]:

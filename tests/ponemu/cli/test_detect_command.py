@@ -103,7 +103,8 @@ def test_a_bad_file_is_explained_and_costs_the_others_nothing(saved, tmp_path):
     outcome = run(*causes, good, "--json")
     *failures, last = map(json.loads, outcome.stdout.splitlines())
     assert outcome.exit_code == 2
-    assert last == {"file": str(good), "detections": []}
+    read = {"channels": ["X", "Y"], "conjugate": False, "rate_gsps": 2, "samples": 2200}
+    assert last == {"file": str(good), "read": read, "detections": [], "warnings": []}
     for failure, (path, cause) in zip(failures, causes.items(), strict=True):
         assert failure["file"] == str(path)
         assert cause in failure["error"]

@@ -1,25 +1,17 @@
 """Works out, from the first lines of a CSV file, how its table is written and where it starts."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ponemu.errors import InputError
-from ponemu.lab.captures.channels import role_of
+from ponemu.lab.captures.channels import is_ramp
+from ponemu.lab.captures.formats.csv_cells import DELIMITERS, filled, number, split
 
-_DELIMITERS = (";", "\t", "|", ",", " ")
-"""The delimiters, in order of preference. Beside the first three, a comma is a decimal comma."""
-
-_PREFIXES = {"T": 1e12, "G": 1e9, "M": 1e6, "k": 1e3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
-_SETTING = re.compile(
-    r"""(?P<name>[a-z][a-z_ ]*?(?:[(\[][^)\]]*[)\]])?) [\s:=,;|"]+
-        (?P<value>\+?\d+(?:\.\d*|,\d+)?(?:e[+-]?\d+)?) [\s,;"]*
-        (?:(?P<prefix>[TGMkunpf]) (?:hz|sa?/s|sps|s)\b)?""",
-    re.VERBOSE | re.IGNORECASE,
-)
+_HIGHEST_CHANNEL = 16
 
 
 @dataclass(frozen=True)
@@ -28,33 +20,21 @@ class CsvLayout:
 
     delimiter: str
     title_lines: int
-    """How many lines come before the first row of numbers."""
+    """How many lines come before the table's first row."""
     columns: Sequence[int]
     """Which cells of a row hold its numbers."""
+    clocks: Sequence[int]
+    """Which of those, counted from 0, hold times or an index."""
     last_format: str
     """How every number of the last column is written, if all are alike: see `format_of`."""
     is_complex: bool
-    names: Sequence[str] | None
-    numbers: dict[str, float]
-    """Settings in the title, such as `Sample Interval,5e-10`."""
+    notes_column: int | None
+    """The first cell to the right of the table that holds anything, if one does."""
 
     @property
     def width(self) -> int:
         """The number of columns in the table."""
         return len(self.columns)
-
-
-def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    """Split lines into cells. With spaces as the delimiter, a unit stays with its heading."""
-    if delimiter == " ":
-        return (re.sub(r"\s+(?=\([a-zµμ]+\)|\[)", "", line).split() for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def filled(cells: Sequence[str]) -> list[str]:
-    """Return the cells without the empty ones that pad spreadsheets. A comment has no cells."""
-    kept = [cell for cell in cells if cell and not cell.isspace()]
-    return [] if kept and kept[0].startswith(("# ", "%")) else kept
 
 
 def table_cells(cells: Sequence[str], columns: Sequence[int]) -> list[str]:
@@ -70,26 +50,12 @@ def format_of(cell: str) -> str:
     return re.sub(r"[\d+-]", "0", cell.strip().lstrip("+-0123456789"))
 
 
-def number(cell: str) -> float | complex | None:
-    """Parse a cell as a number, or return None.
-
-    It may have a decimal point or comma, and i or j for an imaginary part.
-    """
-    text = cell.replace(",", ".").replace("−", "-")
-    with suppress(ValueError):
-        return float(text)
-    if re.search(r"\d", text):  # the headings I and J would pass for the imaginary unit
-        with suppress(ValueError):
-            return complex(re.sub(r"i(?=\)?$)", "j", text.replace(" ", "")).replace("+-", "-"))
-    return None
-
-
 def find_layout(head: Sequence[str]) -> CsvLayout:
     """Work out the layout from a file's first lines.
 
     The delimiter is the one that gives the most rows of several numbers, all of one width.
     """
-    tables = {mark: [next(split([line], mark), []) for line in head] for mark in _DELIMITERS}
+    tables = {mark: [split(line, mark) for line in head] for mark in DELIMITERS}
     widths = {mark: _commonest_width(rows) for mark, rows in tables.items()}
     delimiter = max(widths, key=lambda mark: (widths[mark][0] > 1, widths[mark][1]))
     rows, (width, _) = tables[delimiter], widths[delimiter]
@@ -103,31 +69,42 @@ def find_layout(head: Sequence[str]) -> CsvLayout:
         for row in rows
     ]
     start = next(index for index, cells in enumerate(table) if _starts_table(cells, width))
-    values = (number(cell) for cells in table[start:] for cell in cells)
-    formats = {format_of(cells[-1]) for cells in table[start:-1] if cells}
+    if _numbers_channels(table[start], table[start + 1 :]):
+        start = next(at for at in range(start + 1, len(table)) if _starts_table(table[at], width))
+    full = [[number(cell) for cell in cells] for cells in table[start:] if len(cells) == width]
+    values = np.array([row for row in full if None not in row], complex).reshape(-1, width).T
+    clocks = [index for index, column in enumerate(values) if is_ramp(column)]
+    formats = {format_of(cells[-1]) for cells in table[start:-1] if cells and cells[-1].strip()}
+    notes = (
+        at for row in rows[start:] for at in range(columns[-1] + 1, len(row)) if row[at].strip()
+    )
     return CsvLayout(
         delimiter,
-        title_lines=start,
+        title_lines=_first_row(rows, table, start, columns, clocks),
         columns=columns,
+        clocks=clocks,
         last_format=formats.pop() if len(formats) == 1 else "",
-        is_complex=any(isinstance(value, complex) for value in values),
-        names=_column_names(head[:start], delimiter, columns),
-        numbers=dict(_settings(head[:start], delimiter)),
+        is_complex=any(isinstance(value, complex) for row in full for value in row),
+        notes_column=next(notes, None),
     )
 
 
 def _commonest_width(rows: Sequence[Sequence[str]]) -> tuple[int, int]:
-    """Return the commonest width among the rows of numbers, and how many rows have it."""
+    """Return the commonest width among the rows of numbers, and how many rows have it.
+
+    Rows of one number, which may be times without values, count only if there are few others.
+    """
     widths = Counter(filter(None, map(_numeric_width, rows)))
+    if widths.total() - widths[1] >= 32:
+        del widths[1]
     return max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
 
 
 def _numeric_width(row: Sequence[str]) -> int:
     """How many numbers the row starts with, if nothing but notes follows them."""
-    cells = filled(row)
-    is_number = [number(cell) is not None for cell in cells]
+    is_number = [number(cell) is not None for cell in filled(row)]
     width = sum(is_number)
-    return width if all(is_number[:width]) and not _counts_columns(cells) else 0
+    return width if all(is_number[:width]) else 0
 
 
 def _starts_table(cells: Sequence[str], width: int) -> bool:
@@ -135,39 +112,59 @@ def _starts_table(cells: Sequence[str], width: int) -> bool:
 
     A damaged row can, since skipping it as a title would shift every delay.
     """
-    if not cells or number(cells[0]) is None or _counts_columns(cells):
+    if not cells or number(cells[0]) is None:
         return False
     numeric = sum(number(cell) is not None for cell in cells)
     return len(cells) <= width and numeric > width / 2
 
 
-def _counts_columns(cells: Sequence[str]) -> bool:
-    """Return whether a row is the heading 0,1,2,3 that pandas gives to unnamed columns."""
-    return len(cells) > 1 and all(cell == str(index) for index, cell in enumerate(cells))
+def _numbers_channels(cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Return whether a row is a heading such as 1,2,3,4, or pandas' 0,1,2,3.
+
+    Above converter counts, only a heading that counts up from 0 or 1 can be told from a sample.
+    """
+    if not any(_starts_table(row, len(cells)) for row in below):
+        return False
+    numbers = [int(cell) for cell in cells if re.fullmatch(r"\s*[0-9]{1,2}\s*", cell)]
+    if len(set(numbers)) < max(len(cells), 2) or max(numbers) > _HIGHEST_CHANNEL:
+        return False
+    are_counts = all(re.fullmatch(r"\s*[+-]?\d*\s*", cell) for row in below for cell in row)
+    first = min(numbers[0], 1)
+    return not are_counts or numbers == list(range(first, first + len(cells)))
 
 
-def _column_names(title: Sequence[str], delimiter: str, columns: Sequence[int]) -> list[str] | None:
-    """The headings above the columns, with any row of units below them."""
-    headings = []
-    for line in title:
-        splits = (next(split([line.lstrip("#% ")], mark), []) for mark in (delimiter, ",", " "))
-        if cells := next((cells for cells in splits if len(cells) > columns[-1]), None):
-            headings.append([cells[column].strip() for column in columns])
-    if not headings:
-        return None
-    known = [sum(role_of(name) is not None for name in names) for names in headings]
-    best = max(reversed(range(len(headings))), key=known.__getitem__)
-    if best + 1 == len(headings):
-        return headings[best]
-    return [
-        f"{name} ({unit.strip('()[]')})" if unit and "(" not in name else name
-        for name, unit in zip(headings[best], headings[best + 1], strict=True)
-    ]
+def _first_row(
+    rows: Sequence[Sequence[str]],
+    table: Sequence[Sequence[str]],
+    start: int,
+    columns: Sequence[int],
+    clocks: Sequence[int],
+) -> int:
+    """Return the table's first row, which rows with few values or none may put before `start`."""
+    if clocks:
+        times = [_time(cells, clocks[0]) for cells in table]
+        later = [time for time in times[start:] if not np.isnan(time)]
+        step = (later[-1] - later[0]) / (len(later) - 1)
+        while start and 0 <= times[start] - times[start - 1] < 3 * step:
+            start -= 1
+        return start
+    first = start
+    while first and _is_sparse(rows[first - 1], columns):
+        first -= 1
+    # Empty rows below a title only set the table apart, but below headings they may be samples.
+    has_headings = first and len(filled(table[first - 1])) == len(columns)
+    return first if has_headings else next((at for at in range(first, start) if table[at]), start)
 
 
-def _settings(title: Sequence[str], delimiter: str) -> Iterator[tuple[str, float]]:
-    for line in title:
-        for match in _SETTING.finditer(line.replace(",", ";") if delimiter == "," else line):
-            prefix = match["prefix"] or ""
-            factor = _PREFIXES.get(prefix) or _PREFIXES.get(prefix.swapcase(), 1.0)
-            yield match["name"].strip(), float(match["value"].replace(",", ".")) * factor
+def _time(cells: Sequence[str], clock: int) -> float:
+    """Return a row's time, or NaN unless it has one and holds no text."""
+    values = [number(cell) for cell in cells]
+    has_text = any(number(cell) is None for cell in filled(cells))
+    time = values[clock] if clock < len(values) and not has_text else None
+    return np.nan if time is None else time.real
+
+
+def _is_sparse(cells: Sequence[str], columns: Sequence[int]) -> bool:
+    """Whether a row spans the table, with nothing but numbers in under half of its cells."""
+    numbers = [number(cell) for cell in filled(cells)]
+    return len(cells) > columns[-1] > 0 and None not in numbers and 2 * len(numbers) <= len(columns)

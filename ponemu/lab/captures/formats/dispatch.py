@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ponemu.errors import InputError
-from ponemu.lab.captures.formats import csv_files, matlab, numpy_files, sigmf_files
+from ponemu.lab.captures.formats import csv_files, hdf5, matlab, numpy_files, sigmf_files
 from ponemu.lab.captures.stored import CaptureSource, FileContents
 
 _READERS: dict[tuple[str, ...], Callable[[CaptureSource], FileContents]] = {
@@ -11,6 +11,7 @@ _READERS: dict[tuple[str, ...], Callable[[CaptureSource], FileContents]] = {
     (".sigmf", ".sigmf.gz", ".sigmf.xz"): sigmf_files.read_tar,
     (".sigmf.zip",): sigmf_files.read_zip,
     (".mat",): matlab.read_mat,
+    (".h5", ".hdf5", ".hdf"): hdf5.read_hdf5,
     (".npy",): numpy_files.read_npy,
     (".npz",): numpy_files.read_npz,
     (".csv", ".tsv", ".txt", ".csv.gz"): csv_files.read_csv,
@@ -28,6 +29,18 @@ def read_contents(source: CaptureSource) -> FileContents:
         raise InputError("the file is empty")
     for endings, read in _READERS.items():
         if path.name.lower().endswith(endings):
+            _warn_of_idle_options(source, read)
             return read(source)
     known = ", ".join(ending for endings in _READERS for ending in endings)
     raise InputError(f"its format is unknown; a capture's name ends in {known}")
+
+
+def _warn_of_idle_options(source: CaptureSource, read: object) -> None:
+    if source.variable and read in (
+        sigmf_files.read_pair,
+        numpy_files.read_npy,
+        csv_files.read_csv,
+    ):
+        source.warn(f"it has no named arrays, so the variable {source.variable} was not looked for")
+    if source.segment and ".sigmf" not in source.path.name.lower():
+        raise InputError("only SigMF has segments to choose from")

@@ -1,4 +1,4 @@
-"""MATLAB's .mat: v4, v5 to v7, and v7.3 (HDF5). Fields of structures are named `scope.data`.
+"""MATLAB's .mat: v4, v5 to v7, and v7.3 (HDF5). Names are as MATLAB's: `scope(2).data{1}`.
 
 SciPy can only load a v5 variable whole, so the few element types that hold numbers are walked here.
 """
@@ -16,7 +16,8 @@ import scipy.io
 
 from ponemu.errors import InputError
 from ponemu.lab.captures import stored
-from ponemu.lab.captures.formats.variables import Variable, choose_variables
+from ponemu.lab.captures.formats.hdf5 import read_hdf5
+from ponemu.lab.captures.formats.variables import Variable, choose_variables, unreadable
 from ponemu.lab.captures.stored import CaptureSource, FileContents, Traces
 
 _HEADER_BYTES = 128
@@ -24,7 +25,18 @@ _INFLATE_BYTES = 1 << 14  # deflate expands at most a thousandfold
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBER_TYPES |= {12: "i8", 13: "u8"}
-_STRUCT_CLASS, _NUMERIC_CLASSES, _UNSIGNED_CLASSES = 2, range(6, 16), (9, 11, 13, 15)
+_CELL_CLASS, _STRUCT_CLASS, _NUMERIC_CLASSES, _UNSIGNED_CLASSES = (
+    1,
+    2,
+    range(6, 16),
+    (9, 11, 13, 15),
+)
+_OPAQUE_CLASS = 17
+_OTHER_CLASSES = {
+    3: "a MATLAB object",
+    5: "a sparse matrix",
+    _OPAQUE_CLASS: "a MATLAB table or object",
+}
 
 
 def read_mat(source: CaptureSource) -> FileContents:
@@ -32,30 +44,16 @@ def read_mat(source: CaptureSource) -> FileContents:
     file = source.open(source.path)
     header = file.read(_HEADER_BYTES)
     if h5py.is_hdf5(source.path):
-        variables = _hdf5_variables(source.files.enter_context(h5py.File(source.path, "r")))
-    elif header[-2:] in (b"IM", b"MI") and not header.startswith(b"MATLAB 7.3"):
+        return read_hdf5(source)
+    if header.startswith((b"# Created by Octave", b"# name:", b"Octave-1-", b"\x1f\x8b")):
+        raise InputError("it is in Octave's own format, not MATLAB's; write it with save('-v7', …)")
+    if header[-2:] in (b"IM", b"MI") and not header.startswith(b"MATLAB 7.3"):
         byte_order = "<" if header[-2:] == b"IM" else ">"
         body = _Element(file, byte_order, 0, _HEADER_BYTES, stored.size_of(file) - _HEADER_BYTES)
         variables = dict(_v5_variables(source, body))
     else:
         variables = _v4_variables(file)
-    return choose_variables(variables, source.variable)
-
-
-def _hdf5_variables(root: Any) -> dict[str, Variable]:
-    variables = {}
-
-    def visit(path: str, node: Any) -> None:
-        if path.startswith("#") or not isinstance(node, h5py.Dataset) or node.shape is None:
-            return  # MATLAB keeps the contents of cells under #refs#
-        is_numeric = node.dtype.kind in "iufc" or node.dtype.names == ("real", "imag")
-        is_text = node.attrs.get("MATLAB_class") in (b"char", b"logical", "char", "logical")
-        if is_numeric and not is_text and "MATLAB_empty" not in node.attrs:
-            name = path.replace("/", ".")
-            variables[name] = Variable(node.shape[::-1], partial(stored.sliced_traces, node))
-
-    root.visititems(visit)
-    return variables
+    return choose_variables(source, variables)
 
 
 def _v4_variables(file: Any) -> dict[str, Variable]:
@@ -132,16 +130,28 @@ def _matrix_variables(matrix: _Element, name: str = "") -> Iterator[tuple[str, V
         return
     flags, dimensions, stored_name, *content = parts
     array_class = flags.integers()[0] & 0xFF
+    if array_class == _OPAQUE_CLASS:  # such an object has no dimensions, so its name comes sooner
+        stored_name = dimensions
     name = name or stored_name.content().decode("latin-1")
     if array_class in _NUMERIC_CLASSES and name:  # MATLAB's own bookkeeping has no name
         shape = tuple(dimensions.integers())
         is_unsigned = array_class in _UNSIGNED_CLASSES
         yield name, Variable(shape, partial(_v5_traces, content, shape, is_unsigned))
-    elif array_class == _STRUCT_CLASS and set(dimensions.integers()) == {1}:
+    elif array_class == _CELL_CLASS:
+        for number, cell in enumerate(content, 1):
+            yield from _matrix_variables(cell, f"{name}{{{number}}}")
+    elif array_class == _STRUCT_CLASS:
         width, labels = content[0].integers()[0], content[1].content().decode("latin-1")
-        for index, member in enumerate(content[2:]):
-            label = labels[index * width : (index + 1) * width].partition("\0")[0]
-            yield from _matrix_variables(member, f"{name}.{label}")
+        fields = [
+            labels[at : at + width].partition("\0")[0] for at in range(0, len(labels), width or 1)
+        ]
+        members = content[2:] if fields else []
+        for index, member in enumerate(members):
+            element, field = divmod(index, len(fields))
+            place = f"({element + 1})" if len(members) > len(fields) else ""
+            yield from _matrix_variables(member, f"{name}{place}.{fields[field]}")
+    elif array_class in _OTHER_CLASSES:
+        yield name, unreadable(_OTHER_CLASSES[array_class])
 
 
 def _v5_traces(parts: list[_Element], shape: tuple[int, ...], is_unsigned: bool) -> Traces:

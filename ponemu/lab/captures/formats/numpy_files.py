@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 
 from ponemu.errors import InputError
 from ponemu.lab.captures import stored
-from ponemu.lab.captures.formats.variables import Variable, choose_variables
+from ponemu.lab.captures.formats.variables import Variable, choose_variables, unreadable
 from ponemu.lab.captures.stored import CaptureSource, FileContents, Traces
 
 _PICKLED = "pickled Python objects, which are never loaded; save a plain numeric array"
@@ -40,7 +40,7 @@ def read_npz(source: CaptureSource) -> FileContents:
     def open_member(member: str) -> Traces:
         return _traces(source, source.unpacked(archive.open(member)))
 
-    variables, pickled = {}, []
+    variables = {}
     for member in archive.namelist():
         if member.endswith(".npy"):
             with archive.open(member) as file:
@@ -49,10 +49,10 @@ def read_npz(source: CaptureSource) -> FileContents:
             if header.is_numeric:
                 variables[name] = Variable(header.shape, partial(open_member, member))
             elif header.dtype.hasobject:
-                pickled.append(name)
-    if pickled and (source.variable in pickled or all(v.size == 1 for v in variables.values())):
-        raise InputError(f"{', '.join(pickled)} holds {_PICKLED}")
-    return choose_variables(variables, source.variable)
+                variables[name] = unreadable("pickled Python objects, which are never loaded")
+            elif header.dtype.names:
+                variables[name] = unreadable("a table of records")
+    return choose_variables(source, variables)
 
 
 def _header(file: IO[bytes]) -> _Header:

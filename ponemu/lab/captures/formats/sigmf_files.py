@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import shlex
 import tarfile
 import zipfile
 from collections.abc import Callable, Collection
@@ -14,9 +15,10 @@ from numpy.typing import NDArray
 from pydantic import AliasGenerator, BaseModel, ConfigDict, Field, ValidationError
 
 from ponemu.errors import InputError
-from ponemu.lab.captures import stored
+from ponemu.lab.captures import headings, stored
 from ponemu.lab.captures.formats.encoding import decode
-from ponemu.lab.captures.stored import CaptureSource, FileContents, Traces
+from ponemu.lab.captures.formats.sigmf_segments import Segment, by_segments
+from ponemu.lab.captures.stored import CaptureSource, FileContents, Setting, Traces
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 
@@ -42,6 +44,8 @@ class _Segment(_Core):
     sample_start: _Count = 0
     sample_count: _Count = 0
     header_bytes: _Count = 0
+    global_index: _Count | None = None
+    frequency: float | None = None
 
 
 class _Metadata(BaseModel):
@@ -93,20 +97,55 @@ def _sibling(path: Path, name: str) -> Path:
 def _read_archive(
     source: CaptureSource, members: Collection[str], open_member: Callable[[str], IO[bytes]]
 ) -> FileContents:
-    by_name = {PurePosixPath(member).name: member for member in members}
     # macOS adds a "._" companion of every file to its archives.
-    bases = [n.removesuffix(META) for n in by_name if n.endswith(META) and not n.startswith("._")]
-    if not bases:
+    files = {PurePosixPath(member): member for member in members if "/._" not in f"/{member}"}
+    metas = [path for path in files if path.name.endswith(META)]
+    if not metas:
         raise InputError(f"the archive holds no {META} file, or is truncated")
-    if len(bases) > 1 and source.variable not in bases:
-        raise InputError(f"it holds several recordings: {', '.join(bases)}. Choose with --variable")
+    stems = [path.stem for path in metas]
+    recordings = {
+        path.stem if stems.count(path.stem) == 1 else str(path.with_suffix("")): path
+        for path in metas
+    }
 
-    def open_by_name(name: str) -> IO[bytes]:
-        if name not in by_name:
-            raise InputError(f"the archive lacks {name}, or is truncated")
-        return open_member(by_name[name])
+    def read(meta: PurePosixPath) -> FileContents:
+        def open_by_name(name: str) -> IO[bytes]:
+            if meta.with_name(name) not in files:
+                raise InputError(f"the archive lacks {name}, or is truncated")
+            return open_member(files[meta.with_name(name)])
 
-    return _read(source, source.variable if source.variable in bases else bases[0], open_by_name)
+        return _read(source, meta.stem, open_by_name)
+
+    names = _chosen_recordings(list(recordings), source.variable)
+    return _side_by_side(names, [read(recordings[name]) for name in names])
+
+
+def _chosen_recordings(names: list[str], wanted: str | None) -> list[str]:
+    if wanted is None and len(names) == 1:
+        return names
+    chosen = [wanted] if wanted in names else [name.strip() for name in (wanted or "").split(",")]
+    if set(chosen) <= set(names):
+        return chosen
+    is_one_capture = headings.is_complete(headings.stated_roles(names))
+    example = shlex.quote(",".join(names) if is_one_capture else names[0])
+    problem = "it holds several recordings" if wanted is None else f"{wanted!r} is not among"
+    raise InputError(
+        f"{problem}: {', '.join(names)}. Name one, or several channels, as in --variable {example}"
+    )
+
+
+def _side_by_side(names: list[str], parts: list[FileContents]) -> FileContents:
+    if len({(part.traces.count, part.traces.is_complex) for part in parts}) > 1:
+        raise InputError(f"{', '.join(names)} differ in length, or are not all real or all complex")
+    traces = stored.side_by_side([part.traces for part in parts])
+    return FileContents(
+        traces,
+        names=names if 1 < len(names) == traces.channels else None,
+        is_in_order=True,
+        settings=[setting for part in parts for setting in part.settings],
+        gaps=[gap for part in parts for gap in part.gaps],
+        fields=parts[0].fields,
+    )
 
 
 def _read(
@@ -124,8 +163,14 @@ def _read(
         )
     if overall.sha512 and _sha512(file) != overall.sha512.lower():
         source.refuse_unless_salvaging("it is truncated or altered: core:sha512 does not match")
-    rate = {} if overall.sample_rate is None else {"sample_rate": overall.sample_rate}
-    return FileContents(traces, numbers=rate, fields=overall.model_dump(by_alias=True))
+    captures = [
+        Segment(part.sample_start - overall.offset, part.global_index, part.frequency)
+        for part in metadata.captures
+    ]
+    traces, gaps = by_segments(source, traces, captures)
+    rate_hz = overall.sample_rate
+    rates = [] if rate_hz is None else [Setting("sample_rate_hz", (rate_hz,))]
+    return FileContents(traces, settings=rates, gaps=gaps, fields=overall.model_dump(by_alias=True))
 
 
 def _parse(content: bytes) -> _Metadata:
