@@ -10,8 +10,10 @@ from optic.dsp import carrierRecovery, core, equalization
 from optic.models import channels, devices
 from optic.utils import parameters
 
+from benchmarks.peer_set_ups import PeerSetUp
 from phy.fibre import DISPERSION_PS_PER_NM_KM, LOSS_DB_PER_KM
 from phy.modem import Modulation
+from phy.modem.burst.framing import PREAMBLE_SYMBOLS, ROW
 from phy.modem.pulse import ROLL_OFF
 from ponemu.experiments.studies.modem.bench import Uplink
 
@@ -40,7 +42,7 @@ class PeerLink:
 
     def send(self, bits: Any, seed: int) -> Any:
         link, rate_hz = self._link, self._rate_hz
-        shaped = core.firFilter(self._pulse, core.upsample(self._symbols(bits), 2))
+        shaped = core.firFilter(self._pulse, core.upsample(self.symbols(bits), 2))
         field = channels.linearFiberChannel(
             0.02 * core.pnorm(shaped), settings(alpha=LOSS_DB_PER_KM, **self._fibre)
         )
@@ -58,46 +60,62 @@ class PeerLink:
         optics, diodes = settings(Fs=rate_hz, polRotation=0.5), settings(Fs=rate_hz, ideal=True)
         return devices.pdmCoherentReceiver(field, devices.basicLaserModel(laser), optics, diodes)
 
-    def receive(self, capture: Any, domain: str, recovery: str) -> Any:
+    def receive(self, capture: Any, set_up: PeerSetUp, sent: Any) -> Any:
+        """Of `sent`, an aided set-up reads the preamble and the pilots, and a blind one none."""
         count = len(capture) // 2
+        pilots = np.r_[:PREAMBLE_SYMBOLS, PREAMBLE_SYMBOLS:count:ROW]
+        known = np.zeros_like(sent)
+        if set_up.is_aided:
+            known[pilots] = sent[pilots]
         dispersion = settings(Rs=self._baud_hz, NfilterCoeffs=65, Nfft=4096, **self._fibre)
-        matched = core.pnorm(equalization.edc(core.firFilter(self._pulse, capture), dispersion))
+        signal = core.pnorm(equalization.edc(core.firFilter(self._pulse, capture), dispersion))
+        signal = np.roll(signal, -1, axis=0)  # it is told the timing: its filters delay by a sample
+        if set_up.needs_carrier_first:
+            offset_hz = np.mean(carrierRecovery.fourthPowerFOE(signal[::2], self._baud_hz, 4)[1])
+            turns = offset_hz / self._rate_hz * np.arange(2 * count)
+            signal *= np.exp(-2j * np.pi * turns)[:, None]
         equaliser = settings(
-            domain=domain,
-            alg=["cma", "cma" if self._order == 4 else "rde"],
-            mu=[2e-3, 3e-4],
-            L=[count // 8, count - count // 8],
-            nTaps=15,
+            domain=set_up.domain,
+            alg=list(set_up.algorithms),
+            mu=list(set_up.steps),
+            L=set_up.stage_lengths(count),
+            numIter=set_up.passes,
+            nTaps=set_up.taps,
             SpS=2,
             M=self._order,
             constType="qam",
             prgsBar=False,
         )
-        symbols = equalization.mimoAdaptEqualizer(matched, equaliser)
-        symbols = core.pnorm(carrierRecovery.fourthPowerFOE(symbols, self._baud_hz, 4)[0])
+        symbols = equalization.mimoAdaptEqualizer(signal, equaliser, known)
         phase = settings(
-            alg=recovery, M=self._order, N=65, B=32, Ts=1 / self._baud_hz, runFOE=False
+            alg=set_up.recovery,
+            M=self._order,
+            N=set_up.window,
+            B=set_up.test_phases,
+            Kv=set_up.loop_gain,
+            Ts=1 / self._baud_hz,
+            pilotInd=pilots,
+            runFOE=not set_up.needs_carrier_first,
         )
-        return carrierRecovery.cpr(symbols, phase)
+        return carrierRecovery.cpr(symbols, phase, known)
 
     def decide(self, symbols: Any) -> Any:
         return np.array([demodulateGray(self._rms * one, self._order, "qam") for one in symbols.T])
 
-    def ber(self, symbols: Any, bits: Any) -> float:
+    def ber(self, symbols: Any, sent: Any) -> float:
         """In its favour: once converged, and with the true order, delay, quadrant and gain."""
         settled = slice(len(symbols) // 4, len(symbols) - 256)
-        sent = self._symbols(bits)[settled]
         candidates = [
             np.roll(symbols[:, output], lag)[settled]
             for output, lag in itertools.product(range(2), range(-4, 5))
         ]
         aligned = []
-        for wanted in sent.T:
+        for wanted in sent[settled].T:
             gains = np.array(candidates) @ wanted.conj() / np.vdot(wanted, wanted)
             best = int(np.abs(gains).argmax())
             quadrant = 1j ** round(np.angle(gains[best]) / (np.pi / 2))
             aligned.append(candidates[best] / (quadrant * abs(gains[best])))
-        return float(np.mean(self.decide(np.transpose(aligned)) != self.decide(sent)))
+        return float(np.mean(self.decide(np.transpose(aligned)) != self.decide(sent[settled])))
 
-    def _symbols(self, bits: Any) -> Any:
+    def symbols(self, bits: Any) -> Any:
         return np.stack([modulateGray(row, self._order, "qam") for row in bits], 1) / self._rms
