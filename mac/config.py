@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from phy.plain import make_fields_plain
+
 DEFAULT_PLOAM_KEY = "55" * 16
 MAX_PACKET_BYTES = 9600
 
@@ -22,3 +24,6 @@ class NodeConfig:
     ploam_key: str = DEFAULT_PLOAM_KEY
     """The key of the message integrity check, as 32 hexadecimal digits."""
     iq_estimator: Literal["least_squares", "godard"] = "least_squares"
+
+    def __post_init__(self) -> None:
+        make_fields_plain(self, *vars(self))

@@ -130,7 +130,7 @@ def _check_tag(tag: str) -> None:
 
 def _check_time(name: str, time_ps: int, now_ps: int) -> None:
     _check_whole(f"the time of {name}", time_ps)
-    if time_ps < now_ps:
+    if int(time_ps) < now_ps:
         raise ActionError(f"{name} lies {now_ps - int(time_ps):,} ps in the past")
     if time_ps > MAX_TIME_PS:
         raise ActionError(f"{name} lies beyond the clock's end, {MAX_TIME_PS:,} ps")

@@ -191,9 +191,9 @@ class NodePort:
     def tune(self, tune: Tune) -> None:
         """Tune the transmit laser, the local oscillator, or both."""
         if tune.laser_hz is not None:
-            self.laser = self.laser.tuned(tune.laser_hz)
+            self.laser = self.laser.tuned(float(tune.laser_hz))
         if tune.oscillator_hz is not None:
-            self.lo = self.lo.tuned(tune.oscillator_hz)
+            self.lo = self.lo.tuned(float(tune.oscillator_hz))
 
     def set_timer(self, wake: WakeAt) -> None:
         """Schedule a timer, in place of any with the same tag."""
@@ -235,12 +235,13 @@ class NodePort:
             self._plan_trigger(tag, now_ps)
 
     def _signal_detect(self, trigger: Trigger, request: CaptureRequest) -> SignalDetect:
-        noise_mw = self.receiver.noise_density_mw_per_hz * trigger.bandwidth_hz
+        bandwidth_hz = float(trigger.bandwidth_hz)
+        noise_mw = self.receiver.noise_density_mw_per_hz * bandwidth_hz
         until_ps = NEVER_PS if trigger.until_ps is None else int(trigger.until_ps) - self.epoch_ps
         return SignalDetect(
             centre_hz=self.lo.frequency_hz(request.start_ps) + request.bands[0].centre_hz,
-            bandwidth_hz=trigger.bandwidth_hz,
-            threshold_mw=noise_mw * from_db(trigger.threshold_db),
+            bandwidth_hz=bandwidth_hz,
+            threshold_mw=noise_mw * from_db(float(trigger.threshold_db)),
             armed_ps=request.start_ps,
             until_ps=until_ps,
             lead_ps=PRE_TRIGGER_PS

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from phy.plain import make_fields_plain
 from phy.units import SECOND
 
 Samples: TypeAlias = NDArray[np.complex64]
@@ -28,6 +29,10 @@ class Block:
     rate_hz: float
     centre_hz: float
     samples: Samples
+
+    def __post_init__(self) -> None:
+        if not (type(self.start_ps) is int and type(self.rate_hz) is type(self.centre_hz) is float):
+            make_fields_plain(self, "start_ps", "rate_hz", "centre_hz")
 
     @property
     def duration_ps(self) -> int:

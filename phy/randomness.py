@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.dsp import phasor
+from phy.plain import plain
 
 
 def derive_seed(seed: int, *keys: str | int) -> int:
     """Return a 63-bit seed that depends on `seed` and `keys` alone, and does not reveal them."""
-    digest = hashlib.blake2b(repr((seed, *keys)).encode(), digest_size=8).digest()
+    digest = hashlib.blake2b(repr(tuple(plain((seed, *keys)))).encode(), digest_size=8).digest()
     return int.from_bytes(digest) >> 1
 
 

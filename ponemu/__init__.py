@@ -45,4 +45,6 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _MODULES:
             raise AttributeError(f"module 'ponemu' has no attribute {name!r}")
+        if _MODULES[name] != "ponemu.errors":
+            import_module("ponemu.shadowing").check_for_shadowing()
         return getattr(import_module(_MODULES[name]), name)

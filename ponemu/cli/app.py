@@ -12,8 +12,11 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from ponemu.blas import ONE_THREAD_ENVIRONMENT
 from ponemu.cli import commands
 from ponemu.cli.failures import explain
+from ponemu.errors import InputError
+from ponemu.shadowing import check_for_shadowing
 
 GC_ALLOCATIONS = 50_000
 
@@ -70,9 +73,7 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Set up the process, and run the `ponemu` command."""
-    # The arrays are small and the processes many: a BLAS thread pool would only get in the way.
-    for library in ("OMP", "OPENBLAS", "MKL"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    os.environ.update(ONE_THREAD_ENVIRONMENT | os.environ)
     # Start-up makes many objects and little garbage, and no plugin concerns our own models.
     gc.set_threshold(GC_ALLOCATIONS)
     atexit.register(gc.freeze)
@@ -80,4 +81,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name that a terminal cannot show is no error
             stream.reconfigure(errors="backslashreplace")
+    try:
+        check_for_shadowing()
+    except InputError as error:
+        sys.exit(explain(error))
     build_app()(prog_name="ponemu")

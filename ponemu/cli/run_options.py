@@ -97,7 +97,7 @@ def scenario_from(
         overrides.pop(key, None)  # the last word on a key also comes last
         overrides[key] = value
     with warnings.catch_warnings(record=True) as caught:
-        scenario = load_scenario(source, overrides, seed=seed)
+        scenario = load_scenario(source, overrides, seed=seed, as_flags=True)
     for text in records or []:
         scenario = validate(scenario.extended("record", parse_recording(text)), f"--record {text}")
     for warning in (*(one.message for one in caught), *warnings_about(scenario)):

@@ -4,10 +4,12 @@ import math
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -18,6 +20,9 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 """The Okabe-Ito palette, which colour-blind readers can tell apart."""
 
 PANEL_INCHES = (5.0, 3.7)
+
+_FONTS = ("DejaVu Sans", "Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC")
+"""matplotlib brings the first. The others, where installed, add East Asian scripts."""
 
 _STYLE: dict[Any, Any] = {
     "axes.formatter.min_exponent": 3,  # 0.04 on a log axis, not 4 × 10⁻²
@@ -36,7 +41,7 @@ _STYLE: dict[Any, Any] = {
 @contextmanager
 def saved_figure(path: Path, title: str) -> Iterator[Figure]:
     """Give an empty figure in the house style, and write it to `path` at the end."""
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE | {"font.family": _installed_fonts()}):
         figure = Figure(layout="constrained")
         yield figure
         figure.suptitle(textwrap.fill(literal(title), round(11 * figure.get_figwidth())))
@@ -52,8 +57,20 @@ def panels(figure: Figure, count: int) -> list[Axes]:
 
 
 def literal(text: str) -> str:
-    """Keeps matplotlib from reading dollar signs as mathematics."""
-    return text.replace("$", r"\$")
+    """Return text that is drawn as it is: no mathematics, and a code for what no font has."""
+    drawn = (one if ord(one) in _glyphs() or one == "\n" else ascii(one)[1:-1] for one in text)
+    return "".join(drawn).replace("$", r"\$")
+
+
+def _installed_fonts() -> list[str]:
+    installed = font_manager.fontManager.get_font_names()
+    return [name for name in _FONTS if name in installed]
+
+
+@cache
+def _glyphs() -> set[int]:
+    fonts = (font_manager.get_font(font_manager.findfont(name)) for name in _installed_fonts())
+    return {code for font in fonts for code in font.get_charmap()}
 
 
 def draw_curve(

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
+from ponemu.wording import printable
+
 Cell: TypeAlias = str | float | None
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -25,7 +27,9 @@ def markdown_table(columns: Mapping[str, Sequence[str]]) -> str:
     """Format columns by heading as a table, padded so that it reads well in a terminal too."""
     padded = []
     for heading, cells in columns.items():
-        texts = [" ".join(text.split()).replace("|", r"\|") for text in (heading, *cells)]
+        texts = [
+            printable(" ".join(text.split())).replace("|", r"\|") for text in (heading, *cells)
+        ]
         width = max(3, *map(len, texts))
         texts.insert(1, "-" * width)
         padded.append([text.ljust(width) for text in texts])
@@ -33,7 +37,8 @@ def markdown_table(columns: Mapping[str, Sequence[str]]) -> str:
 
 
 def _inert(cell: Cell) -> Cell:
-    """Puts an apostrophe before text that a spreadsheet would run as a formula."""
-    if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
-        return f"'{cell}"
-    return cell
+    """Masks control characters, and puts an apostrophe before what a spreadsheet would run."""
+    if not isinstance(cell, str):
+        return cell
+    is_formula = _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
+    return ("'" if is_formula else "") + "\r".join(map(printable, cell.split("\r")))

@@ -2,6 +2,7 @@
 
 import errno
 import hmac
+import os
 import socket
 import ssl
 from collections.abc import Awaitable, Callable
@@ -13,14 +14,11 @@ import grpc
 from ponemu.errors import InputError, RunAbortedError
 from ponemu.rpc.endpoint import TOKEN_VARIABLE, Endpoint
 
-MAX_MESSAGE_BYTES = 2**29
 PING_INTERVAL_MS = 10_000
 PING_TIMEOUT_MS = 20_000
 
-_LIMITS = [
-    ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
-    ("grpc.max_send_message_length", MAX_MESSAGE_BYTES),
-]
+# The plant applies its own limit, since gRPC would end the call without telling it why.
+_LIMITS = [("grpc.max_receive_message_length", -1), ("grpc.max_send_message_length", -1)]
 _SERVER_OPTIONS = [
     *_LIMITS,
     ("grpc.so_reuseport", 0),  # or a taken port would be shared without a word
@@ -31,16 +29,22 @@ _CLIENT_OPTIONS = [
     ("grpc.enable_http_proxy", 0),
     ("grpc.enable_retries", 0),
     ("grpc.use_local_subchannel_pool", 1),
-    # A plant may be paused for ever, but one that answers no ping is gone.
+]
+# A plant may be paused for ever, but one that answers no ping is gone.
+_KEEPALIVE_OPTIONS = [
     ("grpc.keepalive_time_ms", PING_INTERVAL_MS),
     ("grpc.keepalive_timeout_ms", PING_TIMEOUT_MS),
     ("grpc.http2.ping_timeout_ms", PING_TIMEOUT_MS),
     ("grpc.http2.max_pings_without_data", 0),
 ]
 
+_users: set[int] = set()
+"""The processes that have started gRPC: this one, or one that this was forked from."""
+
 
 def new_server(token: str | None) -> grpc.aio.Server:
     """Create a server. If a token is given, every call of every service must carry it."""
+    _check_not_forked()
     guards = [_TokenInterceptor(token)] if token else []
     return grpc.aio.server(interceptors=guards, options=_SERVER_OPTIONS)
 
@@ -62,22 +66,40 @@ def bind(server: grpc.aio.Server, endpoint: Endpoint) -> Endpoint:
     raise RunAbortedError(f"cannot listen on {endpoint}: the port is taken (already in use)")
 
 
-def open_channel(endpoint: Endpoint) -> grpc.aio.Channel:
+def open_channel(endpoint: Endpoint, keepalive: bool = True) -> grpc.aio.Channel:
     """Open a channel to a plant. Give each call on it `metadata=token_metadata(endpoint)`."""
     endpoint.check_for_connecting()
+    _check_not_forked()
+    options = _CLIENT_OPTIONS + (_KEEPALIVE_OPTIONS if keepalive else [])
     if endpoint.certificate is None:
-        return grpc.aio.insecure_channel(str(endpoint), _CLIENT_OPTIONS)
+        return grpc.aio.insecure_channel(str(endpoint), options)
     try:
         ssl.create_default_context(cafile=endpoint.certificate)
     except ssl.SSLError:
         raise InputError(f"{endpoint.certificate}: holds no PEM certificate") from None
     credentials = grpc.ssl_channel_credentials(endpoint.certificate.read_bytes())
-    return grpc.aio.secure_channel(str(endpoint), credentials, _CLIENT_OPTIONS)
+    return grpc.aio.secure_channel(str(endpoint), credentials, options)
 
 
 def token_metadata(endpoint: Endpoint) -> tuple[tuple[str, str], ...]:
     """Return the call metadata that carries the endpoint's token, if it has one."""
     return (("authorization", f"Bearer {endpoint.token}"),) if endpoint.token else ()
+
+
+def why_unreachable(details: str, endpoint: Endpoint) -> str:
+    """Word gRPC's details of a connection that failed, with the likely remedy."""
+    if "refused" in details:
+        return "nothing listens there"
+    return details if endpoint.certificate else f"{details}; if it uses TLS, add --tls-ca"
+
+
+def _check_not_forked() -> None:
+    if _users - {os.getpid()}:
+        raise InputError(
+            "this process was forked from one that had used gRPC, which would hang here. Start it "
+            'with multiprocessing.get_context("spawn"), or use the transport "inprocess"'
+        )
+    _users.add(os.getpid())
 
 
 def _server_credentials(endpoint: Endpoint) -> grpc.ServerCredentials | None:

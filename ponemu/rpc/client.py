@@ -11,9 +11,10 @@ import grpc
 
 from mac.profiles import PROFILES
 from phy.node import Node
+from ponemu.blas import one_blas_thread
 from ponemu.errors import InputError, RunAbortedError
 from ponemu.rpc import codec
-from ponemu.rpc.channels import open_channel, token_metadata
+from ponemu.rpc.channels import open_channel, token_metadata, why_unreachable
 from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, Endpoint
 from ponemu.rpc.generated import node_pb2 as wire
 from ponemu.rpc.generated.node_pb2_grpc import PlantStub
@@ -33,15 +34,16 @@ async def serve_node(
     *,
     attach_timeout_s: float = ATTACH_TIMEOUT_S,
     on_notice: Callable[[str], None] = lambda _: None,
+    keepalive: bool = True,
 ) -> None:
     """Attach a node to a plant, and take its steps until the run is over.
 
     The plant may start later. Raises InputError if the plant refuses the node, and RunAbortedError
-    if the run fails.
+    if the run fails or, with `keepalive`, if the plant stops answering pings.
     """
     began_s, announced, cause = time.monotonic(), False, "no answer"
     while (waited_s := time.monotonic() - began_s) < attach_timeout_s:
-        async with open_channel(plant) as channel:
+        async with open_channel(plant, keepalive) as channel:
             call = PlantStub(channel).Attach(metadata=token_metadata(plant))
             try:
                 welcome = await asyncio.wait_for(_greet(call, name), attach_timeout_s - waited_s)
@@ -78,9 +80,7 @@ def _retry_reason(error: grpc.aio.AioRpcError, name: str, plant: Endpoint) -> st
         raise InputError(f"the plant at {plant} refused {name}: {details}") from None
     if plant.certificate and any(word in details.lower() for word in _TLS_FAILURES):
         raise InputError(f"TLS with {plant} failed: {details}") from None
-    if "refused" in details:
-        return "nothing listens there"
-    return details if plant.certificate else f"{details}; if it uses TLS, add --tls-ca"
+    return why_unreachable(details, plant)
 
 
 async def _serve_steps(call: Any, name: str, node: Node, plant: Endpoint) -> None:
@@ -88,7 +88,8 @@ async def _serve_steps(call: Any, name: str, node: Node, plant: Endpoint) -> Non
         while isinstance(message := await call.read(), wire.PlantMessage):
             try:
                 inputs = codec.unpack_inputs(message.step)
-                reply = codec.pack_reply(node.step(message.step.now_ps, inputs))
+                with one_blas_thread():
+                    reply = codec.pack_reply(node.step(message.step.now_ps, inputs))
             except Exception as error:
                 cause = f"{type(error).__name__}: {error}"
                 await _write(call, wire.NodeMessage(crash=cause))

@@ -20,6 +20,7 @@ from ponemu.scenario.names import suggestion
 
 HELLO_TIMEOUT_S = 30
 LONGEST_REASON = 1000
+MAX_MESSAGE_BYTES = 2**29
 
 StepAnswer = list[Action] | NodeFault | RunAbortedError | None
 """A node's actions, the fault that makes them unreadable, its crash, or None if it is gone."""
@@ -61,6 +62,17 @@ class PlantService(PlantServicer):
         self.expected: dict[str, NodeConfig] = {}
         self.connections: dict[str, NodeConnection] = {}
         self._on_change = on_change
+
+    def add_to(self, server: grpc.aio.Server) -> None:
+        """Add this service to a server that has yet to start."""
+        attach: Any = self.Attach
+        method = grpc.stream_stream_rpc_method_handler(
+            attach, _parse_message, wire.PlantMessage.SerializeToString
+        )
+        name = wire.DESCRIPTOR.services_by_name["Plant"].full_name
+        server.add_generic_rpc_handlers(
+            [grpc.method_handlers_generic_handler(name, {"Attach": method})]
+        )
 
     def disconnect(self, name: str, failure: str | None) -> None:
         """End a node's call, with OK unless there is a failure."""
@@ -114,8 +126,8 @@ class PlantService(PlantServicer):
                     reason = "was dropped: it sent a message that no step had asked for"
                     break
                 connection.set_answer(_unpack_answer(message, connection.name))
-        except DecodeError:
-            reason = "was dropped: it sent bytes that are not a NodeMessage"
+        except DecodeError as error:
+            reason = f"was dropped: it sent {error}"
         except (grpc.aio.BaseError, grpc.RpcError):
             pass
         self._connection_lost(connection, reason)
@@ -124,6 +136,16 @@ class PlantService(PlantServicer):
         if self.connections.get(connection.name) is connection:
             self.disconnect(connection.name, f"{connection.name} {reason}")
             self._on_change(connection.name, reason)
+
+
+def _parse_message(data: bytes) -> wire.NodeMessage:
+    if len(data) > MAX_MESSAGE_BYTES:
+        limit = f"the limit of {MAX_MESSAGE_BYTES // 2**20} MiB"
+        raise DecodeError(f"a message of {len(data):,} bytes, which is over {limit}")
+    try:
+        return wire.NodeMessage.FromString(data)
+    except DecodeError:
+        raise DecodeError("bytes that are not a NodeMessage") from None
 
 
 async def _read_hello(context: Any) -> wire.Hello:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
+from phy.plain import make_fields_plain
 from ponemu.errors import InputError
 from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, NODE_TIMEOUT_S, Endpoint
 from ponemu.scenario.names import EVERY_ONU, OLT, members, suggestion
@@ -30,6 +31,7 @@ class Hosting:
     node_timeout_s: float = NODE_TIMEOUT_S
 
     def __post_init__(self) -> None:
+        make_fields_plain(self, "attach_timeout_s", "node_timeout_s")
         if self.transport not in ("grpc", "inprocess"):
             raise InputError(f"unknown transport {self.transport!r}; choose from grpc, inprocess")
 

@@ -1,12 +1,13 @@
 """The nodes of a run, wherever each one lives: in this process, in a child, or elsewhere."""
 
+import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mac.config import NodeConfig
 from phy.node import Node
-from ponemu.errors import RunAbortedError
+from ponemu.errors import InputError, RunAbortedError
 from ponemu.rpc.nodes import standard_factory
 from ponemu.run.hosting import Hosting
 from ponemu.run.turn import Turn, TurnOutcome
@@ -30,10 +31,12 @@ class NodePool:
     ) -> None:
         self._hosting, self._remote_arguments = hosting, (folder, on_change, on_notice)
         self._local: dict[str, Node] = {}
+        self._loop: asyncio.AbstractEventLoop | None = None
         self.remote: RemoteNodes | None = None
 
     async def attach(self, configs: Mapping[str, NodeConfig], external: Sequence[str]) -> None:
         """Build, launch or wait for these nodes, and return when all can take their first step."""
+        self._loop = self._loop or asyncio.get_running_loop()
         hosting, launched, awaited = self._hosting, [], {}
         for name, config in configs.items():
             factory = hosting.factory_of(name)
@@ -44,6 +47,8 @@ class NodePool:
                 launched.append(name)
             else:
                 self._local[name] = (factory or standard_factory(name))(config)
+        if self.remote or awaited:
+            self.check_event_loop()
         if self.remote is None and (awaited or hosting.services):
             from ponemu.run.remote import RemoteNodes  # a run in one process needs no gRPC
 
@@ -51,6 +56,15 @@ class NodePool:
             await self.remote.open(awaited)
         if self.remote:
             await self.remote.attach(awaited, launched)
+
+    def check_event_loop(self) -> None:
+        """Raise InputError in a loop other than the first, where no remote node could be heard."""
+        if asyncio.get_running_loop() is not self._loop:
+            raise InputError(
+                "this network was opened on another event loop, and its nodes in other processes "
+                "are heard only there. With pytest-asyncio, give the test and the fixture the same "
+                "loop scope (asyncio_default_test_loop_scope, asyncio_default_fixture_loop_scope)"
+            )
 
     async def step(
         self,

@@ -10,18 +10,11 @@ from ponemu.errors import RunAbortedError
 from ponemu.results.folder import PROCESSES_FILE, write_json
 from ponemu.rpc.channels import bind, new_server
 from ponemu.rpc.endpoint import Endpoint
-from ponemu.rpc.generated.node_pb2_grpc import add_PlantServicer_to_server
 from ponemu.rpc.server import PlantService, StepAnswer
 from ponemu.run.hosting import Hosting
-from ponemu.run.processes.launcher import Launcher
+from ponemu.run.processes.launcher import TICK_S, Launcher
 from ponemu.run.processes.tuning import allow_many_files
 from ponemu.run.turn import Turn, TurnOutcome
-
-TICK_S = 0.1
-"""The period of the watchdog.
-
-Deadlines count these ticks and not the clock, so a run that was suspended blames no node.
-"""
 
 SHUTDOWN_GRACE_S = 2.0
 NAMES_SHOWN = 8
@@ -58,7 +51,7 @@ class RemoteNodes:
         self.endpoint = self._own_endpoint = bind(self._server, self.endpoint)
         if self._hosting.launch and (self.endpoint.certificate or not self.endpoint.is_loopback):
             self._own_endpoint = bind(self._server, Endpoint(token=self.endpoint.token))
-        add_PlantServicer_to_server(self._service, self._server)
+        self._service.add_to(self._server)
         for add_service in self._hosting.services:
             add_service(self._server)
         await self._server.start()

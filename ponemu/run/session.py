@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from odn import NodeFault
 from phy.units import MS, US
+from ponemu.blas import one_blas_thread
 from ponemu.errors import InputError, RunAbortedError
 from ponemu.results.folder import EVENTS_FILE, RESULT_FILE, SCENARIO_FILE, write_json, write_text
 from ponemu.results.model import RESULT_FORMAT, Result, Status
@@ -18,6 +19,7 @@ from ponemu.run.emulation import Emulation
 from ponemu.run.hosting import Hosting
 from ponemu.run.observer import Observer
 from ponemu.run.pool import NodePool
+from ponemu.run.processes.tuning import raise_malloc_thresholds
 from ponemu.run.turn import Turn, TurnOutcome
 from ponemu.scenario import Scenario, scenario_yaml
 from ponemu.scenario.names import OLT
@@ -56,6 +58,7 @@ class Session:
         observers: Iterable[Observer] = (),
     ) -> None:
         hosting = hosting or Hosting()
+        raise_malloc_thresholds()
         self.folder = folder
         self.is_paused = False
         self.observers = list(observers)
@@ -118,12 +121,13 @@ class Session:
         """
         stops_early = until_ps is None and self.scenario.stop_when == "all_operating"
         end_ps = round(self.scenario.duration_ms * MS) if until_ps is None else until_ps
-        while not self.is_stopped and not (stops_early and self.emulation.is_all_operating):
-            if self.is_paused and self._failure is None:
-                self._wakeup.clear()
-                await self._wakeup.wait()
-            elif not await self._take_turns(end_ps):
-                return
+        with one_blas_thread():
+            while not self.is_stopped and not (stops_early and self.emulation.is_all_operating):
+                if self.is_paused and self._failure is None:
+                    self._wakeup.clear()
+                    await self._wakeup.wait()
+                elif not await self._take_turns(end_ps):
+                    return
 
     async def advance_to(self, time_ps: int) -> None:
         """Advance emulated time to `time_ps`."""
@@ -134,9 +138,10 @@ class Session:
 
         It did not if emulated time reached `limit_ps` first, or if the session was stopped.
         """
-        while not condition():
-            if not await self._take_turns(limit_ps):
-                return False
+        with one_blas_thread():
+            while not condition():
+                if not await self._take_turns(limit_ps):
+                    return False
         return True
 
     def pause(self) -> None:
@@ -222,7 +227,8 @@ class Session:
         configs = {OLT: specs.olt_config(scenario)} if with_olt else {}
         configs |= {onu.name: specs.onu_config(scenario, onu) for onu in onus}
         external = [onu.name for onu in onus if onu.external] + [OLT] * scenario.olt.external
-        await self.pool.attach(configs, external)
+        with one_blas_thread():
+            await self.pool.attach(configs, external)
 
     def _not_before_now(self, onu: OnuSection) -> OnuSection:
         if onu.power_on_ms is None:
@@ -230,6 +236,8 @@ class Session:
         return onu.model_copy(update={"power_on_ms": max(onu.power_on_ms, self.now_ps / MS)})
 
     async def _take_turns(self, until_ps: int) -> bool:
+        if self.pool.remote:
+            self.pool.check_event_loop()
         if time.monotonic() - self._yielded_s > YIELD_INTERVAL_S:
             await asyncio.sleep(0)
             self._yielded_s = time.monotonic()
@@ -248,7 +256,8 @@ class Session:
 
     async def _step(self, turns: Sequence[Turn]) -> None:
         try:
-            await self.pool.step(turns, self._complete, self.emulation.plant.render_ahead)
+            with one_blas_thread():  # this task may outlive the call that made it
+                await self.pool.step(turns, self._complete, self.emulation.plant.render_ahead)
         except RunAbortedError as error:
             self._fail(error)
 

@@ -1,6 +1,7 @@
 """What a scenario expects of its result: checked before the run, and judged after it."""
 
 from collections.abc import Collection
+from itertools import islice
 from typing import Any, Literal, Self, get_args, get_origin
 
 from pydantic import model_validator
@@ -38,6 +39,8 @@ class Expectation(Section):
 
     def check_against(self, onu_names: Collection[str]) -> None:
         """Raise ValueError if no run with these ONUs could meet it."""
+        if self.metric.startswith("onus.*"):
+            onu_names = list(islice(onu_names, 1))  # all ONUs have the same fields
         for metric in find_metrics(self.metric, onu_names):
             if (self.min, self.max) != (None, None) and metric.kind not in NUMERIC:
                 raise ValueError(f"min and max need a number, and {metric.path} is not one")

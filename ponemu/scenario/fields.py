@@ -2,8 +2,10 @@
 
 import math
 import random
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeAlias
+from functools import cache
+from typing import Annotated, Any, TypeAlias, get_args
 
 from pydantic import (
     AfterValidator,
@@ -17,7 +19,7 @@ from pydantic import (
 )
 from pydantic_core import CoreSchema, core_schema
 
-from ponemu.scenario.names import suggestion
+from ponemu.scenario.names import Misspelt
 
 Location: TypeAlias = tuple[str | int, ...]
 
@@ -30,8 +32,8 @@ JOINERS = dict.fromkeys((0x200C, 0x200D))
 class LocatedErrors(ValueError):
     """Error messages, each by its location within the value that was being validated."""
 
-    def __init__(self, messages: dict[Location, str]) -> None:
-        super().__init__("; ".join(messages.values()))
+    def __init__(self, messages: Mapping[Location, object]) -> None:
+        super().__init__(f"mistakes at {', '.join(map(str, list(messages)[:8]))}")
         self.messages = messages
 
 
@@ -48,12 +50,25 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _suggest_keys(cls, data: Any) -> Any:
-        if isinstance(data, dict) and (unknown := [k for k in data if k not in cls.model_fields]):
-            raise LocatedErrors(
-                {(key,): f"unknown key{suggestion(str(key), cls.model_fields)}" for key in unknown}
-            )
-        return data
+    def _check_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        fields = cls.model_fields
+        if unknown := [key for key in data if key not in fields]:
+            raise LocatedErrors({(k,): Misspelt("unknown key", str(k), fields) for k in unknown})
+        return data | {key: None for key in _optional_keys(cls) if is_none(data.get(key, ""))}
+
+
+def is_none(value: Any) -> bool:
+    """Return whether a value is null, or the word that people write for it."""
+    return value is None or (isinstance(value, str) and value.lower() == "none")
+
+
+@cache
+def _optional_keys(section: type[Section]) -> list[str]:
+    """`onu` is not among them, since an ONU may be named none."""
+    fields = section.model_fields
+    return [k for k in fields if type(None) in get_args(fields[k].annotation) and k != "onu"]
 
 
 def _refuse_truth_values(value: Any) -> Any:

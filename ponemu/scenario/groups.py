@@ -13,11 +13,18 @@ VENDOR = "PEMU"
 def check_onu_count(entries: Any) -> Any:
     """Count the ONUs as written, so that too many are refused before any is built."""
     if isinstance(entries, list | tuple):
-        counts = [entry.get("count") if isinstance(entry, dict) else 1 for entry in entries]
-        total = sum(max(count, 1) if isinstance(count, int) else 1 for count in counts)
+        total = sum(map(_written_count, entries))
         if total > MAX_ONUS:
             raise ValueError(f"a count of {total} ONUs is over the limit of {MAX_ONUS}")
     return entries
+
+
+def _written_count(entry: Any) -> int:
+    """A count may be written 3, 3.0 or "3". Any other is refused later."""
+    try:
+        return max(int(float(entry["count"])), 1)
+    except (TypeError, LookupError, ValueError, OverflowError):
+        return 1
 
 
 def expand_entry(entry: Any, validate: Callable[[Any], OnuSection], seed: int) -> list[OnuSection]:

@@ -6,7 +6,7 @@ from types import UnionType
 from typing import Any, NamedTuple, Union, get_args, get_origin, get_type_hints, is_typeddict
 
 from ponemu.results.model import Measurements
-from ponemu.scenario.names import members, suggestion
+from ponemu.scenario.names import Misspelt, members
 
 
 class Metric(NamedTuple):
@@ -43,9 +43,8 @@ def _descend(at: Metric, parts: list[str], onu_names: Collection[str]) -> Iterat
     children = _children(at.kind, onu_names)
     keys, used = _matching_keys(children, parts)
     if not keys and (children or parts[0] != "*" or at.keys != ("onus",)):
-        where = at.path or "a result"
-        hint = suggestion(parts[0], [str(key) for key in children])
-        raise ValueError(f"matches nothing: {where} has no {parts[0]!r}{hint}")
+        message = f"matches nothing: {at.path or 'a result'} has no {parts[0]!r}"
+        raise ValueError(Misspelt(message, parts[0], list(map(str, children))))
     for key in keys:
         yield from _descend(Metric((*at.keys, key), children[key]), parts[used:], onu_names)
 

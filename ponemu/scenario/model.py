@@ -1,6 +1,7 @@
 """A whole scenario. Once validated it is resolved: no group, draw or derived value is left."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -14,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from phy.plain import plain
 from ponemu.scenario import nodes
 from ponemu.scenario.events import ScenarioEvent
 from ponemu.scenario.expectations import Expectation
@@ -26,14 +28,15 @@ from ponemu.scenario.fields import (
     Milliseconds,
     Name,
     Section,
+    is_none,
 )
 from ponemu.scenario.groups import check_onu_count, expand_entry, join_entries
-from ponemu.scenario.names import EVERY_ONU, OLT, members, suggestion
+from ponemu.scenario.names import EVERY_ONU, OLT, Misspelt, members, suggestion
 from ponemu.scenario.profiles import DEFAULT_PROFILE, PROFILE_RULES, apply_profile, remove_refused
 from ponemu.scenario.recording import RecordSection
 
 SCENARIO_FORMAT = 1
-MAY_BE_LEFT_EMPTY = ("description", "plant", "olt", "events", "expect", "record")
+MAY_BE_LEFT_EMPTY = ("plant", "olt", "events", "expect", "record")
 
 
 def _expand(entry: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
@@ -74,7 +77,10 @@ class Scenario(Section):
     def _apply_profile(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        data = {k: v for k, v in data.items() if v is not None or k not in MAY_BE_LEFT_EMPTY}
+        unused = {"$schema", *(key for key in MAY_BE_LEFT_EMPTY if is_none(data.get(key)))}
+        if data.get("description") is None:
+            unused.add("description")
+        data = {key: value for key, value in data.items() if key not in unused}
         if isinstance(data.get("format"), int) and data["format"] > SCENARIO_FORMAT:
             message = f"is {data['format']}, but this ponemu reads {SCENARIO_FORMAT}; upgrade it"
             raise LocatedErrors({("format",): message})
@@ -96,20 +102,20 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _check_references(self) -> Self:
         names = dict.fromkeys(onu.name for onu in self.onus)
-        errors: dict[Location, str] = {}
+        exists = cache(lambda name: bool(members(name, names)))
+        errors: dict[Location, object] = {}
         for index, event in enumerate(self.events):
-            if event.onu is not None and not members(event.onu, names):
-                hint = suggestion(event.onu, names)
-                errors["events", index, "onu"] = f"unknown ONU {event.onu!r}{hint}"
+            if (onu := event.onu) is not None and not exists(onu):
+                errors["events", index, "onu"] = Misspelt(f"unknown ONU {onu!r}", onu, names)
         for index, expectation in enumerate(self.expect):
             try:
                 expectation.check_against(names)
             except ValueError as error:
-                errors["expect", index, "metric"] = str(error)
+                errors["expect", index, "metric"] = error
+        nodes = [OLT, *names]
         for index, rule in enumerate(self.record):
-            if rule.node not in (OLT, EVERY_ONU) and not members(rule.node, names):
-                hint = suggestion(rule.node, [OLT, *names])
-                errors["record", index, "node"] = f"unknown node {rule.node!r}{hint}"
+            if (node := rule.node) not in (OLT, EVERY_ONU) and not exists(node):
+                errors["record", index, "node"] = Misspelt(f"unknown node {node!r}", node, nodes)
         if errors:
             raise LocatedErrors(errors)
         return self
@@ -124,7 +130,7 @@ class Scenario(Section):
         self, key: Literal["onus", "events", "record"], entry: Mapping[str, Any]
     ) -> dict[str, Any]:
         """Return this scenario's data with one more entry under `key`, yet to be validated."""
-        return dict(self) | {key: [*getattr(self, key), dict(entry)]}
+        return dict(self) | {key: [*getattr(self, key), plain(entry)]}
 
     def as_data(self) -> dict[str, Any]:
         """Return plain values that validate to this same scenario."""
@@ -139,6 +145,7 @@ class Scenario(Section):
 def json_schema() -> dict[str, Any]:
     """Return the JSON Schema of a scenario as users write it."""
     schema = Scenario.model_json_schema()
+    schema["properties"]["$schema"] = {"type": "string", "description": "Only editors read this."}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema} | {
         "required": ["onus"]
     }

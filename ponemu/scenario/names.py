@@ -1,8 +1,8 @@
 """The names of nodes and groups, and suggestions for names that are misspelt."""
 
 import difflib
-import re
 from collections.abc import Collection
+from dataclasses import dataclass
 
 OLT = "olt"
 PLANT = "odn"
@@ -13,15 +13,27 @@ def members(name: str, onu_names: Collection[str]) -> list[str]:
     """Return the ONU of this name, or else the group's members NAME-1, NAME-2 and so on."""
     if name in onu_names:
         return [name]
-    pattern = re.compile(re.escape(name) + r"-\d+")
-    return [onu for onu in onu_names if pattern.fullmatch(onu)]
+    prefix = f"{name}-"
+    return [onu for onu in onu_names if onu.startswith(prefix) and onu[len(prefix) :].isdecimal()]
 
 
 def suggestion(word: str, choices: Collection[str]) -> str:
     """Return a hint to end an error message: the nearest choice, or else the first few."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    for nearest in difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.5):
+    for nearest in difflib.get_close_matches(word[:200].lower(), by_lower_case, n=1, cutoff=0.5):
         return f"; did you mean {by_lower_case[nearest]!r}?"
     if not choices:
         return ""
     return f"; choose from {', '.join(list(choices)[:20])}{', …' if len(choices) > 20 else ''}"
+
+
+@dataclass(frozen=True)
+class Misspelt:
+    """A message that ends in a `suggestion`. That is slow to find, so it waits to be shown."""
+
+    message: str
+    word: str
+    choices: Collection[str]
+
+    def __str__(self) -> str:
+        return self.message + suggestion(self.word, self.choices)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ponemu.scenario import cdm
-from ponemu.scenario.fields import LocatedErrors, Location
+from ponemu.scenario.fields import LocatedErrors, Location, is_none
 
 DEFAULT_PROFILE = "dscm-6x10"
 
@@ -101,7 +101,7 @@ def apply_profile(data: dict[str, Any], profile: str) -> dict[str, Any]:
         raise LocatedErrors(errors)
     for dotted, default in rules.defaults.items():
         for _, section, key in _sections(data, dotted):
-            if section.get(key) is None:
+            if is_none(section.get(key)):
                 section[key] = default
     return data
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
+from phy.plain import plain
 from phy.units import MS
 from ponemu.results.trace import Record
 
@@ -16,10 +17,11 @@ def matcher(
     event: str | None, nodes: list[str] | None, fields: Mapping[str, Any]
 ) -> Callable[[Record], bool]:
     """Return a test for events with this name, node and fields. None matches any name or node."""
+    wanted = plain(fields)
     return lambda record: (
         event in (None, record.event)
         and (nodes is None or record.node in nodes)
-        and fields.items() <= record.fields.items()
+        and all(k in record.fields and plain(record.fields[k]) == v for k, v in wanted.items())
     )
 
 

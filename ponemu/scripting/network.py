@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, get_args
 
+from phy.plain import plain
 from phy.units import MS
 from ponemu.errors import InputError, WaitTimeoutError
 from ponemu.results.model import OnuResult, Result, State
@@ -147,7 +148,7 @@ class Network:
 
     def recent_events(self, count: int = 30) -> str:
         """Return the last protocol events as lines of text, without the routine of each burst."""
-        return self._log.tail(count)
+        return self._log.tail(plain(count))
 
     def onu(self, name: str) -> OnuResult:
         """Return one ONU's part of `result`."""
@@ -180,6 +181,8 @@ class Network:
 
     def _after_ps(self, ms: float) -> int:
         self._check_open()
+        if not isinstance(ms := plain(ms), int | float):
+            raise InputError(f"a time should be a number of milliseconds, not {ms!r}")
         if not (math.isfinite(ms) and 0 <= ms <= LONGEST_RUN_MS - self.now_ms):
             raise InputError(f"{ms} ms: time goes forward, and at most to {LONGEST_RUN_MS:g} ms")
         return self._session.now_ps + round(ms * MS)
@@ -189,5 +192,6 @@ class Network:
             raise InputError("the network is closed; only its results and events can be read")
 
     def _timeout(self, what: str, timeout_ms: float, *details: str) -> WaitTimeoutError:
+        timeout_ms = plain(timeout_ms)
         summary = "; ".join([f"{what} within {timeout_ms:g} ms of emulated time", *details])
         return WaitTimeoutError(f"{summary}\n{self.recent_events(EVENTS_IN_AN_ERROR)}".rstrip())

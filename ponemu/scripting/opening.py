@@ -67,4 +67,4 @@ async def serve_node(
     from ponemu.rpc import client  # a network in one process needs no gRPC
 
     plant = endpoint_from(connect, token_file, insecure, tls_ca)
-    await client.serve_node(name, plant, factory, attach_timeout_s=attach_timeout_s)
+    await client.serve_node(name, plant, factory, attach_timeout_s=float(attach_timeout_s))

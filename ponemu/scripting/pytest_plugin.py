@@ -1,16 +1,21 @@
-"""The `network` fixture. pytest loads this by itself wherever ponemu is installed."""
+"""The `network` fixture.
+
+pytest loads this by itself wherever ponemu is installed, so it asks nothing of pytest that version
+6.2 lacks, and imports the rest of ponemu only for a test that wants it.
+"""
+
+from __future__ import annotations
 
 import warnings
 from collections.abc import AsyncIterator, Generator
-from importlib.util import find_spec
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
 if TYPE_CHECKING:
     from ponemu.scripting.network import Network
 
-_NETWORK = pytest.StashKey["Network"]()
+_networks: dict[pytest.Item, Network] = {}
 
 
 class NetworkWarning(UserWarning):
@@ -34,28 +39,28 @@ def pytest_configure(config: pytest.Config) -> None:
     )
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport(
-    item: pytest.Item,
-) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
     """Add the network's last protocol events to the report of a test that failed."""
-    report = yield
-    if report.failed and (failed := item.stash.get(_NETWORK, None)):
-        title = f"ponemu: the last protocol events, up to {failed.now_ms:.3f} ms"
-        report.sections.append((title, failed.recent_events()))
-    if report.when == "teardown" and _NETWORK in item.stash:
-        del item.stash[_NETWORK]  # pytest keeps its items to the end
-    return report
+    outcome = yield
+    if outcome.excinfo or item not in _networks:
+        return
+    report, opened = outcome.get_result(), _networks[item]
+    if report.failed:
+        title = f"ponemu: the last protocol events, up to {opened.now_ms:.3f} ms"
+        report.sections.append((title, opened.recent_events()))
+    if report.when == "teardown":
+        del _networks[item]
 
 
-async def _open(request: pytest.FixtureRequest) -> AsyncIterator["Network"]:
+async def _open(request: pytest.FixtureRequest) -> AsyncIterator[Network]:
     """An open ponemu.Network: empty, or as the test's `ponemu` marker says."""
-    from ponemu.scripting.opening import open_network
+    from ponemu import open_network
 
     marker = request.node.get_closest_marker("ponemu") or pytest.mark.ponemu.mark
     options = {"transport": request.config.getoption("--ponemu-transport"), **marker.kwargs}
     async with open_network(*marker.args, **options) as opened:
-        request.node.stash[_NETWORK] = opened
+        _networks[request.node] = opened
         yield opened
     result = opened.result()
     texts = [warning["text"] for warning in result["warnings"]]
@@ -67,7 +72,7 @@ async def _open(request: pytest.FixtureRequest) -> AsyncIterator["Network"]:
 
 def _show_warning(request: pytest.FixtureRequest, text: str) -> None:
     """List it in pytest's summary. A filter that makes errors of warnings still fails no test."""
-    place = str(request.path), (request.node.location[1] or 0) + 1
+    place = str(request.node.reportinfo()[0]), (request.node.location[1] or 0) + 1
     try:
         warnings.warn_explicit(text, NetworkWarning, *place)
     except NetworkWarning as warning:
@@ -82,9 +87,9 @@ def _refuse() -> None:
     pytest.fail("the network fixture needs pytest-asyncio", pytrace=False)
 
 
-if find_spec("pytest_asyncio"):
-    import pytest_asyncio
-
-    network: object = pytest_asyncio.fixture(_open, name="network")
+try:
+    from pytest_asyncio import fixture
+except Exception:  # it is missing, or does not suit this pytest
+    network: object = pytest.fixture(_refuse, name="network")
 else:
-    network = pytest.fixture(_refuse, name="network")
+    network = fixture(_open, name="network")

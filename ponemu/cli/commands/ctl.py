@@ -197,7 +197,8 @@ def _keys_json(settings: list[str] | None) -> str:
     for setting in settings or []:
         if "=" not in setting:
             raise InputError(f"{setting}: should be KEY=VALUE, like drop_km=7")
-        override(keys, *parse_setting(setting))
+        key, value = parse_setting(setting)
+        override(keys, key, value, key)
     return json.dumps(keys, default=str)
 
 

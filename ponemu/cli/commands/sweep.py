@@ -51,16 +51,25 @@ def sweep(
     """Run a scenario over settings and seeds; write a table with intervals, and a plot."""
     from ponemu.experiments.parallel import choose_executor
     from ponemu.experiments.sweep.grid import parse_variations, plan_points
-    from ponemu.experiments.sweep.metrics import choose_metrics
-    from ponemu.experiments.sweep.running import run_points, write_summary
+    from ponemu.experiments.sweep.metrics import SweepMetric, choose_metrics
     from ponemu.experiments.sweep.store import SweepStore
     from ponemu.experiments.sweep.summary import SweepSummary
+    from ponemu.scenario import Scenario
     from ponemu.scenario.reading.overrides import parse_setting
 
     variations = parse_variations(vary or [])
     overrides = dict(map(parse_setting, with_strict(settings, strict)))
-    points = plan_points(scenario, variations, overrides, seeds, seed)
+    names_vary = any(key.split(".")[-1] in ("onus", "name", "count") for key in variations)
+
+    def check_metrics(valid: Scenario) -> None:
+        for name in metric or []:
+            if not names_vary or not name.startswith("onus.") or name.startswith("onus.*"):
+                SweepMetric(name).check([[onu.name for onu in valid.onus] or ["ONU"]])
+
+    points = plan_points(scenario, variations, overrides, seeds, seed, check_metrics)
     metrics = choose_metrics(metric or [], points)
+    from ponemu.experiments.sweep.running import run_points, write_summary  # slow to import
+
     with closing(choose_executor(jobs, scheduler)) as executor:
         store = SweepStore(out, list(variations), points, overwrite)
         try:

@@ -25,7 +25,8 @@ class DaskExecutor:
             raise InputError("an empty --scheduler is not an address like tcp://HOST:8786")
         self._address = address
         # Whatever goes wrong is raised here in plain words; Dask would also log its traceback.
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client"):  # the second has a level of its own
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             self._client = _dask.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
         except OSError as error:
@@ -44,11 +45,16 @@ class DaskExecutor:
         self, function: Callable[[Task], Value], tasks: Sequence[Task]
     ) -> Iterator[tuple[int, Value | Failure]]:
         """Run the tasks on the cluster, and yield each one's index and outcome as it finishes."""
-        # Bound beforehand, since Dask would rebuild the containers and dataclasses in an argument.
-        indices = {
-            self._client.submit(partial(attempt, function, task), pure=False): index
-            for index, task in enumerate(tasks)
-        }
+        try:
+            # Bound here, since Dask would rebuild the containers and dataclasses in an argument.
+            indices = {
+                self._client.submit(partial(attempt, function, task), pure=False): index
+                for index, task in enumerate(tasks)
+            }
+        except Exception as error:
+            if self._client.status == "running":
+                raise
+            raise self._lost() from error
         for future in _dask.as_completed(indices, loop=self._client.loop):
             yield indices.pop(future), self._outcome(future)
 
@@ -56,13 +62,16 @@ class DaskExecutor:
         """Disconnect from the scheduler, which abandons unfinished tasks."""
         self._client.close()
 
+    def _lost(self) -> RunAbortedError:
+        return RunAbortedError(f"lost the Dask scheduler at {self._address}")
+
     def _outcome(self, future: Any) -> Any:
         try:
             return future.result()
         except distributed.KilledWorker:
             return Failure("every Dask worker that ran it died")
         except (CancelledError, OSError) as error:
-            raise RunAbortedError(f"lost the Dask scheduler at {self._address}") from error
+            raise self._lost() from error
         except Exception as error:  # not the task's own: attempt() has caught those
             raise RunAbortedError(
                 f"the cluster at {self._address} cannot run ponemu; install this same version "

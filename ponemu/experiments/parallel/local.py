@@ -13,12 +13,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import IO, Any, cast
 
+from ponemu.blas import ONE_THREAD_ENVIRONMENT
 from ponemu.experiments.parallel.tasks import Failure, Task, Value
 
 ATTEMPTS = 2
 """How often a task is tried, since a worker may die through no fault of its task."""
-
-_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 
 
 class LocalExecutor:
@@ -70,7 +69,7 @@ class _Worker:
             [sys.executable, "-P", "-m", "ponemu.experiments.parallel.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            env=os.environ | ONE_THREAD_ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(sys.path)},
             start_new_session=True,  # Ctrl-C reaches the parent alone, which then stops us
         )
         self._calls = cast(IO[bytes], self._process.stdin)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
+from ponemu.blas import one_blas_thread
 from ponemu.errors import PonemuError
 
 Task = TypeVar("Task")
@@ -32,7 +33,8 @@ class Executor(Protocol):
 def attempt(function: Callable[[Task], Value], task: Task) -> Value | Failure:
     """Calls the function, so that one bad task does not end the others."""
     try:
-        return function(task)
+        with one_blas_thread():
+            return function(task)
     except PonemuError as error:
         return Failure(str(error))
     except Exception as error:

@@ -3,8 +3,9 @@
 import itertools
 import json
 import math
+import random
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -12,10 +13,13 @@ from typing import Any, TypeAlias
 
 from ponemu.errors import InputError
 from ponemu.experiments.sweep.keys import hash_key, scenario_key
-from ponemu.scenario import load_scenario
+from ponemu.scenario import Scenario, load_scenario
+from ponemu.scenario.reading.files import read_source
 from ponemu.scenario.reading.source import parse_text
 
 MAX_POINTS = 100_000
+SETTINGS_TRIED = 128
+"""How many settings must be invalid before a larger sweep is refused."""
 
 VariedValue: TypeAlias = str | float
 """A varied value as tables show it: a number, or text."""
@@ -75,50 +79,66 @@ def plan_points(
     fixed: Mapping[str, Any],
     seeds: int,
     first_seed: int | None = None,
+    check: Callable[[Scenario], object] = lambda _: None,
 ) -> list[SweepPoint]:
     """Returns a point for each setting and seed.
 
-    Every setting meets the same seeds, so that their differences are not those of chance.
+    Every setting meets the same seeds, so that their differences are not those of chance. Planning
+    many points is slow, so `check` first gets one valid scenario, and may raise.
     """
     if both := variations.keys() & fixed.keys():
         raise InputError(f"{min(both)} is given with both --set and --vary")
+    written = read_source(source)
+    valid = _valid_scenario(written, fixed, variations, first_seed)
     if (count := seeds * math.prod(map(len, variations.values()))) > MAX_POINTS:
         raise InputError(f"this sweep has {count} runs; the limit is {MAX_POINTS}")
-    settings = [
-        dict(zip(variations, values, strict=True))
-        for values in itertools.product(*variations.values())
-    ]
-    first_seed = _first_valid_seed(source, fixed, settings, first_seed)
+    check(valid)
     return [
-        _plan_point(source, fixed, setting, seed)
-        for setting in settings
-        for seed in range(first_seed, first_seed + seeds)
+        _plan_point(written, fixed, dict(zip(variations, values, strict=True)), seed)
+        for values in itertools.product(*variations.values())
+        for seed in range(valid.seed, valid.seed + seeds)
     ]
 
 
-def _first_valid_seed(
-    source: str, fixed: Mapping[str, Any], settings: Sequence[Mapping[str, Any]], seed: int | None
-) -> int:
+def _valid_scenario(
+    written: Mapping[str, Any],
+    fixed: Mapping[str, Any],
+    variations: Mapping[str, Sequence[Any]],
+    seed: int | None,
+) -> Scenario:
     """Refuses a sweep in which nothing could run, as with a misspelt key."""
+    keys_vary = any(isinstance(one, dict | list) for one in itertools.chain(*variations.values()))
     refusals = []
-    for setting in settings:
+    for values in _trial_settings(list(variations.values())):
+        setting = dict(zip(variations, values, strict=True))
         try:
-            return load_scenario(source, {**fixed, **setting}, seed=seed).seed
+            return load_scenario(written, {**fixed, **setting}, seed=seed, as_flags=True)
         except InputError as error:
             refusals.append(_blaming_vary(error, setting))
+        if ": unknown key" in refusals[-1] and not keys_vary:
+            break
     raise InputError(refusals[0])
 
 
+def _trial_settings(values: list[Sequence[Any]]) -> Iterator[Sequence[Any]]:
+    """Yields all settings if they are few, or else the first, the last and a random sample."""
+    if math.prod(map(len, values)) <= SETTINGS_TRIED:
+        yield from itertools.product(*values)
+        return
+    yield from ([each[end] for each in values] for end in (0, -1))
+    rng = random.Random(0)
+    yield from ([rng.choice(each) for each in values] for _ in range(SETTINGS_TRIED - 2))
+
+
 def _plan_point(
-    source: str, fixed: Mapping[str, Any], setting: Mapping[str, Any], seed: int
+    written: Mapping[str, Any], fixed: Mapping[str, Any], setting: Mapping[str, Any], seed: int
 ) -> SweepPoint:
     values = tuple(map(_as_table_value, setting.values()))
     try:
-        return SweepPoint(
-            values, seed, load_scenario(source, {**fixed, **setting}, seed=seed).as_data()
-        )
+        scenario = load_scenario(written, {**fixed, **setting}, seed=seed, as_flags=True)
     except InputError as error:
         return SweepPoint(values, seed, None, _blaming_vary(error, setting))
+    return SweepPoint(values, seed, scenario.as_data())
 
 
 def _blaming_vary(error: InputError, setting: Mapping[str, Any]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import grpc
 
 from ponemu.errors import InputError, RunAbortedError
-from ponemu.rpc.channels import open_channel, token_metadata
+from ponemu.rpc.channels import open_channel, token_metadata, why_unreachable
 from ponemu.rpc.endpoint import Endpoint
 from ponemu.rpc.generated import control_pb2 as wire
 from ponemu.rpc.generated.control_pb2_grpc import ControlStub
@@ -87,6 +87,6 @@ class ControlClient:
             case codes.DEADLINE_EXCEEDED:
                 return RunAbortedError(f"no answer from {plant} in {self._timeout_s:g} s")
             case codes.UNAVAILABLE:
-                cause = "nothing listens there" if "refused" in details else details
+                cause = why_unreachable(details, plant)
                 return RunAbortedError(f"no live network at {plant}: {cause}")
         return RunAbortedError(details)

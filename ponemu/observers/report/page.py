@@ -18,6 +18,7 @@ from ponemu.observers.report.events import EventSummary
 from ponemu.outputs import replaced_file
 from ponemu.results.folder import EVENTS_FILE, REPORT_FILE, RESULT_FILE, SAMPLES_FILE
 from ponemu.results.model import RESULT_FORMAT, Result
+from ponemu.wording import printable
 
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError, UndefinedError)
 
@@ -120,4 +121,4 @@ def _fill(**values: Any) -> str:
         lstrip_blocks=True,
     )
     templates.filters |= {"moment": formatting.time_text, "counted": formatting.counted}
-    return templates.get_template("page.html").render(MS=MS, ramp=heat.RAMP, **values)
+    return printable(templates.get_template("page.html").render(MS=MS, ramp=heat.RAMP, **values))

@@ -8,6 +8,7 @@ library's, it neither imports the user's main script again nor leaves a process 
 import asyncio
 import gc
 import json
+import math
 import os
 import select
 import signal
@@ -75,7 +76,8 @@ def _run_node(request: dict[str, Any]) -> NoReturn:
         keep_freed_memory(is_onu=name != OLT)
         plant = Endpoint(host=request["host"], port=request["port"], token=request["token"])
         factory = None if name == OLT else lambda config: MallocTrimmer(Onu(config))
-        asyncio.run(serve_node(name, plant, factory, attach_timeout_s=request["timeout_s"]))
+        # We end with the plant, so one that is silent is only suspended, and is waited for.
+        asyncio.run(serve_node(name, plant, factory, attach_timeout_s=math.inf, keepalive=False))
         status = 0
     except BaseException as error:
         # The plant tells the user what became of a node; only the unforeseen is printed here.

@@ -8,14 +8,16 @@ import sys
 from collections.abc import Collection
 from contextlib import suppress
 
+from ponemu.blas import ONE_THREAD_ENVIRONMENT
 from ponemu.errors import InputError, RunAbortedError
 from ponemu.rpc.endpoint import Endpoint
 
 CLOSE_TIMEOUT_S = 5.0
+TICK_S = 0.1
+"""Deadlines count ticks of this length and not the clock, so a suspended run blames no node."""
 
-_ENVIRONMENT = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")} | {
-    "GRPC_ENABLE_FORK_SUPPORT": "0"  # the fork server imports gRPC, but never starts it
-}
+# The fork server imports gRPC, but never starts it.
+_ENVIRONMENT = ONE_THREAD_ENVIRONMENT | {"GRPC_ENABLE_FORK_SUPPORT": "0"}
 
 
 class Launcher:
@@ -39,15 +41,18 @@ class Launcher:
             self.pids.pop(name, None)
             self.exits.pop(name, None)
             request = {"name": name, "host": plant.host, "port": plant.port, "token": plant.token}
-            server.stdin.write(json.dumps(request | {"timeout_s": timeout_s}).encode() + b"\n")
+            server.stdin.write(json.dumps(request).encode() + b"\n")
+        ticks = 0
         while not all(name in self.pids for name in names):
             if self._reader is None or self._reader.done():
                 raise RunAbortedError("the fork server, which starts the nodes, has died")
+            if ticks * TICK_S >= timeout_s:
+                raise RunAbortedError(f"no node was started in {timeout_s:g} s")
             self._updated.clear()
             try:
-                await asyncio.wait_for(self._updated.wait(), timeout_s)
+                await asyncio.wait_for(self._updated.wait(), TICK_S)
             except TimeoutError:
-                raise RunAbortedError(f"no node was started in {timeout_s:g} s") from None
+                ticks += 1
 
     async def close(self) -> None:
         """End the fork server and every node that it started."""

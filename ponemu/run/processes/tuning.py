@@ -21,6 +21,14 @@ def keep_freed_memory(is_onu: bool = False) -> None:
         mallopt(M_TRIM_THRESHOLD, 4 * largest_kept_bytes)
 
 
+def raise_malloc_thresholds() -> None:
+    """Get most of `keep_freed_memory` without changing a setting of the caller's process.
+
+    By itself glibc keeps freed arrays up to the size of the largest that it has seen.
+    """
+    bytes(2**25 - 2**16)  # its pages are never touched
+
+
 def allow_many_files() -> None:
     """Raise the soft limit on open files, since each of a thousand ONUs needs a socket."""
     if sys.platform != "win32":

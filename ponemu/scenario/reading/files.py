@@ -9,6 +9,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
+from phy.plain import plain
 from ponemu.errors import InputError
 from ponemu.scenario.model import Scenario
 from ponemu.scenario.names import suggestion
@@ -30,18 +31,32 @@ def load_scenario(
     overrides: Mapping[str, Any] | None = None,
     *,
     seed: int | None = None,
+    as_flags: bool = False,
 ) -> Scenario:
-    """Read a file, a bundled scenario by name, or a mapping; `overrides` has dotted keys."""
-    if isinstance(source, Mapping):
-        data = PlacedDict("scenario")
-        data.update(copy.deepcopy(dict(source)))
-    else:
-        data = _read(_find(str(source)))
-    for key, value in (overrides or {}).items():
-        override(data, key, value)
+    """Read a file, a bundled scenario by name, or a mapping; `overrides` has dotted keys.
+
+    With `as_flags`, errors name the overrides and the seed as a command line gives them.
+    """
+    try:
+        data = read_source(source)
+        for key, value in (overrides or {}).items():
+            override(data, key, plain(value), f"{'--set' if as_flags else 'overrides:'} {key}")
+    except RecursionError:
+        raise InputError("scenario: a value contains itself, or is nested too deeply") from None
     if seed is not None:
-        data.put("seed", seed, "--seed")
+        data.put("seed", plain(seed), "--seed" if as_flags else "argument seed")
     return validate(data)
+
+
+def read_source(source: str | Path | Mapping[str, Any]) -> PlacedDict:
+    """Return a scenario as it is written, in a copy that may be changed."""
+    if not isinstance(source, Mapping):
+        return _read(_find(str(source)))
+    if isinstance(source, PlacedDict):
+        return copy.deepcopy(source)
+    data = PlacedDict("scenario")
+    data.update(plain(source))
+    return data
 
 
 def _find(source: str) -> Path:
@@ -59,7 +74,7 @@ def _read(path: Path) -> PlacedDict:
     data = parse_text(text.content, str(path))
     if text.is_guessed and not repr(data).isascii():
         message = f"{path} is not UTF-8, and was read as Windows-1252; save it as UTF-8 to be sure"
-        warnings.warn(message, UnicodeWarning, stacklevel=3)
+        warnings.warn(message, UnicodeWarning, stacklevel=4)
     if not isinstance(data, PlacedDict):
         found = "is empty" if data is None else "holds no keys"
         raise InputError(f"{path}: {found}; the smallest scenario is `onus: [{{name: a}}]`")

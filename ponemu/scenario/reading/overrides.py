@@ -19,9 +19,9 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     return key, parse_text(text, f"--set {key}", key=key.rpartition(".")[2], numbered=False)
 
 
-def override(data: PlacedDict, dotted_key: str, value: Any) -> None:
+def override(data: PlacedDict, dotted_key: str, value: Any, place: str) -> None:
     """Set a value, making the sections on the way. `onus.*.KEY` sets it for every ONU."""
-    _assign(data, dotted_key.split("."), value, f"--set {dotted_key}")
+    _assign(data, dotted_key.split("."), value, place)
 
 
 def _assign(container: Any, parts: list[str], value: Any, place: str) -> None:

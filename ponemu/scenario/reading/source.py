@@ -10,11 +10,13 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.scanner import Scanner
 
 from ponemu.errors import InputError
+from ponemu.scenario.reading.large_texts import TooManyValuesError, compose_quickly
 
 MAX_VALUES = 200_000
 MAX_DEPTH = 16
+LARGE_TEXT_CHARACTERS = 10_000
 
-TEXT_KEYS = ("name", "description", "onu", "serial", "ploam_key")
+TEXT_KEYS = ("name", "description", "onu", "node", "serial", "ploam_key")
 """The keys whose values stay as typed, even where they look like numbers: 007 is not 7."""
 
 _TAG = "tag:yaml.org,2002:"
@@ -37,7 +39,9 @@ def parse_text(text: str, source: str, *, key: str = "", numbered: bool = True) 
     """Parse a YAML 1.2 or JSON text as the value of `key`. No tag runs any code."""
     reader = _Reader(source, numbered)
     try:
-        root = reader.yaml.compose(_normalised(text))
+        root = reader.compose(_normalised(text))
+    except TooManyValuesError:
+        raise InputError(f"{source}: holds more than the limit of {MAX_VALUES} values") from None
     except MarkedYAMLError as error:
         raise InputError(reader.syntax_message(error, text)) from None
     except YAMLError as error:
@@ -77,6 +81,19 @@ class _Reader:
         self._source = source
         self._numbered = numbered
         self._values = 0
+        self._seen: set[int] = set()
+        self._has_aliases = False
+        self._scalars: dict[tuple[str, str], Any] = {}
+
+    def compose(self, text: str) -> Node | None:
+        """Return the text's tree of nodes, or None if it is empty."""
+        version = re.search(r"^%YAML +(\S+)", text.partition("\n---")[0], re.MULTILINE)
+        if version and version[1] not in ("1.1", "1.2"):
+            raise InputError(f"{self._source}: is YAML {version[1]}, but only 1.1 and 1.2 are read")
+        root = None
+        if len(text) > LARGE_TEXT_CHARACTERS:
+            root = compose_quickly(text, self.yaml, MAX_VALUES, MAX_DEPTH)
+        return root or self.yaml.compose(text)
 
     def _place(self, line_index: int) -> str:
         return f"{self._source}:{line_index + 1}" if self._numbered else self._source
@@ -98,10 +115,14 @@ class _Reader:
 
     def value(self, node: Node, key: str, depth: int) -> Any:
         self._values += 1
+        self._has_aliases |= id(node) in self._seen
+        self._seen.add(id(node))
         if self._values > MAX_VALUES:
-            raise self._error(node, f"aliases expand beyond the limit of {MAX_VALUES} values")
+            cause = "aliases expand" if self._has_aliases else "it goes"
+            raise self._error(node, f"{cause} beyond the limit of {MAX_VALUES} values")
         if depth > MAX_DEPTH:
-            raise self._error(node, f"aliases or nesting go beyond the limit of {MAX_DEPTH} deep")
+            cause = "aliases or nesting go" if self._has_aliases else "nesting goes"
+            raise self._error(node, f"{cause} beyond the limit of {MAX_DEPTH} deep")
         kind = str(node.tag).removeprefix(_TAG)
         if isinstance(node, MappingNode) and kind == "map":
             return self._mapping(node, depth)
@@ -122,7 +143,9 @@ class _Reader:
 
     def _scalar(self, node: ScalarNode) -> Any:
         try:
-            return self.yaml.constructor.construct_object(node)
+            if (key := (str(node.tag), node.value)) not in self._scalars:
+                self._scalars[key] = self.yaml.constructor.construct_object(node)
+            return self._scalars[key]
         except (ValueError, LookupError):
             raise self._error(node, f"cannot read the value {node.value[:40]!r}") from None
 

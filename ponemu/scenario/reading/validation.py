@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 from ponemu.errors import InputError
 from ponemu.scenario.fields import Draw, LocatedErrors, Location
 from ponemu.scenario.model import Scenario
-from ponemu.scenario.names import suggestion
+from ponemu.scenario.names import Misspelt
 from ponemu.scenario.reading.source import PlacedDict
 
 ERRORS_SHOWN = 8
@@ -38,14 +38,18 @@ def validate(data: Any, source: str = "scenario") -> Scenario:
     try:
         return Scenario.model_validate(data)
     except ValidationError as error:
-        errors = [located for details in error.errors() for located in _located_errors(details)]
-    lines = list(dict.fromkeys(_line(data, source, *located) for located in errors))
-    if len(lines) > ERRORS_SHOWN:
-        lines[ERRORS_SHOWN:] = [f"… and {len(lines) - ERRORS_SHOWN} more"]
-    raise InputError("\n".join(lines))
+        found = error.errors(include_url=False)
+    errors = (located for details in found for located in _located_errors(details))
+    lines: dict[str, None] = {}
+    for location, message in errors:
+        lines[_line(data, source, location, str(message))] = None
+        if len(lines) == ERRORS_SHOWN:
+            break
+    more = [f"… and {rest} more"] if (rest := sum(1 for _ in errors)) else []
+    raise InputError("\n".join([*lines, *more]))
 
 
-def _located_errors(details: ErrorDetails) -> Iterator[tuple[Location, str]]:
+def _located_errors(details: ErrorDetails) -> Iterator[tuple[Location, object]]:
     location, kind, context = details["loc"], details["type"], details.get("ctx", {})
     if location[:1] == ("events",):
         location = location[:2] + location[3:]  # pydantic adds the action as a level of its own
@@ -59,13 +63,11 @@ def _located_errors(details: ErrorDetails) -> Iterator[tuple[Location, str]]:
     elif kind == "union_tag_not_found":
         yield (*location, "action"), "is required"
     elif kind == "union_tag_invalid":
-        hint = suggestion(context["tag"], _quoted(context["expected_tags"]))
-        yield (*location, "action"), f"unknown action {context['tag']!r}{hint}"
+        message, actions = f"unknown action {context['tag']!r}", _quoted(context["expected_tags"])
+        yield (*location, "action"), Misspelt(message, context["tag"], actions)
     elif kind == "literal_error":
-        yield (
-            location,
-            f"cannot be {_shown(value)}{suggestion(str(value), _quoted(context['expected']))}",
-        )
+        choices = _quoted(context["expected"])
+        yield location, Misspelt(f"cannot be {_shown(value)}", str(value), choices)
     else:
         wanted = _PLAIN_MESSAGES.get(kind, re.sub(r"^(Input|String) ", "", details["msg"]))
         yield location, f"{wanted}, not {_shown(value)}"

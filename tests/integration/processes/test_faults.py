@@ -1,11 +1,13 @@
 """Every way that a run can end badly ends with a word, its files, and no process left."""
 
+import asyncio
 import os
 import signal
 import socket
 
 import pytest
 
+from ponemu.rpc.channels import PING_INTERVAL_MS, PING_TIMEOUT_MS
 from tests.integration.processes.lab import ENDLESS, PAIR, ending, free_address, until
 
 
@@ -127,3 +129,15 @@ async def test_a_killed_launcher_leaves_no_process(lab, kill, status):
     if kill is os.killpg:
         await draw_report(lab)
     assert_partial(lab, status, "")
+
+
+@pytest.mark.slow
+async def test_a_run_resumes_after_a_suspension_beyond_every_deadline(lab):
+    launcher = await lab.start_plant("run", PAIR | {"duration_ms": 20}, "--no-report")
+    await lab.under_way(launcher)
+    os.killpg(launcher.pid, signal.SIGSTOP)  # as Ctrl-Z does, it spares the nodes' own session
+    assert lab.read("result.json")["status"] == "aborted", "the run has yet to finish"
+    await asyncio.sleep((PING_INTERVAL_MS + PING_TIMEOUT_MS) / 1e3 + 5)
+    os.killpg(launcher.pid, signal.SIGCONT)
+    assert (await ending(launcher))[0] == 0
+    assert lab.read("result.json")["faults"] == []

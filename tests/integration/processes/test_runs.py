@@ -1,5 +1,12 @@
+import asyncio
 import json
+import os
+import re
+import socket
+import sys
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 import pytest
 
@@ -81,3 +88,22 @@ async def test_an_onu_added_to_a_session_gets_a_process():
         late = session.emulation.onus["late"]
         assert await session.advance_until(lambda: late.state == "ranging", 5 * MS)
         assert list(session.pool.remote.launcher.pids) == ["olt", "late"]
+
+
+async def test_the_onu_of_the_docs_attaches_past_a_proxy(lab):
+    page = (Path(__file__).parents[3] / "docs/wire-protocol.md").read_text(encoding="utf-8")
+    source = re.search(r"```python\n(# idle_onu\.py\n.*?)```", page, re.DOTALL)[1]
+    address, scenario = free_address(), {"duration_ms": 0.2, "onus": [{"name": "north"}]}
+    options = ("--set", "onus.north.external=true", "--listen", address, "--attach-timeout", 20)
+    plant = await lab.start_plant("run", scenario, *options, "--no-report")
+    with socket.create_server(("127.0.0.1", 0)) as proxy:  # it never answers
+        environment = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
+        environment["https_proxy"] = f"http://127.0.0.1:{proxy.getsockname()[1]}"
+        command = (sys.executable, "-c", source, address)
+        onu = await asyncio.create_subprocess_exec(*command, env=environment)
+        try:
+            assert (await ending(plant))[0] == 0
+        finally:
+            with suppress(ProcessLookupError):
+                onu.kill()
+            await onu.wait()

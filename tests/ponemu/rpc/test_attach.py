@@ -14,6 +14,7 @@ from phy.block import Block
 from phy.node import Band, Event, Label, Listen, Transmit, WakeAt
 from phy.units import MS, SECOND, US
 from ponemu.errors import InputError, RunAbortedError
+from ponemu.gateways.control.client import ControlClient
 from ponemu.rpc.channels import open_channel
 from ponemu.rpc.client import serve_node
 from ponemu.rpc.endpoint import Endpoint
@@ -113,6 +114,7 @@ MISTAKES = {
     "light in the past": lambda now_ps: transmit(now_ps - US, 1),
     "a timer in the past": lambda now_ps: WakeAt("tick", now_ps - 1),
     "an endless listen": lambda now_ps: Listen("x", now_ps, SECOND, (Band(0.0, 2e9),)),
+    "rates too far apart": lambda now_ps: Listen("x", now_ps, US, (Band(0, 1e8), Band(0, 7e9))),
     "an unknown state": lambda _: Event("state", {"state": "asleep"}),
     "a negative count": lambda _: Event("packets_dropped", {"first": 0, "count": -1}),
 }
@@ -143,6 +145,18 @@ async def test_a_node_that_breaks_the_wire_format_is_dropped(answer, message):
         await call.write(wire.NodeMessage(**answer))
         assert message in await call.details()
         assert message in (await running)["faults"][0]["reason"]
+
+
+@pytest.mark.slow
+async def test_a_reply_over_the_limit_is_named():
+    async with plant() as (address, running), open_channel(address) as channel:
+        call = await greet(channel)
+        await call.read()
+        reply = wire.NodeMessage()
+        reply.reply.actions.add().transmit.blocks.add(samples=bytes(2**29))
+        await call.write(reply)
+        assert "over the limit of 512 MiB" in await call.details()
+        assert "over the limit of 512 MiB" in (await running)["faults"][0]["reason"]
 
 
 async def test_a_caller_that_gives_up_mid_step_spoils_nothing():
@@ -202,6 +216,9 @@ async def test_only_a_client_with_the_certificate_and_the_token_gets_in(tmp_path
             await serve_node("guest", replace(address, certificate=stranger), Ticker)
         with pytest.raises(RunAbortedError, match="add --tls-ca"):
             await serve_node("guest", replace(address, certificate=None), attach_timeout_s=1)
+        control = ControlClient(replace(address, certificate=None), timeout_s=1)
+        with pytest.raises(RunAbortedError, match="if it uses TLS, add --tls-ca"):
+            await asyncio.to_thread(control.call, "GetStatus")
         await serve_node("guest", address, Ticker)
         assert (await running)["status"] == "passed"
 

@@ -95,6 +95,7 @@ ONE = "onus:\n  - name: a\n"
         ("onus: [{name: olt}]", "reserved"),
         ("onus: [{name: a, count: 1000}, {name: b, count: 1000}]", "over the limit of 1020"),
         ("onus: &loop [*loop]", "beyond the limit"),
+        ("%YAML 1.3\n---\nonus: []", "is YAML 1.3, but only 1.1 and 1.2 are read"),
         ("seed: 1", "onus: is required"),
         ("# nothing", "is empty"),
         (ONE.replace("a\n", "север\n").encode("cp1251"), "s.yaml:2: cannot decode"),
@@ -121,5 +122,28 @@ def test_settings_reach_sections_onus_and_single_members(tmp_path):
 
 
 def test_a_bad_setting_is_blamed_and_not_the_file(tmp_path):
-    assert refusal(tmp_path, ONE, overrides={"olt.codes": 0}).startswith("--set olt.codes:")
+    codes = {"olt.codes": 0}
+    assert refusal(tmp_path, ONE, overrides=codes, as_flags=True).startswith("--set olt.codes:")
     assert "unknown ONU 'b'" in refusal(tmp_path, ONE, overrides={"onus.b.drop_km": 1})
+
+
+def test_none_is_null_wherever_it_cannot_be_a_name_or_a_choice(tmp_path):
+    text = """
+stop_when: none
+downstream: None
+record: none
+olt: {cancellation: none, tracking_period_ms: none}
+onus: [{name: none, traffic: none, snr_db: none, lo_offset_mhz: none}]
+events: [{at_ms: 1, action: cut_fibre, onu: none}]
+"""
+    as_null = text.replace("None", "null").replace("none", "null")
+    for key in ("cancellation", "name", "onu"):
+        as_null = as_null.replace(f"{key}: null", f"{key}: none")
+    scenario = load(tmp_path, text)
+    assert scenario == load(tmp_path, as_null)
+    assert (scenario.stop_when, scenario.events[0].onu) == (None, "none")
+
+
+def test_an_editors_schema_key_and_a_node_named_by_a_number_are_read(tmp_path):
+    data = {"$schema": "x.json", "onus": [{"name": 7}], "record": [{"node": 7, "kind": "header"}]}
+    assert load(tmp_path, json.dumps(data)).record[0].node == "7"

@@ -43,3 +43,26 @@ def test_warnings_stand_in_the_summary_and_fail_only_a_strict_network(tmp_path):
     assert "NetworkWarning: a never reached operation: it is too dark" in run.stdout
     assert "ERROR test_theirs.py::test_dark[1]" in run.stdout
     assert "2 passed, 1 warning, 1 error" in run.stdout
+
+
+JOINING = """
+import pytest
+
+@pytest.mark.asyncio
+@pytest.mark.ponemu({"olt": {"reach_km": [0, 2]}, "onus": [{"name": "a"}]})
+async def test_given(network):
+    await network.wait_for_state("a")
+
+@pytest.mark.asyncio
+async def test_added(network):
+    await network.add_onu("a")
+"""
+
+
+def test_a_fixture_on_another_event_loop_fails_at_once_with_the_cause(tmp_path):
+    (tmp_path / "test_theirs.py").write_text(JOINING)
+    command = [sys.executable, "-m", "pytest", "--ponemu-transport", "grpc", "--tb=line"]
+    command += ["-o", "asyncio_default_fixture_loop_scope=session"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert "2 failed" in run.stdout
+    assert run.stdout.count("InputError: this network was opened on another event loop") >= 2

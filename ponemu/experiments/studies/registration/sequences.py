@@ -89,7 +89,7 @@ def illustrate(figure: Figure, results: Results[SequencePoint, Correlations]) ->
     figure.set_size_inches(14, 8)
     for (point, (trial, *_)), row in zip(results.items(), figure.subplots(3, 3), strict=True):
         row[0].plot(trial.chips.real[:_ZC_LENGTH], color=COLOURS[0], drawstyle="steps-mid")
-        row[0].set(title=point.sequence.capitalize(), xlabel="Chip", ylabel="Real part")
+        row[0].set(title=point.sequence.title(), xlabel="Chip", ylabel="Real part")
         for axes, index in zip(row[1:], (0, -1), strict=True):
             axes.plot(_lags(trial), trial.sizes[index], color=COLOURS[0], linewidth=0.8)
             title = f"{DELAY_CHIPS} chips late, offset {point.offsets_rad[index]:g} rad a chip"

@@ -1,4 +1,6 @@
 import socket
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -6,7 +8,7 @@ import pytest
 
 from ponemu.errors import InputError, RunAbortedError
 from ponemu.experiments.parallel import Failure, choose_executor
-from tests.ponemu.experiments.parallel.cluster import dask_cluster
+from tests.ponemu.experiments.parallel.cluster import dask_cluster, wait_until
 from tests.ponemu.experiments.parallel.tasks import pid_after, reciprocal
 from tests.ponemu.experiments.studies.example import STUDY
 
@@ -28,6 +30,23 @@ def test_same_results_as_local_until_the_scheduler_is_lost(tmp_path):
         cluster.scheduler.kill()
         with pytest.raises(RunAbortedError, match="lost the Dask scheduler"):
             list(outcomes)
+        with pytest.raises(RunAbortedError, match="lost the Dask scheduler"):
+            list(dask.map(reciprocal, [2]))
+
+
+def test_a_sweep_that_loses_its_scheduler_says_so_and_no_more(tmp_path):
+    with dask_cluster(tmp_path) as cluster:
+        command = [sys.executable, "-m", "ponemu", "sweep", "one-onu", "--seeds", "200"]
+        command += ["--scheduler", cluster.address, "--out", "out"]
+        with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as sweep:
+            wait_until(lambda: any((tmp_path / "out/points").glob("*.json")))
+            cluster.scheduler.kill()
+            lines = sweep.communicate(timeout=120)[1].splitlines()
+    assert sweep.returncode == 3
+    assert [line for line in lines if not line.startswith("sweep: ")] == [
+        "To resume, repeat the command with --out out",
+        f"ponemu: lost the Dask scheduler at {cluster.address}",
+    ]
 
 
 def test_an_address_where_nobody_listens(monkeypatch):

@@ -1,7 +1,10 @@
+from unittest.mock import Mock
+
 import pytest
 
 from ponemu.errors import InputError
 from ponemu.experiments.sweep.grid import parse_variations, plan_points
+from ponemu.scenario import load_scenario
 
 
 @pytest.mark.parametrize(
@@ -61,9 +64,21 @@ def test_every_setting_meets_the_same_seeds():
     [
         ({"olt.cods": [8, 16]}, {}, r"--vary olt\.cods.*did you mean 'codes'"),
         ({"olt.codes": [8]}, {"olt.codes": 4}, "both --set and --vary"),
-        ({"a": range(400), "b": range(400)}, {}, "160000 runs"),
+        ({"olt.codes": range(400), "plant.split": range(400)}, {}, "160000 runs"),
     ],
 )
 def test_a_sweep_that_cannot_run_is_refused_whole(variations, fixed, cause):
     with pytest.raises(InputError, match=cause):
         plan_points("one-onu", variations, fixed, seeds=1)
+
+
+@pytest.mark.parametrize(
+    ("codes", "cause", "most_tried"),
+    [("olt.cods=1:400", "did you mean 'codes'", 1), ("olt.codes=601:1000", "not 601", 128)],
+)
+def test_a_huge_sweep_is_refused_after_a_few_settings(codes, cause, most_tried, monkeypatch):
+    load = Mock(wraps=load_scenario)
+    monkeypatch.setattr("ponemu.experiments.sweep.grid.load_scenario", load)
+    with pytest.raises(InputError, match=cause):
+        plan_points("one-onu", parse_variations([codes, "plant.split=1:250"]), {}, seeds=5)
+    assert 1 <= load.call_count <= most_tried

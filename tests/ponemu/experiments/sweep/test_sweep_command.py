@@ -164,8 +164,8 @@ def test_a_metric_that_an_older_point_lacks_is_an_empty_cell(copy):
 
 
 def test_a_setting_that_was_refused_runs_once_it_is_valid(tmp_path, monkeypatch):
-    def stricter(source, overrides, seed):
-        return load_scenario(source, {DROP: -1} if overrides[DROP] == 3 else overrides, seed=seed)
+    def stricter(source, overrides, **options):
+        return load_scenario(source, {DROP: -1} if overrides[DROP] == 3 else overrides, **options)
 
     grid = ("--vary", f"{DROP}=2,3", "--seeds", "1", "--metric", "passed")
     with monkeypatch.context() as earlier:
@@ -222,3 +222,22 @@ def test_an_interrupted_a_local_and_a_dask_sweep_that_loses_a_worker_agree(tmp_p
     assert status == 0, errors
     for name in ("runs.csv", "sweep.csv", "sweep.png"):
         assert (dask / "out" / name).read_bytes() == (local / "out" / name).read_bytes()
+
+
+def test_a_misspelt_metric_is_named_before_the_points_are_planned(tmp_path, monkeypatch):
+    monkeypatch.delattr("ponemu.experiments.sweep.grid._plan_point")
+    refused = sweep(tmp_path, "--vary", "olt.codes=1:400", "--metric", "onus.*.stat")
+    assert (refused.exit_code, "did you mean 'state'" in refused.output) == (2, True)
+
+
+@pytest.mark.filterwarnings("error")
+def test_any_script_is_drawn_and_no_control_character_is_passed_on(tmp_path):
+    values = 'description=北京,上海,"\\e[31mred"'
+    done = sweep(tmp_path, "--vary", values, "--seeds", "1", "--metric", "passed")
+    assert done.exit_code == 0, done.output
+    assert [row["description"] for row in rows(tmp_path, "runs.csv")] == [
+        "北京",
+        "上海",
+        "?[31mred",
+    ]
+    assert "\x1b" not in done.output + (tmp_path / "out/sweep.csv").read_text(encoding="utf-8")

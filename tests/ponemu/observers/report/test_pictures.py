@@ -29,7 +29,7 @@ NEIGHBOUR = {"name": "near", "drop_km": 1.01, "laser_offset_mhz": -150}
 PLAIN = [{"name": "a", "drop_km": 1, "traffic": TRAFFIC}, {"name": "b", "drop_km": 1.02}]
 SCENARIOS = {
     "dscm-6x10": {
-        "description": f"</style><script>{MARKUP}",
+        "description": f"</style><script>{MARKUP}\x1b[31m",
         "onus": [IMPAIRED, NEIGHBOUR],
         "events": [{"at_ms": 1.2, "action": "laser_drift", "onu": MARKUP, "mhz_per_s": 2000}],
         "expect": [{"metric": "onus.*.attempts", "min": 99}, {"metric": "collisions", "equals": 0}],
@@ -232,3 +232,9 @@ def test_a_browser_shows_it(folder, tmp_path):
     assert len(seen["images"]) == 4
     assert min(seen["images"]) > 50
     assert seen["colour"] == "rgb(18, 149, 125)"
+
+
+def test_no_control_character_reaches_the_page(folder):
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "?[31m" in page
+    assert "\x1b" not in page
