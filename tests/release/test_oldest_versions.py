@@ -28,7 +28,7 @@ HDF5 = """
 import h5py, numpy
 from phy.registration import registration_waveform
 signal = registration_waveform(5)
-noise = numpy.random.default_rng(0).normal(0, 0.1, (2, 4000)).view(complex)
+noise = numpy.random.default_rng(0).normal(0, 0.1, (2, 8000)).view(complex)
 noise[:, : signal.shape[-1]] += signal
 with h5py.File("capture.h5", "w") as file:
     file["samples"] = noise

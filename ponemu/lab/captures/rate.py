@@ -163,21 +163,25 @@ def _seconds_in(axis_name: str) -> float:
 def _axis_rate_hz(traces: Traces, channel: int, name: str) -> float:
     """Return the rate of a time axis from a least-squares line, since each time is rounded.
 
-    The step is 12·Σ iₖ·tₖ / (N·(N² − 1)), for N times tₖ whose index iₖ counts from the middle.
+    The step is the covariance of the times and their indices, over the indices' variance. A time
+    that is no number is left out.
     """
     count = traces.count
+    head = traces.read(0, min(count, 1024))[channel].real
+    origin = float(head[np.isfinite(head).argmax()])
 
     def stretches() -> Iterator[tuple[Reals, Reals]]:
         """Yield indices counted from the middle, and times counted from the first."""
-        origin = float(traces.read(0, 1)[channel, 0].real)
         for start, values in traces.scan():
             times = values[channel].real.astype(np.float64) - origin
-            yield np.arange(times.size) + (start - (count - 1) / 2), times
+            kept = np.flatnonzero(np.isfinite(times))
+            yield kept + (start - (count - 1) / 2), times[kept]
 
     with np.errstate(all="ignore"):
-        total, moment = np.sum([(t.sum(), index @ t) for index, t in stretches()], axis=0)
-        step = 12 * moment / (count * (count**2 - 1.0))
-        stray = max(np.abs((t - total / count) / step - index).max() for index, t in stretches())
+        sums = np.sum([(t.size, i.sum(), t.sum(), i @ i, i @ t) for i, t in stretches()], axis=0)
+        mean_i, mean_t, mean_ii, mean_it = sums[1:] / sums[0]
+        step = (mean_it - mean_i * mean_t) / (mean_ii - mean_i**2)
+        stray = max(np.abs((t - mean_t) / step - i + mean_i).max(initial=0) for i, t in stretches())
     if not (step > 0 and stray <= _MAX_JITTER_SAMPLES):
         raise _UnevenTimesError(
             "its times are not evenly spaced: rows are missing or out of order, or the times have "

@@ -12,6 +12,9 @@ from ponemu.lab.captures.channels import is_ramp
 from ponemu.lab.captures.formats.csv_cells import DELIMITERS, filled, number, split
 
 _HIGHEST_CHANNEL = 16
+_CHANNEL_NUMBER = r"\s*[0-9]{1,2}\s*"
+_NO_NAME = re.compile(r"(?i)[-?*]*|#?n/?a|null|#[a-z/0]+[!?]|.*\d[.,．]\d+")
+"""A gap, a spreadsheet's error, or a number with something wrong about it."""
 
 
 @dataclass(frozen=True)
@@ -112,10 +115,16 @@ def _starts_table(cells: Sequence[str], width: int) -> bool:
 
     A damaged row can, since skipping it as a title would shift every delay.
     """
-    if not cells or number(cells[0]) is None:
+    if not cells or (number(cells[0]) is None and not _has_damaged_start(cells, width)):
         return False
     numeric = sum(number(cell) is not None for cell in cells)
     return len(cells) <= width and numeric > width / 2
+
+
+def _has_damaged_start(cells: Sequence[str], width: int) -> bool:
+    """Return whether a row is a sample but for its first cell, and so no setting or heading."""
+    is_heading = all(re.fullmatch(_CHANNEL_NUMBER, cell) for cell in cells[1:])
+    return len(cells) == width and not is_heading and bool(_NO_NAME.fullmatch(cells[0].strip()))
 
 
 def _numbers_channels(cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
@@ -125,7 +134,7 @@ def _numbers_channels(cells: Sequence[str], below: Sequence[Sequence[str]]) -> b
     """
     if not any(_starts_table(row, len(cells)) for row in below):
         return False
-    numbers = [int(cell) for cell in cells if re.fullmatch(r"\s*[0-9]{1,2}\s*", cell)]
+    numbers = [int(cell) for cell in cells if re.fullmatch(_CHANNEL_NUMBER, cell)]
     if len(set(numbers)) < max(len(cells), 2) or max(numbers) > _HIGHEST_CHANNEL:
         return False
     are_counts = all(re.fullmatch(r"\s*[+-]?\d*\s*", cell) for row in below for cell in row)

@@ -232,3 +232,14 @@ def test_a_short_row_in_the_middle_is_never_dropped(batch_cells, tmp_path, monke
     lines[99] = "1,2\n"
     with pytest.raises(InputError, match="line 100 has 2 values"):
         read(text(tmp_path, "".join(lines)), salvage=True)
+
+
+@pytest.mark.parametrize("row", [0, 7])
+@pytest.mark.parametrize("cell", ["n/a", "", "#DIV/0!", "about 0.0", "NaN"])
+def test_a_row_with_a_damaged_time_keeps_its_place(tmp_path, row, cell):
+    times = [cell if n == row else f"{n / 2e9:.2e}" for n in range(100)]
+    lines = [f"{time},{n % 7}.5,-{n % 5}.5" for n, time in enumerate(times)]
+    (path := tmp_path / "c.csv").write_text("\n".join(["time,I,Q", *lines, ""]))
+    with suppress(InputError):  # without the option it may be refused, but never shortened
+        assert read(path)[1].shape[1] == 100
+    assert read(path, salvage=True)[1][0, 99] == 1.5 - 4.5j
