@@ -178,7 +178,8 @@ def _axis_rate_hz(traces: Traces, channel: int, name: str) -> float:
             yield kept + (start - (count - 1) / 2), times[kept]
 
     with np.errstate(all="ignore"):
-        sums = np.sum([(t.size, i.sum(), t.sum(), i @ i, i @ t) for i, t in stretches()], axis=0)
+        moments = [(t.size, i.sum(), t.sum(), i @ i, i @ t) for i, t in stretches()]
+        sums = np.array(moments).sum(axis=0)
         mean_i, mean_t, mean_ii, mean_it = sums[1:] / sums[0]
         step = (mean_it - mean_i * mean_t) / (mean_ii - mean_i**2)
         stray = max(np.abs((t - mean_t) / step - i + mean_i).max(initial=0) for i, t in stretches())
