@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-slow test-full lint stubs bench
+.PHONY: setup demo test test-slow test-full lint stubs curves bench
 
 setup: .venv/.installed
 
@@ -30,6 +30,9 @@ lint: setup
 
 stubs: setup
 	$(BIN)/python -m ponemu.rpc.generate
+
+curves: setup
+	$(BIN)/python -m ponemu.experiments.studies.fidelity.store
 
 # OptiCommPy is GPL, so it never enters the project's own environment.
 .venv-bench/.installed: pyproject.toml constraints.txt

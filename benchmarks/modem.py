@@ -20,7 +20,7 @@ from phy.modem import Modulation
 from phy.modem.burst.framing import BurstLayout
 from phy.node import Band
 from phy.units import to_db
-from ponemu.experiments.studies.modem.bench import MODEM, Uplink, block_of, random_bits, theory_ber
+from ponemu.experiments.studies.modem.bench import MODEM, Uplink, block_of, random_bits
 
 LINKS = {
     Modulation.QPSK: Uplink(snr_db=10.0, offset_hz=100e6),
@@ -116,7 +116,9 @@ def beside_the_peer() -> Iterator[Row]:
         name = f"{count:,} symbols of DP-{modulation.value.upper()}"
         yield _speed_up(f"Receiver, {name}", ours.receive_s, [one.receive_s for one in peers], 15)
         if peers:
-            yield from _error_ratios(theory_ber(modulation, LINKS[modulation].snr_db), ours, *peers)
+            yield from _error_ratios(
+                modulation.ber_in_noise(LINKS[modulation].snr_db), ours, *peers
+            )
         if count == LONG_SYMBOLS:
             what = f"Transmitter and channel, {name}"
             yield _speed_up(what, ours.send_s, [one.send_s for one in peers], 8)

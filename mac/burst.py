@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from mac.fields import U8, U16, U32
 from mac.pattern import filler_symbols, packet_pattern
 from mac.ploam import PLOAM_BYTES
 from phy.block import Samples
+from phy.described import Demodulation
 from phy.dsp import power
 from phy.modem.coding import codeword_symbols, decode_codeword, encode_codeword
 
@@ -34,8 +35,20 @@ PLOAM_SYMBOLS = codeword_symbols(PLOAM_BYTES)
 MAX_BURST_SYMBOLS = 2**20
 
 
-@dataclass(frozen=True)
-class DecodedBurst:
+class BurstContents(NamedTuple):
+    """What an ONU puts in a grant of `symbol_count` symbols."""
+
+    header: BurstHeader
+    ploams: Sequence[bytes]
+    packets: Sequence[bytes]
+    symbol_count: int
+
+    def codewords(self) -> tuple[bytes, ...]:
+        """Return the data of its codewords."""
+        return fields.pack(self.header), *self.ploams, *self.packets
+
+
+class DecodedBurst(NamedTuple):
     """A burst as received. Its errors are raw: before correction, against the known patterns."""
 
     header: BurstHeader
@@ -48,14 +61,14 @@ class DecodedBurst:
 
     def event_fields(self) -> dict[str, Any]:
         """Return what scoring reads of the burst."""
-        return {key: value for key, value in vars(self).items() if key not in ("header", "ploams")}
+        return dict(zip(self._fields[2:], self[2:], strict=True))
 
 
 def burst_symbols(
     header: BurstHeader, ploams: Sequence[bytes], packets: Sequence[bytes], symbol_count: int
 ) -> Samples:
     """Encode a burst as the QPSK symbols that fill a grant of `symbol_count`."""
-    parts = [encode_codeword(data) for data in (fields.pack(header), *ploams, *packets)]
+    parts = list(map(encode_codeword, BurstContents(header, ploams, packets, 0).codewords()))
     parts.append(filler_symbols(symbol_count - sum(part.shape[1] for part in parts)))
     return np.concatenate(parts, axis=1)
 
@@ -97,6 +110,28 @@ def read_burst(symbols: Samples, noise_variance: float) -> DecodedBurst | None:
         bit_errors=bit_errors,
         symbols=errors.size,
         error_energy=float(power(errors).sum()),
+    )
+
+
+def burst_from_codewords(heard: Demodulation) -> DecodedBurst | None:
+    """Do as `read_burst` does, for a burst that the abstract modem has decoded."""
+    data = heard.codewords[0] if heard.codewords else None
+    if data is None or codeword_symbols(len(data)) != BURST_HEADER_SYMBOLS:
+        return None
+    header = fields.unpack(BurstHeader, data)
+    packets_at = 1 + header.ploam_count
+    packets = heard.codewords[packets_at:]
+    if len(heard.codewords) != packets_at + header.packet_count:
+        return None
+    symbols = heard.symbol_count - BURST_HEADER_SYMBOLS - header.ploam_count * PLOAM_SYMBOLS
+    return DecodedBurst(
+        header,
+        [ploam for ploam in heard.codewords[1:packets_at] if ploam is not None],
+        [n for n, packet in enumerate(packets, header.first_sequence) if packet is not None],
+        8 * header.packet_bytes * header.packet_count,
+        sum(heard.codeword_errors[packets_at:]),
+        2 * symbols,
+        symbols * sum(heard.error_variances),
     )
 
 

@@ -1,7 +1,7 @@
 """The configuration that an operator gives to both ends of the line."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 from phy.plain import make_fields_plain
 
@@ -10,7 +10,10 @@ MAX_PACKET_BYTES = 9600
 
 Detector: TypeAlias = Literal["coherent", "differential"]
 Cancellation: TypeAlias = Literal["none", "sic", "pic"]
+Fidelity: TypeAlias = Literal["samples", "abstract"]
 SearchEffort: TypeAlias = Literal["quick", "gated"]
+
+FIDELITIES: tuple[Fidelity, ...] = get_args(Fidelity)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +21,7 @@ class NodeConfig:
     """What any node is told about itself. Nothing in here is the plant's truth."""
 
     profile: str = "dscm-6x10"
+    fidelity: Fidelity = "samples"
     seed: int = 0
     launch_dbm: float = 2.0
     """Nominal power in one subcarrier."""

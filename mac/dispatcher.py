@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from phy.block import Block
-from phy.node import Action, Capture, Event, Listen, Wake, WakeAt
+from phy.described import Demodulator
+from phy.node import Action, Capture, Demodulated, Event, Listen, Wake, WakeAt
 
 CaptureHandler = Callable[[tuple[Block, ...]], None]
 
@@ -16,6 +17,7 @@ class Dispatcher:
         self.now_ps = 0
         self._actions: list[Action] = []
         self._on_capture: dict[str, CaptureHandler] = {}
+        self._on_demodulated: dict[str, Callable[[Demodulated], None]] = {}
         self._on_wake: dict[str, Callable[[], None]] = {}
 
     def emit(self, action: Action) -> None:
@@ -31,22 +33,36 @@ class Dispatcher:
         self._actions.append(listen)
         self._on_capture[listen.tag] = handler
 
+    def demodulate(
+        self, listen: Listen, demodulator: Demodulator, handler: Callable[[Demodulated], None]
+    ) -> None:
+        """Have a demodulator listen, and `handler` get its result."""
+        span_ps = listen.start_ps, listen.duration_ps
+        self._actions.append(
+            Listen(listen.tag, *span_ps, listen.bands, listen.trigger, demodulator)
+        )
+        self._on_demodulated[listen.tag] = handler
+
     def set_timer(self, tag: str, time_ps: int, handler: Callable[[], None]) -> None:
         """Have `handler` called at a time. It replaces a pending timer of the same tag."""
         self._actions.append(WakeAt(tag, max(time_ps, self.now_ps)))
         self._on_wake[tag] = handler
 
-    def dispatch(self, due: Capture | Wake) -> None:
+    def dispatch(self, due: Capture | Demodulated | Wake) -> None:
         """Run the handler that waits for this input, unless it has been cancelled."""
         if isinstance(due, Capture):
             if on_capture := self._on_capture.pop(due.tag, None):
                 on_capture(due.blocks)
+        elif isinstance(due, Demodulated):
+            if on_demodulated := self._on_demodulated.pop(due.tag, None):
+                on_demodulated(due)
         elif on_wake := self._on_wake.pop(due.tag, None):
             on_wake()
 
     def cancel_all(self) -> None:
         """Stop waiting for any capture or timer."""
         self._on_capture.clear()
+        self._on_demodulated.clear()
         self._on_wake.clear()
 
     def take_actions(self) -> list[Action]:

@@ -3,7 +3,10 @@
 import struct
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
+
+import numpy as np
 
 from mac import fields
 from mac.fields import U8, U16, U32
@@ -104,17 +107,53 @@ class FrameHeader:
     @staticmethod
     def unpack(data: bytes) -> "FrameHeader | None":
         """Decode a header, or return None if the bytes are not one."""
+        packed = PackedHeader.of(data)
+        return packed.unpack() if packed else None
+
+
+class PackedHeader:
+    """A header as it was received. An ONU picks out its own parts, and decodes no others."""
+
+    def __init__(self, data: bytes, parameters: FrameParameters, grant_count: int) -> None:
+        self._data, self.parameters = data, parameters
+        self._ploams_at = FIXED_BYTES + grant_count * GRANT_BYTES
+        self._alloc_ids = np.ndarray(grant_count, ">u2", data, FIXED_BYTES, GRANT_BYTES).astype(int)
+        self._broadcast = np.flatnonzero(self._alloc_ids == BROADCAST_ALLOC_ID).tolist()
+        self._places = range(self._ploams_at, len(data), PLOAM_BYTES)
+        addressees = np.ndarray(len(self._places), ">u2", data, self._ploams_at, PLOAM_BYTES)
+        self.addressees: list[int] = addressees.tolist()
+        """The ONU-ID of each PLOAM message."""
+
+    @staticmethod
+    @lru_cache(maxsize=4)  # the ONUs of one process all hear the same
+    def of(data: bytes) -> "PackedHeader | None":
+        """Check the bytes and read the parameters, or return None if they are not a header."""
         if len(data) < FIXED_BYTES or not data.startswith(PSYNC):
             return None
         grant_count, ploam_count = _COUNTS.unpack_from(data, FIXED_BYTES - _COUNTS.size)
-        ploams_at = FIXED_BYTES + grant_count * GRANT_BYTES
-        if len(data) != ploams_at + ploam_count * PLOAM_BYTES:
+        if len(data) != FIXED_BYTES + grant_count * GRANT_BYTES + ploam_count * PLOAM_BYTES:
             return None
-        parameters = fields.unpack(FrameParameters, data[len(PSYNC) :])
+        parameters = fields.unpack(FrameParameters, data[len(PSYNC) : FIXED_BYTES])
         if not 1 <= parameters.gap_frames <= parameters.longest_gap_frames:
             return None
-        return FrameHeader(
-            parameters,
-            tuple(map(Grant._make, _GRANT.iter_unpack(data[FIXED_BYTES:ploams_at]))),
-            tuple(data[at : at + PLOAM_BYTES] for at in range(ploams_at, len(data), PLOAM_BYTES)),
-        )
+        return PackedHeader(data, parameters, grant_count)
+
+    def grants_to(self, alloc_id: int | None) -> list[tuple[int, Grant]]:
+        """Return the grants for this Alloc-ID or for all, in order and each with its index."""
+        indices = self._broadcast
+        if alloc_id is not None:
+            indices = sorted({*indices, *(self._alloc_ids == alloc_id).nonzero()[0].tolist()})
+        return [(index, self._grant(index)) for index in indices]
+
+    def ploam(self, index: int) -> bytes:
+        """Return one PLOAM message, still packed."""
+        return self._data[self._places[index] : self._places[index] + PLOAM_BYTES]
+
+    def unpack(self) -> FrameHeader:
+        """Decode all of it."""
+        grants = map(self._grant, range(self._alloc_ids.size))
+        ploams = map(self.ploam, range(len(self.addressees)))
+        return FrameHeader(self.parameters, tuple(grants), tuple(ploams))
+
+    def _grant(self, index: int) -> Grant:
+        return Grant._make(_GRANT.unpack_from(self._data, FIXED_BYTES + index * GRANT_BYTES))

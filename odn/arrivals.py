@@ -3,19 +3,19 @@
 from odn.medium.path import OpticalPath
 from odn.medium.signals import Emission, ReceivedSignal
 from odn.records import Arrival
-from phy.node import Transmit
+from phy.node import Describe, Transmit
 
 
 class ArrivalTracker:
     """One upstream transmission's `Arrival`, with what is needed to work it out again."""
 
-    def __init__(self, transmit: Transmit, emission: Emission, path: OpticalPath) -> None:
+    def __init__(self, sent: Transmit | Describe, emission: Emission, path: OpticalPath) -> None:
         self._emission, self._path = emission, path
         self.arrival = Arrival(
             node=emission.node,
-            label=transmit.label,
+            label=sent.label,
             arrival_ps=emission.start_ps,
-            duration_ps=transmit.blocks[0].duration_ps,
+            duration_ps=(sent.burst if isinstance(sent, Describe) else sent.blocks[0]).duration_ps,
             frequency_error_hz=emission.laser.frequency_hz(emission.start_ps),
             image_db=emission.output.image_db,
             power_mw=emission.output.power_mw * path.gain,

@@ -1,8 +1,7 @@
 """The event queue of one node: its pending timers and captures, in order of time."""
 
 import heapq
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from odn.medium.render import CaptureRequest
 
@@ -11,8 +10,7 @@ NEVER_PS = 2**63 - 1
 EntryKey: TypeAlias = tuple[Literal["listen", "wake"], str]
 
 
-@dataclass(frozen=True, slots=True)
-class QueueEntry:
+class QueueEntry(NamedTuple):
     """A pending timer, or with a `request` a pending capture, due on the plant's clock."""
 
     due_ps: int

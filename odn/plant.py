@@ -6,7 +6,7 @@ from functools import partial
 
 from odn.arrivals import ArrivalTracker
 from odn.event_queue import NEVER_PS
-from odn.limits import ActionError
+from odn.limits import ActionError, check_samples_only
 from odn.medium.fibre import FOREVER_PS, Fibre
 from odn.medium.path import OpticalPath
 from odn.medium.shared import SharedMedium
@@ -18,7 +18,16 @@ from odn.records import Arrival, NodeFault, Step, Truth
 from odn.spec import DIRECTIONS, OLT, Direction, OnuSpec, Optics, PlantSpec
 from phy.budget import noise_density_mw_per_hz
 from phy.fibre import DELAY_PS_PER_KM
-from phy.node import PROCESSING_LATENCY_PS, Action, Command, Listen, Transmit, Tune, WakeAt
+from phy.node import (
+    PROCESSING_LATENCY_PS,
+    Action,
+    Command,
+    Describe,
+    Listen,
+    Transmit,
+    Tune,
+    WakeAt,
+)
 from phy.randomness import derive_seed
 from phy.units import SECOND, US
 
@@ -120,13 +129,15 @@ class Plant:
         port = self._port(step.node)
         paths, medium = self._paths.get(step.node), self._medium_from(step.node)
         try:
+            if not self.spec.carries_descriptions:
+                check_samples_only(actions)
             port.check(actions, step.now_ps, medium.samples_of[step.node])
         except ActionError as error:
             raise NodeFault(step.node, str(error)) from None
         path, arrivals = paths["upstream"] if paths else None, []
         for action in actions:
             match action:
-                case Transmit():
+                case Transmit() | Describe():
                     emission = port.transmit(action, step.time_ps)
                     medium.add(emission, path)
                     if path:

@@ -1,16 +1,20 @@
 """A node's port on the plant: its power, its lasers, and its pending timers and captures."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import chain
+from typing import Any
 
 from odn import limits
 from odn.event_queue import NEVER_PS, EventQueue, QueueEntry
+from odn.medium.demodulation import demodulated
 from odn.medium.path import OpticalPath
 from odn.medium.render import CaptureRequest, sample_count
 from odn.medium.shared import SharedMedium
 from odn.medium.signals import Emission, ReceivedSignal
 from odn.medium.trigger import JITTER_PS, PRE_TRIGGER_PS, SignalDetect
+from odn.optics.described import launch_described
 from odn.optics.laser import Laser
 from odn.optics.receiver import CoherentReceiver
 from odn.optics.transmitter import launch
@@ -22,6 +26,9 @@ from phy.node import (
     Band,
     Capture,
     Command,
+    Demodulated,
+    Describe,
+    Event,
     Input,
     Listen,
     Transmit,
@@ -30,8 +37,14 @@ from phy.node import (
     Wake,
     WakeAt,
 )
-from phy.randomness import derive_seed
-from phy.units import from_db
+from phy.randomness import derive_seed, keyed_rng
+from phy.units import NS, from_db
+
+LONGEST_WAIT_PS = PROCESSING_LATENCY_PS
+"""How long a demodulator's result that may wait is held for a step that is due anyway."""
+
+DESCRIBED_SPREAD_PS = 20 * NS
+"""A bound on how far walk-off moves a described burst, which neither rings nor echoes."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +84,9 @@ class NodePort:
         self._commands: list[Command] = []
         self._commands_due_ps = NEVER_PS
         self._queue = EventQueue()
+        self._waiting = EventQueue()
+        """The captures whose results may wait, by when they end."""
+        self._rng = keyed_rng(receiver.seed, "demodulator")
         self._triggers: dict[str, tuple[SignalDetect, CaptureRequest]] = {}
         self._ahead: _RenderJob | None = None
         self._request_count = 0
@@ -81,12 +97,16 @@ class NodePort:
     @property
     def due_ps(self) -> int:
         """The time of the node's next step, or `NEVER_PS`."""
-        first = self._queue.first()
-        return min(self._commands_due_ps, first.due_ps if first else NEVER_PS)
+        due_ps = self._commands_due_ps
+        if (first := self._queue.first()) and first.due_ps < due_ps:
+            due_ps = first.due_ps
+        if self._waiting.entries and (first := self._waiting.first()):
+            due_ps = min(due_ps, first.due_ps + LONGEST_WAIT_PS)
+        return due_ps
 
     def oldest_need_ps(self, now_ps: int) -> int:
         """Return the time before which no light that passed the OLT can reach a capture here."""
-        entries = self._queue.entries.values()
+        entries = chain(self._queue.entries.values(), self._waiting.entries.values())
         starts_ps = [one.request.start_ps for one in entries if one.request]
         delay_ps = self._path.delay_range_ps[1] if self._path else 0
         return min([now_ps, *starts_ps]) - delay_ps
@@ -100,7 +120,8 @@ class NodePort:
         """Cancel the node's timers, captures and tuning."""
         self.powered = False
         self.power_cycle += 1
-        self._queue, self._triggers, self._recent_steps = EventQueue(), {}, (0, 0)
+        self._queue, self._waiting = EventQueue(), EventQueue()
+        self._triggers, self._recent_steps = {}, (0, 0)
         self.laser, self.lo = self.laser.tuned(0), self.lo.tuned(0)
 
     def take_step(self) -> Step:
@@ -109,59 +130,81 @@ class NodePort:
         since_ps, steps = self._recent_steps
         recent = time_ps - since_ps < PROCESSING_LATENCY_PS
         self._recent_steps = (since_ps, steps + 1) if recent else (time_ps, 1)
-        commands: list[Command] = []
+        inputs: list[Input | tuple[str, _RenderJob]] = []
+        while (due := self._waiting.first()) and due.due_ps <= time_ps and due.request:
+            inputs.append(self._demodulated(due.key[1], due.request))
+            self._waiting.cancel(due.key)
         if self._commands_due_ps <= time_ps:
-            commands, self._commands, self._commands_due_ps = self._commands, [], NEVER_PS
-        captures, wakes, room = [], [], limits.MAX_LISTEN_SAMPLES
+            inputs += self._commands
+            self._commands, self._commands_due_ps = [], NEVER_PS
+        wakes, room = [], limits.MAX_LISTEN_SAMPLES
         while (due := self._queue.first()) and due.due_ps <= time_ps:
             tag, request = due.key[1], due.request
             if request is None:
                 wakes.append(Wake(tag))
+            elif request.demodulator:
+                inputs.append(self._demodulated(tag, request))
             else:
                 room -= sum(sample_count(request.duration_ps, b.rate_hz) for b in request.bands)
                 if room < 0:
                     break
                 job = self._render_job(request)
-                captures.append((tag, self._ahead if self._ahead and self._ahead == job else job))
+                inputs.append((tag, self._ahead if self._ahead and self._ahead == job else job))
+            if request is not None:
                 self._triggers.pop(tag, None)
             self._queue.cancel(due.key)
         self._ahead = None
-        render = partial(_inputs, commands, captures, wakes)
+        render = partial(_rendered, [*inputs, *wakes])
         return Step(self.name, time_ps, time_ps + self.epoch_ps, self.power_cycle, render)
 
     def render_ahead(self) -> bool:
         """Render the capture that is due first, unless that is done or a timer comes first."""
         due = self._queue.first()
-        if self._ahead or due is None or due.request is None:
+        if self._ahead or due is None or due.request is None or due.request.demodulator:
             return False
         self._ahead = self._render_job(due.request)
         return bool(self._ahead.blocks)
 
     def _render_job(self, request: CaptureRequest) -> _RenderJob:
+        return _RenderJob(request, self._signals(request))
+
+    def _demodulated(self, tag: str, request: CaptureRequest) -> Demodulated:
+        assert request.demodulator, "only such a capture is demodulated"
+        lo_hz, centre_hz = request.lo.frequency_hz(request.start_ps), request.bands[0].centre_hz
+        centres_hz = (lo_hz + centre_hz, lo_hz - centre_hz)[: 1 + self.receiver.has_images]
+        bands_hz = centres_hz, request.demodulator.baud_hz / 2
+        signals = self._signals(request, bands_hz, DESCRIBED_SPREAD_PS)
+        burst = demodulated(request, request.demodulator, signals, self._rng)
+        return Demodulated(tag, request.start_ps + self.epoch_ps, burst)
+
+    def _signals(self, request: CaptureRequest, *selection: Any) -> list[ReceivedSignal]:
         """Collect a capture's signals, but none that was asked for within a latency of its end.
 
         Those have not left their sender, and may not be known yet.
         """
         end_ps = request.start_ps + request.duration_ps
-        signals = [
+        return [
             signal
-            for signal in self._incoming.signals(self._path, request.start_ps, end_ps)
+            for signal in self._incoming.signals(self._path, request.start_ps, end_ps, *selection)
             if signal.emission.asked_ps + PROCESSING_LATENCY_PS <= end_ps
         ]
-        return _RenderJob(request, signals)
 
     def check(self, actions: Sequence[Action], now_ps: int, samples_in_flight: int) -> None:
         """Raise `ActionError` unless all of these can be done. `now_ps` is on the node's clock."""
+        waits, triggers, samples = len(self._queue.entries) + len(self._waiting.entries), 0, 0
         for action in actions:
+            if isinstance(action, Event):
+                continue
             limits.check_action(action, now_ps)
-        listens = [one for one in actions if isinstance(one, Listen)]
-        waits = len(listens) + sum(isinstance(one, WakeAt) for one in actions)
-        triggers = sum(one.trigger is not None for one in listens)
+            if isinstance(action, Listen | WakeAt):
+                waits += 1
+                triggers += isinstance(action, Listen) and action.trigger is not None
+            elif isinstance(action, Transmit | Describe):
+                samples += limits.held_samples(action)
         if len(self._triggers) + triggers > limits.MAX_TRIGGERS:
             self.plan_triggers(now_ps - self.epoch_ps)  # drops those that have lapsed
-        samples = sum(limits.held_samples(one) for one in actions if isinstance(one, Transmit))
         for what, count, limit in (
-            ("timers and listens pending", len(self._queue.entries) + waits, limits.MAX_PENDING),
+            ("timers and listens pending", waits, limits.MAX_PENDING),
             ("triggers armed", len(self._triggers) + triggers, limits.MAX_TRIGGERS),
             ("samples in flight", samples_in_flight + samples, limits.MAX_SAMPLES_IN_FLIGHT),
             (
@@ -173,9 +216,13 @@ class NodePort:
             if count > limit:
                 raise limits.ActionError(f"{count:,} {what}, where the limit is {limit:,}")
 
-    def transmit(self, transmit: Transmit, time_ps: int) -> Emission:
-        """Return the emission of a `Transmit` that was asked for at `time_ps`."""
-        output = launch(transmit.blocks, self.receiver.optics, self.laser, self.epoch_ps)
+    def transmit(self, sent: Transmit | Describe, time_ps: int) -> Emission:
+        """Return the emission of a transmission that was asked for at `time_ps`."""
+        output = (
+            launch_described(sent.burst, self.receiver, self.laser)
+            if isinstance(sent, Describe)
+            else launch(sent.blocks, self.receiver.optics, self.laser, self.epoch_ps)
+        )
         self._emission_count += 1
         return Emission(
             node=self.name,
@@ -185,7 +232,7 @@ class NodePort:
             end_ps=max(sideband.start_ps + sideband.duration_ps for sideband in output.sidebands),
             output=output,
             laser=self.laser,
-            sample_count=limits.held_samples(transmit),
+            sample_count=limits.held_samples(sent),
         )
 
     def tune(self, tune: Tune) -> None:
@@ -211,10 +258,14 @@ class NodePort:
             start_ps=int(listen.start_ps) - self.epoch_ps,
             duration_ps=int(listen.duration_ps),
             bands=tuple(Band(float(one.centre_hz), float(one.rate_hz)) for one in listen.bands),
+            demodulator=listen.demodulator,
         )
+        self._waiting.cancel(("listen", listen.tag))
         if listen.trigger is None:
             self._triggers.pop(listen.tag, None)
-            self._schedule_capture(listen.tag, request, time_ps)
+            may_wait = bool(listen.demodulator and listen.demodulator.may_wait)
+            self._queue.cancel(("listen", listen.tag))
+            self._schedule_capture(listen.tag, request, time_ps, may_wait)
         else:
             self._queue.cancel(("listen", listen.tag))
             self._triggers[listen.tag] = self._signal_detect(listen.trigger, request), request
@@ -255,19 +306,22 @@ class NodePort:
         from_ps = min(now_ps, pending.request.start_ps) if pending and pending.request else now_ps
         if window := detect.capture_window(self._incoming, self._path, from_ps):
             start_ps, end_ps = window
-            fired = replace(request, start_ps=start_ps, duration_ps=end_ps - start_ps)
+            fired = request._replace(start_ps=start_ps, duration_ps=end_ps - start_ps)
             self._schedule_capture(tag, fired, max(now_ps, start_ps + detect.lead_ps))
             return
         self._queue.cancel(("listen", tag))
         if detect.until_ps <= now_ps:
             del self._triggers[tag]
 
-    def _schedule_capture(self, tag: str, request: CaptureRequest, earliest_ps: int) -> None:
+    def _schedule_capture(
+        self, tag: str, request: CaptureRequest, earliest_ps: int, may_wait: bool = False
+    ) -> None:
         due_ps = max(request.start_ps + request.duration_ps, earliest_ps, self.stepped_ps)
-        self._queue.schedule(QueueEntry(due_ps, request.number, ("listen", tag), request))
+        queue = self._waiting if may_wait else self._queue
+        queue.schedule(QueueEntry(due_ps, request.number, ("listen", tag), request))
 
 
-def _inputs(
-    commands: list[Command], captures: list[tuple[str, _RenderJob]], wakes: list[Wake]
-) -> tuple[Input, ...]:
-    return (*commands, *(Capture(tag, job.blocks) for tag, job in captures), *wakes)
+def _rendered(inputs: list[Input | tuple[str, _RenderJob]]) -> tuple[Input, ...]:
+    return tuple(
+        Capture(one[0], one[1].blocks) if isinstance(one, tuple) else one for one in inputs
+    )

@@ -33,7 +33,7 @@ class Step:
 
     @cached_property
     def inputs(self) -> tuple[Input, ...]:
-        """The node's inputs: commands, captures, then timers.
+        """The node's inputs: results that have waited, commands, captures, then timers.
 
         The first read renders the captures.
         """

@@ -53,6 +53,8 @@ class PlantSpec:
 
     feeder_km: float = 0.0
     split: int = 64
+    carries_descriptions: bool = False
+    """Whether nodes may describe bursts and have them demodulated: the abstract fidelity."""
     olt: Optics = Optics()
     upstream: Budget = field(default_factory=Budget)
     downstream: Budget = field(default_factory=Budget)

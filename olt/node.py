@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from mac.config import FIDELITIES
 from mac.header import FrameHeader, FrameParameters
 from mac.timing import FRAME_PS
 from olt.activation.manager import ActivationManager
@@ -21,9 +22,7 @@ from olt.transceiver import Transceiver
 from olt.upstream.bursts import Bursts
 from olt.upstream.dba import Dba
 from olt.upstream.rogue import RogueDetector
-from phy.block import Block
-from phy.modem.coding import encode_codeword
-from phy.node import PROCESSING_LATENCY_PS, Action, Command, Input, Label, Packet
+from phy.node import PROCESSING_LATENCY_PS, Action, Command, Input, Packet
 from phy.units import MS, NS
 
 CONTROL_HEADER_SHARE, DATA_HEADER_SHARE = 1 / 2, 7 / 8
@@ -32,6 +31,8 @@ CONTROL_HEADER_SHARE, DATA_HEADER_SHARE = 1 / 2, 7 / 8
 
 class Olt:
     """The optical line terminal. A `detector` takes the place of the one that `config` names."""
+
+    fidelities = FIDELITIES
 
     def __init__(self, config: OltConfig, *, detector: WindowDetector | None = None) -> None:
         self.config = config
@@ -126,10 +127,7 @@ class Olt:
             answered_window=self._discovery.answered_window,
         )
         header = FrameHeader(parameters, tuple(frame.grants), tuple(frame.ploams))
-        plan, modem = profile.downstream, profile.downstream_modem
-        samples = modem.modulate(encode_codeword(header.pack()))
+        plan = profile.downstream
         lit = {plan.home}.union(*(onu.settings.downstream_subcarriers for onu in self._onus))
-        for subcarrier in sorted(lit):
-            start_ps = frame.start_ps + plan.header_delay_ps(subcarrier)
-            block = Block(start_ps, modem.rate_hz, plan.centres_hz[subcarrier], samples)
-            self._transceiver.send([block], Label("header", subcarrier))
+        starts_ps = {k: frame.start_ps + plan.header_delay_ps(k) for k in sorted(lit)}
+        self._transceiver.send_header(header.pack(), starts_ps)

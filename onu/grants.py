@@ -70,9 +70,7 @@ class GrantHandler:
     def handle_all(self, frame: HeardFrame, state: State) -> None:
         """Act on each grant of a header that is for this ONU, and that its state allows."""
         number = frame.header.parameters.frame
-        for index, grant in enumerate(frame.header.grants):
-            if grant.alloc_id not in (self.alloc_id, BROADCAST_ALLOC_ID):
-                continue
+        for index, grant in frame.header.grants_to(self.alloc_id):
             if state in ALLOWED_IN.get(grant.kind, ()) and self._is_valid(grant):  # type: ignore[call-overload]
                 self.granted_frame = number
                 self._handle(HeardGrant(frame, grant, grant_number(number, index)))

@@ -4,11 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from mac import messages
+from mac.config import FIDELITIES
 from mac.dispatcher import Dispatcher
 from mac.header import FrameParameters
 from mac.link import SETTING_MESSAGES
 from mac.messages import PloamDirection
-from mac.ploam import BROADCAST_ID, Ploam, addressee, is_authentic
+from mac.ploam import BROADCAST_ID, Ploam, is_authentic
 from mac.profiles import PROFILES
 from mac.timing import LOST_SYNC_HEADERS
 from onu.config import OnuConfig
@@ -23,6 +24,8 @@ from phy.randomness import keyed_rng
 
 class Onu:
     """An optical network unit. `onu/states.py` has its states and their transitions."""
+
+    fidelities = FIDELITIES
 
     def __init__(self, config: OnuConfig) -> None:
         self.config = config
@@ -130,7 +133,11 @@ class Onu:
         self._fire(Cause.HEADER_HEARD)
 
         # The acknowledgment needs the ONU-ID and this header's grant, so orders come last.
-        orders = [cause for data in frame.header.ploams if (cause := self._read(data, parameters))]
+        transmitter, orders = self._transmitter, []
+        for index, onu_id in enumerate(frame.header.addressees):
+            is_addressed = onu_id == BROADCAST_ID or onu_id == transmitter.onu_id
+            if is_addressed and (cause := self._read(frame.header.ploam(index), parameters)):
+                orders.append(cause)
         if orders:
             self._grants.replies = [messages.Acknowledgment()]
         self._receiver.length_km = self._transmitter.length_km(frame)
@@ -143,8 +150,6 @@ class Onu:
 
     def _read(self, data: bytes, parameters: FrameParameters) -> Cause | None:
         """Act on one message. If it is an order to leave, stop or start, return that instead."""
-        if addressee(data) not in (BROADCAST_ID, self._transmitter.onu_id):
-            return None
         ploam = Ploam.unpack(data, self._key, PloamDirection.DOWNSTREAM)
         if ploam is None:
             if not is_authentic(data, self._key, PloamDirection.DOWNSTREAM):

@@ -1,23 +1,21 @@
 """Measuring the downstream test payload against its known pattern."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mac.dispatcher import Dispatcher
 from mac.header import Grant
 from mac.messages import CodeWeights, EvmReport
-from mac.pattern import payload_bits
+from mac.modems.base import PayloadErrors
 from mac.profiles import LineProfile
 from mac.profiles.payload import ExpectedPayload
 from onu.config import OnuConfig
 from onu.receiver import Receiver
-from phy.block import Block
 from phy.cdm import Multiplex
-from phy.dsp import Reals, power
 from phy.modem import Modulation
 
 MODULATIONS = {modulation.bits_per_symbol: modulation for modulation in Modulation}
@@ -44,15 +42,14 @@ class PayloadReader:
     def expect(self, grant: Grant, frame: int, start_ps: int, code: int | None) -> None:
         """Listen to a granted payload, if the ONU is tuned to its subcarrier."""
         receiver, scheme = self._receiver, self._scheme
-        if grant.subcarrier == receiver.subcarrier and grant.size and grant.form in MODULATIONS:
-            duration_ps = scheme.duration_ps(grant.size)
-            handler = partial(self._measure, grant, frame, code)
-            receiver.listen(f"payload:{frame}", start_ps, duration_ps, scheme.rate_hz, handler)
-
-    def _measure(
-        self, grant: Grant, frame: int, code: int | None, bands: tuple[Block, ...]
-    ) -> None:
-        receiver, announced, modulation = self._receiver, self._announced, MODULATIONS[grant.form]
+        if (
+            grant.subcarrier != receiver.subcarrier
+            or not grant.size
+            or grant.form not in MODULATIONS
+        ):
+            return
+        duration_ps, announced = scheme.duration_ps(grant.size), self._announced
+        modulation = MODULATIONS[grant.form]
         expected = ExpectedPayload(
             symbol_count=grant.size,
             code=code,
@@ -61,23 +58,25 @@ class PayloadReader:
             length_km=receiver.length_km,
             offset_hz=receiver.offset_hz,
         )
-        symbols = self._scheme.demodulate(receiver.compensated(bands[0]), expected)
-        if symbols is None:
+        if listen := receiver.listen_for(f"payload:{frame}", start_ps, duration_ps, scheme.rate_hz):
+            pattern, handler = (frame, grant.alloc_id), partial(self._log, grant, code)
+            receiver.modems.receive_payload(
+                listen, expected, pattern, receiver.calibration, handler
+            )
+
+    def _log(self, grant: Grant, code: int | None, errors: PayloadErrors | None) -> None:
+        if errors is None:
             self._dispatcher.log("payload_missed", subcarrier=grant.subcarrier)
             return
-        bits = payload_bits(frame, grant.alloc_id, 2 * grant.size * grant.form)
-        wrong = (modulation.decide(symbols) != bits).reshape(grant.size, 2, grant.form)
-        error_energies = power(symbols - modulation.map(bits)).sum(axis=1)
-        fields = _errors(wrong, symbols.size, error_energies.sum())
-        if announced and code is not None and code in self._scheme.codes:
-            self._report(announced.round, grant.size, error_energies)
-            weights = announced.weights[:, self._scheme.codes.index(code)]
-            for side, name in enumerate("xy"):
-                errors = _errors(wrong[:, side], grant.size, error_energies[side])
-                fields[name] = errors | {"weight": float(weights[side])}
+        fields = _fields(2 * grant.size, grant.form, sum(errors.bit_errors), errors.total_energy)
+        if (announced := self._announced) and code is not None and code in self._scheme.codes:
+            self._report(announced.round, grant.size, errors.error_energies)
+            weights = announced.weights[:, self._scheme.codes.index(code)].tolist()
+            for name, wrong, energy, weight in zip("xy", *errors[:2], weights, strict=True):
+                fields[name] = _fields(grant.size, grant.form, wrong, energy) | {"weight": weight}
         self._dispatcher.log("payload_received", subcarrier=grant.subcarrier, **fields)
 
-    def _report(self, round_number: int, symbols: int, error_energies: Reals) -> None:
+    def _report(self, round_number: int, symbols: int, error_energies: Sequence[float]) -> None:
         """Report the EVM over the whole round so far, so that a lost report costs nothing."""
         self._round_symbols = min(self._round_symbols + symbols, 2**32 - 1)
         self._round_error_energies += error_energies
@@ -87,10 +86,6 @@ class PayloadReader:
         self._receiver.reports = [EvmReport(round_number, self._round_symbols, x_pct, y_pct)]
 
 
-def _errors(wrong: NDArray[np.bool_], symbols: int, error_energy: float) -> dict[str, Any]:
-    return {
-        "bits": wrong.size,
-        "bit_errors": int(np.count_nonzero(wrong)),
-        "symbols": symbols,
-        "error_energy": float(error_energy),
-    }
+def _fields(symbols: int, bits_per_symbol: int, wrong: int, energy: float) -> dict[str, Any]:
+    bits = symbols * bits_per_symbol
+    return {"bits": bits, "bit_errors": wrong, "symbols": symbols, "error_energy": energy}

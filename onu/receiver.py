@@ -3,17 +3,17 @@
 import math
 from functools import partial
 
-from mac.dispatcher import CaptureHandler, Dispatcher
+from mac.dispatcher import Dispatcher
 from mac.header import Grant
 from mac.messages import HubIqReport, HubRippleReport, Message
+from mac.modems import modems_for
+from mac.modems.base import HeaderHandler, Hints
 from mac.profiles import LineProfile
 from mac.timing import CAPTURE_MARGIN_PS
 from onu.config import OnuConfig
 from phy.block import Block
-from phy.iq import IqCalibration, compensate_receiver, measure_tfit, safe_detuning_hz
-from phy.iq.compensation import is_negligible
+from phy.iq import IqCalibration, measure_tfit, safe_detuning_hz
 from phy.iq.model import iq_fields
-from phy.modem import Reception
 from phy.modem.burst.acquisition import SEARCH_RANGE
 from phy.node import Band, Listen, Tune
 from phy.units import SECOND
@@ -29,11 +29,11 @@ class Receiver:
 
     def __init__(self, dispatcher: Dispatcher, profile: LineProfile, config: OnuConfig) -> None:
         self._dispatcher, self._config = dispatcher, config
-        self._plan, self._modem = profile.downstream, profile.downstream_modem
-        self._calibration = IqCalibration()
+        self._plan, self.modems = profile.downstream, modems_for(config, dispatcher)
+        self.calibration = IqCalibration()
         self._detuning_hz = 0.0
         self.offset_hz: float | None = None
-        self.band = Band(0.0, self._modem.rate_hz)
+        self.band = Band(0.0, profile.downstream_modem.rate_hz)
         self.subcarrier = self._plan.home
         self.length_km = 0.0
         self.reports: list[Message] = []
@@ -49,26 +49,13 @@ class Receiver:
         self.subcarrier = subcarrier
         self._dispatcher.emit(Tune(oscillator_hz=self.centre_hz + self._detuning_hz))
 
-    def compensated(self, capture: Block) -> Block:
-        """Undo the receiver's own IQ impairments, as far as they are known."""
-        own_iq = self._calibration.estimate
-        return capture if own_iq is None else compensate_receiver([capture], own_iq)[0]
-
-    def demodulate(self, capture: Block) -> Reception | None:
-        """Recover a header's symbols, and keep its frequency offset as a hint for the next."""
-        own_iq = self._calibration.estimate
-        if own_iq is not None and not is_negligible(own_iq, self.band):
-            capture = self.compensated(capture)
-        hints_hz = [self.offset_hz]
+    def receive_header(self, listen: Listen, handler: HeaderHandler) -> None:
+        """Listen for a header at the last one's frequency offset, or without that more widely."""
+        hints_hz: tuple[float, ...] = (self.offset_hz or 0.0,)
         if self.offset_hz is None:
-            hints_hz += [side * SEARCH_RANGE * self._plan.baud_hz for side in (1, -1)]
-        receptions = (
-            self._modem.demodulate(capture, length_km=self.length_km, offset_hz=hint_hz)
-            for hint_hz in hints_hz
-        )
-        reception = next(filter(None, receptions), None)
-        self.offset_hz = None if reception is None else reception.offset_hz
-        return reception
+            hints_hz += tuple(side * SEARCH_RANGE * self._plan.baud_hz for side in (1, -1))
+        hints = Hints(hints_hz, self.length_km)
+        self.modems.receive_header(listen, hints, self.calibration, handler)
 
     def pull_in(self) -> None:
         """Retune an oscillator that is so far off that the receiver's band cuts the signal."""
@@ -81,16 +68,14 @@ class Receiver:
         self.tune(self.subcarrier)
         self._dispatcher.log("oscillator_detuned", detuning_mhz=self._detuning_hz / 1e6)
 
-    def listen(
-        self, tag: str, start_ps: int, duration_ps: int, rate_hz: float, handler: CaptureHandler
-    ) -> None:
-        """Listen to a granted burst, unless it is already past or too long to hold."""
+    def listen_for(
+        self, tag: str, start_ps: int, duration_ps: int, rate_hz: float
+    ) -> Listen | None:
+        """Return the capture of a granted burst, unless it is already past or too long to hold."""
         from_ps, span_ps = start_ps - CAPTURE_MARGIN_PS, duration_ps + 2 * CAPTURE_MARGIN_PS
-        if (
-            from_ps >= self._dispatcher.now_ps
-            and span_ps * rate_hz < MOST_CAPTURED_SAMPLES * SECOND
-        ):
-            self._dispatcher.listen(Listen(tag, from_ps, span_ps, (Band(0.0, rate_hz),)), handler)
+        if from_ps < self._dispatcher.now_ps or span_ps * rate_hz >= MOST_CAPTURED_SAMPLES * SECOND:
+            return None
+        return Listen(tag, from_ps, span_ps, (Band(0.0, rate_hz),))
 
     def expect_survey(self, grant: Grant, frame: int, start_ps: int) -> None:
         """Listen to a downstream TFIT, to measure both the OLT's transmitter and this receiver."""
@@ -98,8 +83,8 @@ class Receiver:
             return
         self._avoid_degenerate_offset()
         tfit = self._plan.tfit(self.subcarrier, grant.size, bool(grant.form))
-        handler = partial(self._measure_survey, grant, frame)
-        self.listen(f"tfit:{frame}", start_ps, tfit.duration_ps, tfit.rate_hz, handler)
+        if listen := self.listen_for(f"tfit:{frame}", start_ps, tfit.duration_ps, tfit.rate_hz):
+            self._dispatcher.listen(listen, partial(self._measure_survey, grant, frame))
 
     def _avoid_degenerate_offset(self) -> None:
         """Detune from an offset at which the TFIT's lines would fall on each other's images."""
@@ -122,8 +107,8 @@ class Receiver:
         if measurement is None:
             return
         if measurement.rx is not None:
-            self._calibration.add(measurement.rx)
-        if (own_iq := self._calibration.estimate) is not None:
+            self.calibration.add(measurement.rx)
+        if (own_iq := self.calibration.estimate) is not None:
             self._dispatcher.log("receiver_calibrated", rx_iq=iq_fields(own_iq))
         if (fit := measurement.ripple) is not None:
             self.reports = [HubRippleReport(frame, index, fit.pack(index)) for index in range(2)]

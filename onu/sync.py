@@ -4,13 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mac.dispatcher import Dispatcher
-from mac.header import FrameHeader
+from mac.header import PackedHeader
+from mac.modems.base import Measurement
 from mac.profiles import LineProfile
 from mac.timing import FRAME_PS, LOST_SYNC_HEADERS, STAGGER_PS
 from onu.receiver import Receiver
-from phy.block import Block
 from phy.fibre import walk_off_ps
-from phy.modem.coding import decode_codeword
 from phy.node import Listen
 from phy.units import US
 
@@ -22,7 +21,7 @@ EARLY_PS = 1 * US
 class HeardFrame:
     """A header as an ONU received it."""
 
-    header: FrameHeader
+    header: PackedHeader
     arrival_ps: int
     """When the frame began, on the subcarrier at `centre_hz`."""
     centre_hz: float
@@ -45,6 +44,7 @@ class HeaderSync:
     ) -> None:
         self._dispatcher, self._profile, self._receiver = dispatcher, profile, receiver
         self._on_frame, self._on_silence = on_frame, on_silence
+        self._trigger = profile.downstream.trigger()
         self._missed = 0
         self.subcarrier = receiver.subcarrier
         """Where to listen for the next header."""
@@ -56,12 +56,12 @@ class HeaderSync:
     def _arm(self, from_ps: int) -> None:
         if self.subcarrier != self._receiver.subcarrier:
             self._receiver.tune(self.subcarrier)
-        trigger = self._profile.downstream.trigger()
-        listen = Listen("header", from_ps, 2 * STAGGER_PS, (self._receiver.band,), trigger)
-        self._dispatcher.listen(listen, self._on_capture)
+        listen = Listen("header", from_ps, 2 * STAGGER_PS, (self._receiver.band,), self._trigger)
+        self._receiver.receive_header(listen, self._on_header)
 
-    def _on_capture(self, bands: tuple[Block, ...]) -> None:
-        frame = self._decode(bands[0])
+    def _on_header(self, data: bytes | None, measurement: Measurement | None) -> None:
+        self._receiver.offset_hz = measurement.offset_hz if measurement else None
+        frame = self._decode(data, measurement) if data and measurement else None
         if frame is None:
             self.search()
             return
@@ -75,16 +75,12 @@ class HeaderSync:
         self._arm(next_frame_ps + delay_ps - EARLY_PS)
         self._await_header(next_frame_ps + 3 * STAGGER_PS, parameters.longest_gap_frames * FRAME_PS)
 
-    def _decode(self, capture: Block) -> HeardFrame | None:
-        reception = self._receiver.demodulate(capture)
-        if reception is None:
-            return None
-        data = decode_codeword(reception.symbols, reception.noise_variance).data
-        header = None if data is None else FrameHeader.unpack(data)
+    def _decode(self, data: bytes, measurement: Measurement) -> HeardFrame | None:
+        header = PackedHeader.of(data)
         if header is None or header.parameters.profile_id != self._profile.wire_id:
             return None
         delay_ps = self._profile.downstream.header_delay_ps(self._receiver.subcarrier)
-        arrival_ps = capture.start_ps + round(reception.delay_ps) - delay_ps
+        arrival_ps = measurement.capture_start_ps + round(measurement.delay_ps) - delay_ps
         return HeardFrame(header, arrival_ps, self._receiver.centre_hz)
 
     def _await_header(self, overdue_ps: int, longest_gap_ps: int) -> None:

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from mac.burst import BURST_HEADER_SYMBOLS, PLOAM_SYMBOLS, BurstHeader, burst_symbols
+from mac.burst import BURST_HEADER_SYMBOLS, PLOAM_SYMBOLS, BurstContents, BurstHeader
 from mac.dispatcher import Dispatcher
 from mac.header import Grant, GrantKind
 from mac.link import LinkSettings
 from mac.messages import Message
+from mac.modems import modems_for
+from mac.modems.base import Launch
 from mac.ploam import BROADCAST_ID, Ploam
 from mac.profiles import LineProfile
 from mac.timing import RESPONSE_PS
@@ -17,8 +19,7 @@ from onu.queue import PacketQueue
 from onu.sync import HeardFrame
 from phy.block import Block
 from phy.fibre import length_km_of, walk_off_ps
-from phy.iq import precompensate
-from phy.node import PROCESSING_LATENCY_PS, Label, Transmit, Tune
+from phy.node import PROCESSING_LATENCY_PS, Label, Tune
 from phy.units import NS, amplitude_of
 
 
@@ -44,6 +45,7 @@ class Transmitter:
     def __init__(self, dispatcher: Dispatcher, profile: LineProfile, config: OnuConfig) -> None:
         self._dispatcher, self._profile, self._config = dispatcher, profile, config
         self._key = bytes.fromhex(config.ploam_key)
+        self._modems = modems_for(config, dispatcher)
         self.queue = PacketQueue()
         self.onu_id = BROADCAST_ID
         self.revision = 0
@@ -123,10 +125,10 @@ class Transmitter:
             backlog_symbols=self.queue.backlog_symbols,
         )
         payloads = [packet.payload for packet in packets]
-        symbols = burst_symbols(header, ploams, payloads, heard.grant.size)
-        modem = self._profile.upstream_modem
-        block = modem.modulate(symbols, heard.grant.subcarrier, self.start_ps(heard))
-        self._send([block], label or heard.label)
+        contents = BurstContents(header, ploams, payloads, heard.grant.size)
+        start_ps, label = self.start_ps(heard), label or heard.label
+        if self._is_in_time(start_ps, label):
+            self._modems.send_burst(contents, heard.grant.subcarrier, start_ps, self._launch, label)
         if packets:
             first = packets[0].sequence
             self._dispatcher.log(
@@ -138,15 +140,18 @@ class Transmitter:
         self._dispatcher.log("ploam_sent", **ploam.event_fields())
         return ploam.pack(self._key)
 
+    @property
+    def _launch(self) -> Launch:
+        return Launch(self._config.launch_dbm + self.settings.power_db, self.settings.iq)
+
     def _send(self, blocks: Sequence[Block], label: Label) -> None:
-        if blocks[0].start_ps < self._dispatcher.now_ps + PROCESSING_LATENCY_PS:
+        if self._is_in_time(blocks[0].start_ps, label):
+            self._modems.send_samples(blocks, self._launch, label)
+
+    def _is_in_time(self, start_ps: int, label: Label) -> bool:
+        if is_late := start_ps < self._dispatcher.now_ps + PROCESSING_LATENCY_PS:
             self._dispatcher.log("grant_too_late", grant=label.grant)
-            return
-        amplitude = amplitude_of(self._config.launch_dbm + self.settings.power_db)
-        compensated = precompensate(blocks, self.settings.iq)
-        self._dispatcher.emit(
-            Transmit(tuple(block.scaled(amplitude) for block in compensated), label)
-        )
+        return not is_late
 
 
 def _as_attempted(block: Block, attempt: RegistrationAttempt) -> Block:

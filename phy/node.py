@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
 from phy.block import Block
+from phy.described import Demodulation, Demodulator, Description
 from phy.units import US
 
 PROCESSING_LATENCY_PS = 10 * US
@@ -17,6 +18,18 @@ class Capture:
 
     tag: str
     blocks: tuple[Block, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Demodulated:
+    """What the demodulator of a `Listen` made of the light from `start_ps` on, in place of samples.
+
+    `burst` is None if it found none.
+    """
+
+    tag: str
+    start_ps: int
+    burst: Demodulation | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +77,14 @@ class Transmit:
 
 
 @dataclass(frozen=True, slots=True)
+class Describe:
+    """Send a burst without samples. Only a run in the abstract fidelity allows this."""
+
+    burst: Description
+    label: Label
+
+
+@dataclass(frozen=True, slots=True)
 class Band:
     """A slice of spectrum to sample, counted from the node's local oscillator (LO)."""
 
@@ -97,6 +118,8 @@ class Listen:
     duration_ps: int
     bands: tuple[Band, ...]
     trigger: Trigger | None = None
+    demodulator: Demodulator | None = None
+    """In the abstract fidelity: what listens to the first band, to give a `Demodulated`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,8 +149,8 @@ class Event:
     fields: Mapping[str, Any] = field(default_factory=dict)
 
 
-Input: TypeAlias = Capture | Wake | Command | Packet
-Action: TypeAlias = Transmit | Listen | Tune | WakeAt | Event
+Input: TypeAlias = Capture | Demodulated | Wake | Command | Packet
+Action: TypeAlias = Transmit | Describe | Listen | Tune | WakeAt | Event
 
 
 class Node(Protocol):

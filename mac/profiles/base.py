@@ -77,6 +77,10 @@ class UpstreamModem(Protocol):
     """A modem that carries a burst's QPSK symbols on one upstream subcarrier, at unit power."""
 
     @property
+    def waveform(self) -> str:
+        """What a description calls its bursts."""
+
+    @property
     def grid_ps(self) -> int:
         """The grid on which bursts must arrive, which is a whole number of nanoseconds."""
 

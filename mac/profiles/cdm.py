@@ -6,6 +6,7 @@ from dataclasses import replace
 from mac.profiles.base import SpectrumPlan
 from mac.profiles.dscm import DSCM_6X10
 from mac.profiles.payload import ExpectedPayload
+from phy.abstract.waveforms import SPREAD
 from phy.block import Block, Samples
 from phy.cdm import CHIP_RATE_HZ, LEAF_CODES, CdmModem, Multiplex, idle_symbols
 
@@ -14,6 +15,7 @@ class SpreadPayload:
     """The payload of all ONUs at once, each on its own code in both polarisations."""
 
     codes = LEAF_CODES
+    waveform = SPREAD
 
     def __init__(self, chip_rate_hz: float) -> None:
         self._modem = CdmModem(chip_rate_hz)

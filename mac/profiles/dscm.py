@@ -6,6 +6,7 @@ from functools import cached_property
 from mac.config import Cancellation, Detector, SearchEffort
 from mac.profiles.base import LineProfile, SpectrumPlan
 from phy import registration
+from phy.abstract.waveforms import BURST
 from phy.block import Block, Samples
 from phy.modem import BurstModem, Reception, SpreadModem
 from phy.node import Band
@@ -18,6 +19,7 @@ class SubcarrierModem:
 
     plan: SpectrumPlan
     grid_ps: int = NS
+    waveform: str = BURST
 
     @cached_property
     def _modem(self) -> BurstModem:

@@ -3,6 +3,7 @@
 from mac.config import Cancellation, Detector, SearchEffort
 from mac.profiles.base import LineProfile, SpectrumPlan
 from phy import ofdma
+from phy.abstract.waveforms import OFDM
 from phy.block import Block, Samples
 from phy.modem import Reception, SpreadModem
 from phy.node import Band
@@ -14,6 +15,7 @@ class OfdmModem:
     """The upstream modem of OFDM bursts, which all arrive on one grid of symbols."""
 
     grid_ps = grid.SYMBOL_PS
+    waveform = OFDM
 
     def duration_ps(self, symbol_count: int) -> int:
         """Return the length of a burst, which is a whole number of OFDM symbols."""

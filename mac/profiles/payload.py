@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from phy.abstract.waveforms import BURST
 from phy.block import Block, Samples
 from phy.cdm import Multiplex, PhaseRecovery
 from phy.modem import BurstModem
@@ -29,6 +30,10 @@ class PayloadScheme(Protocol):
         """The codes whose holders share one burst. With none, each ONU has its own burst."""
 
     @property
+    def waveform(self) -> str:
+        """What a description calls its bursts."""
+
+    @property
     def rate_hz(self) -> float:
         """The sample rate."""
 
@@ -46,6 +51,7 @@ class BurstPayload:
     """A burst for each ONU, so that those of one subcarrier take turns."""
 
     codes = ()
+    waveform = BURST
 
     def __init__(self, baud_hz: float) -> None:
         self._modem = BurstModem(baud_hz)

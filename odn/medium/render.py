@@ -7,13 +7,14 @@ own rate. What is left to apply in time is a tone, and the local oscillator's (L
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from odn.medium.described_noise import noise_like
 from odn.medium.signals import ReceivedSignal
+from odn.optics.described import DescribedOutput, DescribedSideband
 from odn.optics.fourier import synthesise, transform_size
 from odn.optics.gaussian import Gaussians
 from odn.optics.laser import Laser, carrier_turns
@@ -22,6 +23,7 @@ from odn.optics.receiver import CoherentReceiver
 from odn.optics.response import RINGING_SAMPLES
 from odn.optics.sideband import FieldSegment
 from phy.block import Block, Samples
+from phy.described import Demodulator
 from phy.dsp import phasor, ramp_rad, turns_phasor
 from phy.fibre import BETA2_S2_PER_KM
 from phy.node import Band
@@ -42,6 +44,14 @@ class _BandOutput(NamedTuple):
     band: Band
     direct: Samples | None
     image: Samples | None
+
+    def add(self, waves: Samples, begin: int) -> None:
+        """Add the first of these waves to the direct capture, and the last to that of the image."""
+        span = np.s_[:, begin : begin + waves.shape[-1]]
+        if self.direct is not None:
+            self.direct[span] += waves[0]
+        if self.image is not None:
+            self.image[span] += np.conjugate(waves[-1], out=waves[-1])
 
 
 class _ClusterKey(NamedTuple):
@@ -64,8 +74,7 @@ class _Placement(NamedTuple):
     signal: ReceivedSignal
 
 
-@dataclass(frozen=True, kw_only=True)
-class CaptureRequest:
+class CaptureRequest(NamedTuple):
     """A capture that a node has asked for, with its start on the plant's clock."""
 
     receiver: CoherentReceiver
@@ -74,6 +83,7 @@ class CaptureRequest:
     start_ps: int
     duration_ps: int
     bands: tuple[Band, ...]
+    demodulator: Demodulator | None = None
 
     def render(self, signals: Sequence[ReceivedSignal]) -> tuple[Block, ...]:
         """Return one block for each band: these signals through the receiver, plus its noise."""
@@ -90,6 +100,10 @@ class CaptureRequest:
             for key, placements in self._placements(signals, sides).items():
                 for cluster in _clusters(placements):
                     self._add(cluster, key, sides)
+            for signal in signals:
+                if isinstance(output := signal.emission.output, DescribedOutput):
+                    for sideband in output.sidebands:
+                        self._add_described(signal, sideband, sides, draws)
         return tuple(
             Block(start_ps, band.rate_hz, band.centre_hz, captures[band]) for band in self.bands
         )
@@ -104,7 +118,7 @@ class CaptureRequest:
             sides.setdefault(band.rate_hz, []).append(side)
         return list(sides.values())
 
-    def _lo_for(self, signal: ReceivedSignal) -> tuple[Laser, float]:
+    def oscillator_for(self, signal: ReceivedSignal) -> tuple[Laser, float]:
         """Return the LO that a signal is mixed with, and the time since it left its laser."""
         if self.receiver.homodyne_lag_ps is None:
             return self.lo, 0.0
@@ -119,10 +133,12 @@ class CaptureRequest:
         rate_hz = sides[0].band.rate_hz
         placements: dict[_ClusterKey, list[_Placement]] = {}
         for signal in signals:
-            lo, lag_ps = self._lo_for(signal)
+            if isinstance(output := signal.emission.output, DescribedOutput):
+                continue
+            lo, lag_ps = self.oscillator_for(signal)
             lo_hz = lo.frequency_hz(self.start_ps)
             path = signal.path
-            for sideband in signal.emission.output.sidebands:
+            for sideband in output.sidebands:
                 beat_hz, reach_hz = sideband.frequency_hz - lo_hz, (sideband.rate_hz + rate_hz) / 2
                 if all(abs(beat_hz - side.band.centre_hz) >= reach_hz for side in sides):
                     continue
@@ -161,7 +177,8 @@ class CaptureRequest:
         lo_turns = lo.turns(self.start_ps) + lo_hz * lo_ps / SECOND
         phase_noise = lo.phase_noise.phase_rad(self.start_ps, lo_ps, rate_hz, end - begin)
 
-        for band, direct, image in sides:
+        for side in sides:
+            band, direct, image = side
             lowest, gains = self.receiver.gains(band, lo_hz, spacing_hz)
             bins = _summed(cluster, size, origin_ps, lowest, gains.shape[-1])
             if bins is None:
@@ -174,19 +191,36 @@ class CaptureRequest:
             beat_hz = lowest * spacing_hz - lo_hz - band.centre_hz
             phase = ramp_rad(-turns, beat_hz / rate_hz, end - begin)
             phase -= phase_noise
-            waves *= self._gated(phasor(phase), key, rate_hz, begin)
-            if direct is not None:
-                direct[:, begin:end] += waves[0]
-            if image is not None:
-                image[:, begin:end] += np.conjugate(waves[-1], out=waves[-1])
+            waves *= self._gated(phasor(phase), key.outages, rate_hz, begin)
+            side.add(waves, begin)
+
+    def _add_described(
+        self,
+        signal: ReceivedSignal,
+        sideband: DescribedSideband,
+        sides: list[_BandOutput],
+        draws: Gaussians,
+    ) -> None:
+        rate_hz = sides[0].band.rate_hz
+        lo_hz = self.oscillator_for(signal)[0].frequency_hz(self.start_ps)
+        begin_ps = sideband.start_ps - self.start_ps + signal.delay_ps
+        end_ps = min(begin_ps + sideband.duration_ps, self.duration_ps)
+        begin, end = (max(math.floor(ps * rate_hz / SECOND), 0) for ps in (begin_ps, end_ps))
+        for side in sides:
+            apart_hz = abs(sideband.frequency_hz - lo_hz - side.band.centre_hz)
+            if begin < end and apart_hz < (sideband.rate_hz + rate_hz) / 2:
+                light = sideband, signal.path.gain
+                waves = noise_like(*light, self.receiver, side.band, lo_hz, end - begin, draws)
+                if waves is not None:
+                    side.add(self._gated(waves, signal.outages, rate_hz, begin), begin)
 
     def _gated(
-        self, carrier: NDArray[np.complex64], key: _ClusterKey, rate_hz: float, begin: int
+        self, carrier: Samples, outages: Sequence[tuple[int, int]], rate_hz: float, begin: int
     ) -> NDArray[np.complex64]:
         """Blank the samples that a cut or a power-off takes away."""
-        for outage_ps in key.outages:
+        for outage_ps in outages:
             first, last = (math.ceil((one - self.start_ps) * rate_hz / SECOND) for one in outage_ps)
-            carrier[max(first - begin, 0) : max(last - begin, 0)] = 0
+            carrier[..., max(first - begin, 0) : max(last - begin, 0)] = 0
         return carrier
 
 

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, insort
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from odn.medium.path import OpticalPath
@@ -55,15 +55,21 @@ class SharedMedium:
         return added and (added[0] - MAX_SPREAD_PS, added[1] + MAX_SPREAD_PS)
 
     def signals(
-        self, listener: OpticalPath | None, from_ps: int, to_ps: int
+        self,
+        listener: OpticalPath | None,
+        from_ps: int,
+        to_ps: int,
+        bands_hz: tuple[Sequence[float], float] | None = None,
+        spread_ps: int = MAX_SPREAD_PS,
     ) -> Iterator[ReceivedSignal]:
         """Yield the signals that reach a listener between two times, about in order of arrival.
 
         Some that lie just outside those times may be among them. `listener` is None for the OLT.
+        With `bands_hz`, the centres and half the width of some bands, all others are left out.
         """
         shortest_ps, longest_ps = listener.delay_range_ps if listener else (0, 0)
-        first_ps = from_ps - longest_ps - MAX_SPREAD_PS
-        last_ps = to_ps - shortest_ps + MAX_SPREAD_PS
+        first_ps = from_ps - longest_ps - spread_ps
+        last_ps = to_ps - shortest_ps + spread_ps
         entries = self._entries
         for index in range(bisect_left(entries, (first_ps - self._longest_ps,)), len(entries)):
             at_olt_ps, _, _, emission, path, end_at_olt_ps = entries[index]
@@ -73,6 +79,7 @@ class SharedMedium:
             if (
                 end_at_olt_ps >= first_ps
                 and route
+                and (bands_hz is None or emission.reaches(*bands_hz))
                 and (signal := ReceivedSignal.of(emission, route))
             ):
                 yield signal

@@ -1,9 +1,12 @@
 """A transmission as it leaves its sender, and as it reaches one receiver."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from odn.medium.fibre import FOREVER_PS
 from odn.medium.path import OpticalPath
+from odn.optics.described import DescribedOutput
 from odn.optics.laser import Laser
 from odn.optics.transmitter import TransmitterOutput
 
@@ -17,15 +20,22 @@ class Emission:
     asked_ps: int
     start_ps: int
     end_ps: int
-    output: TransmitterOutput
+    output: TransmitterOutput | DescribedOutput
     laser: Laser
     sample_count: int
     stop_ps: int | None = None
     """When its sender lost power, if that was before its end."""
 
+    def reaches(self, centres_hz: Sequence[float], half_hz: float) -> bool:
+        """Return whether any of its light lies within `half_hz` of one of these frequencies."""
+        for sideband in self.output.sidebands:
+            for centre_hz in centres_hz:
+                if abs(sideband.frequency_hz - centre_hz) < half_hz + sideband.rate_hz / 2:
+                    return True
+        return False
 
-@dataclass(frozen=True, slots=True)
-class ReceivedSignal:
+
+class ReceivedSignal(NamedTuple):
     """One emission as it reaches one receiver, after the delay of the path between them."""
 
     emission: Emission
@@ -40,9 +50,11 @@ class ReceivedSignal:
         if path.loses(emission.number, emission.start_ps):
             return None
         delay_ps = path.delay_ps(emission.start_ps)
+        outages = path.outages(emission.start_ps)
+        if not outages and emission.stop_ps is None:
+            return cls(emission, path, delay_ps, outages)
         lag_ps = round(delay_ps)
         start_ps, end_ps = emission.start_ps + lag_ps, emission.end_ps + lag_ps
-        outages = path.outages(emission.start_ps)
         if emission.stop_ps is not None:
             outages.append((emission.stop_ps + lag_ps, FOREVER_PS))
         outages = [(begin, end) for begin, end in outages if begin < end_ps and end > start_ps]

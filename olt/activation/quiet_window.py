@@ -6,6 +6,7 @@ from functools import partial
 from mac.burst import BURST_HEADER_SYMBOLS, PLOAM_SYMBOLS
 from mac.header import BROADCAST_ALLOC_ID, GrantKind
 from mac.messages import RangingRequest
+from mac.modems.base import HeardBurst
 from mac.timing import RANDOM_DELAY_PS, RESPONSE_PS
 from olt.activation.discovery import Discovery
 from olt.context import OltContext
@@ -15,7 +16,7 @@ from olt.onus.link_control import Ranging
 from olt.onus.states import ServingEvent
 from olt.onus.table import OnuTable
 from olt.onus.tracking import Precision
-from olt.transceiver import HeardBurst, Transceiver
+from olt.transceiver import Transceiver
 from phy.units import US
 
 TAIL_PS = 5 * US
@@ -86,14 +87,14 @@ class QuietWindowDiscovery(Discovery):
         self._dispatcher.set_timer(f"ranging:{alloc_id}", self._quiet_until_ps, conclude)
 
     def _measure(self, answers: list[Ranging], asked_ps: int, heard: HeardBurst | None) -> None:
-        if heard is None or heard.reception.symbols.shape[1] < RANGING_SYMBOLS:
+        if heard is None or heard.measurement.symbol_count < RANGING_SYMBOLS:
             return  # not an answer, but a stray from beyond the reach
         if message := self._serial_number(heard.burst.ploams):
-            home_hz, reception = self._plan.centres_hz[self._plan.home], heard.reception
-            round_trip_ps = self._round_trip_ps(heard.delay_after_ps(asked_ps), home_hz)
+            home_hz, measured = self._plan.centres_hz[self._plan.home], heard.measurement
+            round_trip_ps = self._round_trip_ps(measured.delay_after_ps(asked_ps), home_hz)
             duration_ps = self._modem.duration_ps(RANGING_SYMBOLS)
-            precision = Precision.of_burst(self._context.profile, duration_ps, reception.snr_db)
-            answers.append(Ranging(message.serial, round_trip_ps, reception.offset_hz, precision))
+            precision = Precision.of_burst(self._context.profile, duration_ps, measured.snr_db)
+            answers.append(Ranging(message.serial, round_trip_ps, measured.offset_hz, precision))
 
     def _withhold_grants(
         self,

@@ -1,7 +1,7 @@
 """The downstream test payload: a burst for each operating ONU, or one that they share by code."""
 
 from mac.header import GrantKind
-from mac.pattern import payload_bits
+from mac.modems.base import Payload
 from olt.config import DownstreamConfig
 from olt.context import OltContext
 from olt.downstream.balancing import PowerBalancer
@@ -10,10 +10,8 @@ from olt.downstream.codes import CodeAllocator
 from olt.frame.builder import FrameBuilder
 from olt.onus.context import OnuContext
 from olt.transceiver import Transceiver
-from phy.block import Block
 from phy.cdm import CodeFamily, Multiplex
 from phy.modem import Modulation
-from phy.node import Label
 
 
 class PayloadSender:
@@ -58,14 +56,10 @@ class PayloadSender:
             weights = self._balancer.weights_for(onus)
             frame.add_ploam(weights)
             multiplex = weights.multiplex(modulation)
-        shares = {}
         for onu in onus:
             frame.add_grant(onu.alloc_id, GrantKind.PAYLOAD, start_ps, subcarrier, symbols, form)
-            bits = payload_bits(frame.number, onu.alloc_id, 2 * symbols * form)
-            shares[onu.settings.confirmed_code] = modulation.map(bits)
-        samples = self._scheme.modulate(shares, multiplex)
-        centre_hz = self._plan.centres_hz[subcarrier]
-        block = Block(frame.start_ps + start_ps, self._scheme.rate_hz, centre_hz, samples)
-        self._transceiver.send([block], Label("payload", subcarrier))
+        alloc_ids = {onu.settings.confirmed_code: onu.alloc_id for onu in onus}
+        payload = Payload(frame.number, alloc_ids, symbols, multiplex)
+        end_ps = self._transceiver.send_payload(payload, subcarrier, frame.start_ps + start_ps)
         serials = [onu.serial for onu in onus]
-        self._context.dispatcher.log("payload_sent", serials=serials, end_ps=block.end_ps)
+        self._context.dispatcher.log("payload_sent", serials=serials, end_ps=end_ps)

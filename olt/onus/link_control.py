@@ -4,11 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 from mac.link import LinkSettings
+from mac.modems.base import Measurement
 from mac.timing import FRAME_PS
 from olt.context import OltContext
 from olt.onus.tracking import Precision, Tracker
 from phy.fibre import length_km_of
-from phy.modem import Reception
 from phy.units import MS, NS
 
 DELAY_DRIFT_PS_PER_S = 100.0
@@ -81,12 +81,12 @@ class LinkControl:
         sent_with: LinkSettings,
         due_ps: int,
         late_ps: float,
-        reception: Reception,
+        measured: Measurement,
         precision: Precision,
     ) -> None:
         """Update the trackers from a burst that came `late_ps` after it was due."""
         assumed_ps = self._context.reach.longest_round_trip_ps - (sent_with.equalisation_ps or 0)
-        round_trip_ps, free_hz = assumed_ps + late_ps, reception.offset_hz - sent_with.laser_hz
+        round_trip_ps, free_hz = assumed_ps + late_ps, measured.offset_hz - sent_with.laser_hz
         self.round_trip.update(due_ps, round_trip_ps, precision.timing_ps)
         self.offset.update(due_ps, free_hz, precision.frequency_hz)
         period_ms = self._context.config.tracking_period_ms
@@ -94,7 +94,7 @@ class LinkControl:
             self._held, self._held_ps = (round_trip_ps, free_hz), due_ps
             self._periodic[0].update(due_ps, round_trip_ps, precision.timing_ps)
             self._periodic[1].update(due_ps, free_hz, precision.frequency_hz)
-        nominal_db = reception.snr_db - sent_with.power_db
+        nominal_db = measured.snr_db - sent_with.power_db
         self.snr_db = nominal_db if self.snr_db is None else (3 * self.snr_db + nominal_db) / 4
 
     def raise_drift_alarms(self, sent_with: LinkSettings, late_ps: float) -> None:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from mac import messages
 from mac.header import GrantKind
 from mac.link import LinkSettings
+from mac.modems.base import HeardBurst
+from mac.timing import CAPTURE_MARGIN_PS
 from olt.context import OltContext
 from olt.downstream.calibration import DownstreamCalibration
 from olt.frame.builder import FrameBuilder, Slot
@@ -13,7 +15,7 @@ from olt.onus.context import OnuContext
 from olt.onus.states import ServingEvent, ServingState
 from olt.onus.table import OnuTable
 from olt.onus.tracking import Precision
-from olt.transceiver import HeardBurst, Transceiver
+from olt.transceiver import Transceiver
 from olt.upstream.rogue import RogueDetector
 
 
@@ -70,6 +72,8 @@ class Bursts:
     def _conclude(self, grant: BurstGrant, heard: HeardBurst | None) -> None:
         onu, log = grant.onu, self._context.dispatcher.log
         identity = {"grant": grant.slot.grant, "serial": onu.serial, "onu_id": onu.onu_id}
+        if waited_ps := self._context.dispatcher.now_ps - grant.slot.end_ps - CAPTURE_MARGIN_PS:
+            identity["waited_ps"] = waited_ps
         if heard is None or heard.burst.header.onu_id != onu.onu_id:
             log("burst_missed", **identity)
             self._onus.note_miss(onu)
@@ -82,18 +86,16 @@ class Bursts:
                     self._handle(onu, ploam.message)
 
     def _measure(self, grant: BurstGrant, heard: HeardBurst) -> None:
-        onu, slot, reception = grant.onu, grant.slot, heard.reception
+        onu, slot, measured = grant.onu, grant.slot, heard.measurement
         grant.is_heard = True
         self._rogues.note_burst(onu, heard.burst)
         self._onus.note_burst(onu, grant.frame_number)
         onu.backlog.note_report(slot.grant, heard.burst.header.backlog_symbols)
         grant.sent_with = sent_with = onu.settings.confirm(heard.burst.header.revision)
         if sent_with is not None and sent_with.equalisation_ps is not None:
-            late_ps = heard.delay_after_ps(slot.start_ps)
-            precision = Precision.of_burst(
-                self._context.profile, slot.duration_ps, reception.snr_db
-            )
-            onu.link_control.measure(sent_with, slot.start_ps, late_ps, reception, precision)
+            late_ps = measured.delay_after_ps(slot.start_ps)
+            precision = Precision.of_burst(self._context.profile, slot.duration_ps, measured.snr_db)
+            onu.link_control.measure(sent_with, slot.start_ps, late_ps, measured, precision)
             onu.link_control.log_estimate(onu.onu_id)
             if onu.state is ServingState.OPERATION:
                 onu.link_control.raise_drift_alarms(sent_with, late_ps)

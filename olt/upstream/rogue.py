@@ -1,12 +1,13 @@
 """Rogue detection: watching for light that nobody was granted."""
 
 from mac.burst import DecodedBurst
+from mac.modems.base import HeardBurst
 from mac.timing import FRAME_PS, LOST_BURSTS
 from olt.context import OltContext
 from olt.frame.builder import FrameBuilder
 from olt.onus.context import OnuContext
 from olt.onus.table import OnuTable
-from olt.transceiver import HeardBurst, Transceiver
+from olt.transceiver import Transceiver
 from phy.units import US
 
 CLEARANCE_PS = 1 * US

@@ -34,6 +34,13 @@ class Multiplex:
         """The weights, shaped to multiply the ONUs' `Channels`."""
         return self.weights.astype(np.float32)[..., np.newaxis]
 
+    def powers_of(self, code: int) -> tuple[float, float]:
+        """Return the power of a code on X and on Y, over the mean of all sixteen channels."""
+        powers = self.weights**2
+        mean = (powers.sum() + 2) / (powers.size + 2)
+        x, y = (powers[:, LEAF_CODES.index(code)] / mean).tolist()
+        return max(x, 1e-9), max(y, 1e-9)
+
     def chips(self, data: Channels) -> Samples:
         """Spread the seven ONUs' symbols, together with the pilots."""
         pilots = pilot_symbols(data.shape[2])[:, np.newaxis]

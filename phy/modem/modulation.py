@@ -26,6 +26,18 @@ class Modulation(Enum):
         """The bits that a symbol carries in one polarisation."""
         return 2 if self is Modulation.QPSK else 4
 
+    def ber_in_noise(self, snr_db: float) -> float:
+        """Return the BER in white Gaussian noise.
+
+        With γ = Es/N0, QPSK has erfc(√(γ/2))/2, and 16QAM has (3·erfc(x) + 2·erfc(3x) −
+        erfc(5x))/8, where x = √(γ/10).
+        """
+        snr = 10 ** (snr_db / 10)
+        if self is Modulation.QPSK:
+            return math.erfc(math.sqrt(snr / 2)) / 2
+        x = math.sqrt(snr / 10)
+        return (3 * math.erfc(x) + 2 * math.erfc(3 * x) - math.erfc(5 * x)) / 8
+
     def map(self, bits: NDArray[np.uint8]) -> Samples:
         """Map bits to symbols of the shape (2, n)."""
         if bits.size % (2 * self.bits_per_symbol):

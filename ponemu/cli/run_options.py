@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -33,6 +33,10 @@ Overwrite = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result alone on standard output.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Fail the run on any warning.")]
+Fidelity = Annotated[
+    Literal["samples", "abstract"] | None,
+    typer.Option(help="Replace the scenario's. Abstract is for long, loaded or large runs."),
+]
 NoReport = Annotated[
     bool, typer.Option("--no-report", help="Draw no report.html, and keep no samples for one.")
 ]
@@ -74,9 +78,10 @@ Insecure = Annotated[
 ]
 
 
-def with_strict(settings: list[str] | None, strict: bool) -> list[str]:
-    """Return the `--set` options, with the one that `--strict` stands for."""
-    return [*(settings or []), *["strict=true"] * strict]
+def with_flags(settings: list[str] | None, strict: bool, fidelity: str | None) -> list[str]:
+    """Return the `--set` options, with those that `--strict` and `--fidelity` stand for."""
+    flags = ["strict=true"] * strict + [f"fidelity={fidelity}"] * bool(fidelity)
+    return [*(settings or []), *flags]
 
 
 def scenario_from(

@@ -124,7 +124,7 @@ class FibreMonitor(Observer):
 
     def on_frame(self, heard: HeardFrame, tap: Truth) -> None:
         """Record a header that the tap has read, with its messages and its upstream grants."""
-        header = heard.header
+        header = heard.header.unpack()
         start_ps = heard.start_ps(tap.length_km) - tap.epoch_ps - round(tap.round_trip_ps / 2)
         ploams = (
             Ploam.unpack(data, self._key, PloamDirection.DOWNSTREAM) for data in header.ploams

@@ -12,7 +12,7 @@ from mac.profiles.base import SpectrumPlan
 from odn import Arrival
 from phy.block import Block
 from phy.dsp import power
-from phy.node import Action, Capture, Event, Transmit
+from phy.node import Action, Capture, Describe, Event, Transmit
 from ponemu.run.scoring.events import ScoredEvent
 
 
@@ -39,10 +39,13 @@ class SignalLocator:
         """Return the upstream signals that a step's actions send."""
         if not arrivals:
             return []
-        sent = (action for action in actions if isinstance(action, Transmit))
+        sent = (action for action in actions if isinstance(action, Transmit | Describe))
         return [self._locate(*pair) for pair in zip(sent, arrivals, strict=True)]
 
-    def _locate(self, sent: Transmit, arrival: Arrival) -> UpstreamSignal:
+    def _locate(self, sent: Transmit | Describe, arrival: Arrival) -> UpstreamSignal:
+        if isinstance(sent, Describe):
+            centre_hz = sent.burst.centre_hz + arrival.frequency_error_hz
+            return UpstreamSignal(arrival, (centre_hz,), sent.burst.baud_hz)
         block, label = sent.blocks[0], sent.label
         sides = (1, -1) if label.kind == "tfit" else (1,)
         centres_hz = tuple(side * block.centre_hz + arrival.frequency_error_hz for side in sides)

@@ -166,6 +166,7 @@ class Result(Measurements):
     reason: str | None
     name: str
     profile: str
+    fidelity: str
     faults: list[Fault]
     warnings: list[RunWarning]
     expectations: list[Verdict]

@@ -18,7 +18,7 @@ from ponemu.rpc.channels import open_channel, token_metadata, why_unreachable
 from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, Endpoint
 from ponemu.rpc.generated import node_pb2 as wire
 from ponemu.rpc.generated.node_pb2_grpc import PlantStub
-from ponemu.rpc.nodes import NodeFactory, config_from, standard_factory
+from ponemu.rpc.nodes import NodeFactory, config_from, offered_fidelities, standard_factory
 
 RETRY_S = 0.2
 WAIT_NOTICE_S = 2.0
@@ -42,11 +42,15 @@ async def serve_node(
     if the run fails or, with `keepalive`, if the plant stops answering pings.
     """
     began_s, announced, cause = time.monotonic(), False, "no answer"
+    factory = factory or standard_factory(name)
+    hello = wire.Hello(
+        version=codec.VERSION, name=name, profiles=PROFILES, fidelities=offered_fidelities(factory)
+    )
     while (waited_s := time.monotonic() - began_s) < attach_timeout_s:
         async with open_channel(plant, keepalive) as channel:
             call = PlantStub(channel).Attach(metadata=token_metadata(plant))
             try:
-                welcome = await asyncio.wait_for(_greet(call, name), attach_timeout_s - waited_s)
+                welcome = await asyncio.wait_for(_greet(call, hello), attach_timeout_s - waited_s)
             except grpc.aio.AioRpcError as error:
                 cause = _retry_reason(error, name, plant)
             except TimeoutError:
@@ -54,7 +58,7 @@ async def serve_node(
             else:
                 on_notice(f"{name} is attached to {plant}")
                 config = config_from(name, json.loads(welcome.config_json))
-                await _serve_steps(call, name, (factory or standard_factory(name))(config), plant)
+                await _serve_steps(call, name, factory(config), plant)
                 return
         if waited_s > WAIT_NOTICE_S and not announced:
             announced = True
@@ -63,12 +67,11 @@ async def serve_node(
     raise RunAbortedError(f"{name} found no plant at {plant} in {attach_timeout_s:g} s ({cause})")
 
 
-async def _greet(call: Any, name: str) -> wire.Welcome:
-    hello = wire.Hello(version=codec.VERSION, name=name, profiles=PROFILES)
+async def _greet(call: Any, hello: wire.Hello) -> wire.Welcome:
     await _write(call, wire.NodeMessage(hello=hello))
     message = await call.read()
     if not isinstance(message, wire.PlantMessage) or not message.HasField("welcome"):
-        raise RunAbortedError(f"the plant sent {name} no Welcome")
+        raise RunAbortedError(f"the plant sent {hello.name} no Welcome")
     return message.welcome
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from phy import node
 from phy.block import Block
+from phy.described import Demodulation, Demodulator, Description
 from ponemu.results.trace import to_json
 from ponemu.rpc.generated import node_pb2 as wire
 
@@ -26,6 +27,12 @@ def pack_step(now_ps: int, inputs: Iterable[node.Input]) -> wire.PlantMessage:
             case node.Capture(tag, blocks):
                 packed.capture.tag = tag
                 _pack_blocks(blocks, packed.capture)
+            case node.Demodulated(tag, start_ps, burst):
+                packed.demodulated.tag, packed.demodulated.start_ps = tag, start_ps
+                if burst:
+                    fields: dict[str, Any] = burst._asdict()
+                    fields["codewords"] = [data or b"" for data in burst.codewords]
+                    packed.demodulated.burst.CopyFrom(wire.Demodulation(**fields))
             case node.Wake(tag):
                 packed.wake.tag = tag
             case node.Command(name, arguments):
@@ -55,8 +62,9 @@ def pack_reply(actions: Iterable[node.Action]) -> wire.NodeMessage:
             case node.Tune(laser_hz, oscillator_hz):
                 add(tune=wire.Tune(laser_hz=laser_hz, oscillator_hz=oscillator_hz))
             case node.Transmit(blocks, label):
-                fields = {"kind": label.kind, "subcarrier": label.subcarrier, "grant": label.grant}
-                _pack_blocks(blocks, add(transmit={"label": fields}).transmit)
+                _pack_blocks(blocks, add(transmit={"label": _pack_label(label)}).transmit)
+            case node.Describe(burst, label):
+                add(describe={"burst": burst._asdict(), "label": _pack_label(label)})
             case _:
                 raise TypeError(f"a {type(action).__name__} is not an action")
     return message
@@ -71,6 +79,10 @@ def _unpack_input(packed: wire.Input) -> node.Input:
     match packed.WhichOneof("kind"):
         case "capture":
             return node.Capture(packed.capture.tag, _unpack_blocks(packed.capture.blocks))
+        case "demodulated":
+            result = packed.demodulated
+            burst = _unpack_demodulation(result.burst) if result.HasField("burst") else None
+            return node.Demodulated(result.tag, result.start_ps, burst)
         case "wake":
             return node.Wake(packed.wake.tag)
         case "command":
@@ -91,10 +103,31 @@ def _unpack_action(packed: wire.Action) -> node.Action:
         case "tune":
             return node.Tune(_given(packed.tune, "laser_hz"), _given(packed.tune, "oscillator_hz"))
         case "transmit":
-            tag = packed.transmit.label
-            label = node.Label(tag.kind, _given(tag, "subcarrier"), _given(tag, "grant"))
-            return node.Transmit(_unpack_blocks(packed.transmit.blocks), label)
+            sent = packed.transmit
+            return node.Transmit(_unpack_blocks(sent.blocks), _unpack_label(sent.label))
+        case "describe":
+            burst = Description(**_values(packed.describe.burst))
+            return node.Describe(burst, _unpack_label(packed.describe.label))
     raise ValueError("an action is of no known kind")
+
+
+def _pack_label(label: node.Label) -> dict[str, Any]:
+    return {"kind": label.kind, "subcarrier": label.subcarrier, "grant": label.grant}
+
+
+def _unpack_label(packed: wire.Label) -> node.Label:
+    return node.Label(packed.kind, _given(packed, "subcarrier"), _given(packed, "grant"))
+
+
+def _unpack_demodulation(packed: wire.Demodulation) -> Demodulation:
+    codewords = tuple(data or None for data in packed.codewords)
+    return Demodulation(**_values(packed))._replace(codewords=codewords)
+
+
+def _unpack_demodulator(packed: wire.Demodulator) -> Demodulator:
+    """What is empty takes its default, since protobuf cannot tell that from what is missing."""
+    values = {name: value for name, value in _values(packed).items() if value != ()}
+    return Demodulator(**values | {"due_ps": _given(packed, "due_ps")})
 
 
 def _pack_listen(listen: node.Listen) -> wire.Listen:
@@ -106,6 +139,8 @@ def _pack_listen(listen: node.Listen) -> wire.Listen:
         packed.trigger.threshold_db = trigger.threshold_db
         if trigger.until_ps is not None:
             packed.trigger.until_ps = trigger.until_ps
+    if listen.demodulator:
+        packed.demodulator.CopyFrom(wire.Demodulator(**listen.demodulator._asdict()))
     return packed
 
 
@@ -115,7 +150,10 @@ def _unpack_listen(packed: wire.Listen) -> node.Listen:
     if packed.HasField("trigger"):
         armed = packed.trigger
         trigger = node.Trigger(armed.bandwidth_hz, armed.threshold_db, _given(armed, "until_ps"))
-    return node.Listen(packed.tag, packed.start_ps, packed.duration_ps, bands, trigger)
+    demodulator = None
+    if packed.HasField("demodulator"):
+        demodulator = _unpack_demodulator(packed.demodulator)
+    return node.Listen(packed.tag, packed.start_ps, packed.duration_ps, bands, trigger, demodulator)
 
 
 def _pack_blocks(blocks: Iterable[Block], owner: wire.Capture | wire.Transmit) -> None:
@@ -139,6 +177,15 @@ def _unpack_blocks(packed: Iterable[wire.Block]) -> tuple[Block, ...]:
         samples = np.frombuffer(data, SAMPLE).astype(np.complex64).reshape(2, len(data) // 16)
         blocks.append(Block(block.start_ps, block.rate_hz, block.centre_hz, samples))
     return tuple(blocks)
+
+
+def _values(message: Any) -> dict[str, Any]:
+    """Return a flat message's fields by name, the repeated ones as tuples."""
+    values = {name: getattr(message, name) for name in message.DESCRIPTOR.fields_by_name}
+    return {
+        name: value if isinstance(value, int | float | str | bytes) else tuple(value)
+        for name, value in values.items()
+    }
 
 
 def _given(message: Any, field: str) -> Any:

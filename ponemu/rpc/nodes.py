@@ -1,6 +1,6 @@
 """Building an OLT or an ONU from its settings, wherever it is to run."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeAlias
 
 from pydantic import TypeAdapter
@@ -30,3 +30,16 @@ def config_from(name: str, settings: Mapping[str, Any]) -> NodeConfig:
 def standard_factory(name: str) -> NodeFactory:
     """Return the class of our own node for this name: Olt or Onu."""
     return Olt if name == OLT else Onu
+
+
+def offered_fidelities(node: object) -> Collection[str]:
+    """Return the `fidelities` of a node or of its factory. One that names none needs samples."""
+    return getattr(node, "fidelities", None) or ("samples",)
+
+
+def lack_of_fidelity(name: str, config: NodeConfig, offered: Collection[str]) -> str | None:
+    """Return why a node that offers these fidelities cannot take part, or None if it can."""
+    if config.fidelity in offered:
+        return None
+    listed = ", ".join(offered)[:200]
+    return f"{name!r} does not offer the {config.fidelity} fidelity of this run, only {listed}"

@@ -16,6 +16,7 @@ from ponemu.results.trace import to_json
 from ponemu.rpc import codec
 from ponemu.rpc.generated import node_pb2 as wire
 from ponemu.rpc.generated.node_pb2_grpc import PlantServicer
+from ponemu.rpc.nodes import lack_of_fidelity
 from ponemu.scenario.names import suggestion
 
 HELLO_TIMEOUT_S = 30
@@ -61,6 +62,8 @@ class PlantService(PlantServicer):
     def __init__(self, on_change: Callable[[str, str | None], None]) -> None:
         self.expected: dict[str, NodeConfig] = {}
         self.connections: dict[str, NodeConnection] = {}
+        self.unfit: dict[str, str] = {}
+        """Why each node was refused that does not offer the run's fidelity."""
         self._on_change = on_change
 
     def add_to(self, server: grpc.aio.Server) -> None:
@@ -116,6 +119,9 @@ class PlantService(PlantServicer):
             return codes.FAILED_PRECONDITION, lack
         if name in self.connections:
             return codes.ALREADY_EXISTS, f"duplicate node: {name!r} is already attached"
+        if unfit := lack_of_fidelity(name, self.expected[name], hello.fidelities or ["samples"]):
+            self.unfit[name] = unfit
+            return codes.FAILED_PRECONDITION, unfit
         return None
 
     async def _read(self, connection: NodeConnection, context: Any) -> None:

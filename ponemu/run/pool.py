@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from mac.config import NodeConfig
 from phy.node import Node
 from ponemu.errors import InputError, RunAbortedError
-from ponemu.rpc.nodes import standard_factory
+from ponemu.rpc.nodes import lack_of_fidelity, offered_fidelities, standard_factory
 from ponemu.run.hosting import Hosting
 from ponemu.run.turn import Turn, TurnOutcome
 
@@ -46,7 +46,10 @@ class NodePool:
                 awaited[name] = config
                 launched.append(name)
             else:
-                self._local[name] = (factory or standard_factory(name))(config)
+                node = (factory or standard_factory(name))(config)
+                if lack := lack_of_fidelity(name, config, offered_fidelities(node)):
+                    raise InputError(f"factories: {lack}")
+                self._local[name] = node
         if self.remote or awaited:
             self.check_event_loop()
         if self.remote is None and (awaited or hosting.services):

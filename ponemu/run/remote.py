@@ -124,6 +124,8 @@ class RemoteNodes:
         timeout_s, ticks = self._hosting.attach_timeout_s, 0
         while missing := [name for name in names if name not in self._service.connections]:
             for name in missing:
+                if unfit := self._service.unfit.pop(name, None):
+                    raise RunAbortedError(unfit)
                 if name in launched and (ending := self.launcher.exits.get(name)):
                     raise RunAbortedError(f"the process of {name} {ending} before the run began")
             if ticks * TICK_S >= timeout_s:

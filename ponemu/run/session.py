@@ -217,6 +217,7 @@ class Session:
             "reason": reason,
             "name": self.scenario.name,
             "profile": self.scenario.profile,
+            "fidelity": self.scenario.fidelity,
             **measured,
             "faults": list(self.emulation.faults),
             "warnings": warnings,

@@ -20,6 +20,7 @@ def plant_spec(scenario: Scenario) -> PlantSpec:
     return PlantSpec(
         feeder_km=plant.feeder_km,
         split=plant.split,
+        carries_descriptions=scenario.fidelity == "abstract",
         olt=Optics(
             **_optics(scenario.olt),
             oscillator_linewidth_hz=_scaled(scenario.olt.lo_linewidth_khz, 1e3),
@@ -74,6 +75,7 @@ def onu_config(scenario: Scenario, onu: nodes.OnuSection) -> NodeConfig:
 def _line_settings(scenario: Scenario, name: str) -> dict[str, Any]:
     return {
         "profile": scenario.profile,
+        "fidelity": scenario.fidelity,
         "seed": derive_seed(scenario.seed, "node", name),
         "launch_dbm": scenario.plant.launch_dbm,
         "iq_estimator": scenario.olt.iq_estimator,

@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from mac.config import Fidelity
 from phy.plain import plain
 from ponemu.scenario import nodes
 from ponemu.scenario.events import ScenarioEvent
@@ -53,6 +54,10 @@ class Scenario(Section):
     description: str = ""
     seed: Annotated[int, Between(0, 2**63 - 1)] = 0
     profile: str = Field(DEFAULT_PROFILE, json_schema_extra={"enum": [*PROFILE_RULES]})
+    fidelity: Fidelity = "samples"
+    """With abstract, headers, bursts and payloads are described and not sampled."""
+    event_log: Literal["full", "brief"] = "full"
+    """With brief, the events of each grant, burst and packet stay out of events.jsonl."""
     duration_ms: Annotated[float, Between(0.001, LONGEST_RUN_MS)] = 5.0
     """The emulated time to run for; an upper bound when stop_when is given."""
     stop_when: Literal["all_operating"] | None = None

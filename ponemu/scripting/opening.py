@@ -5,11 +5,12 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
 
+from mac.config import Fidelity
 from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, LOOPBACK, NODE_TIMEOUT_S, endpoint_from
 from ponemu.rpc.nodes import NodeFactory
 from ponemu.run.hosting import Hosting, Transport
 from ponemu.scripting.network import Network
-from ponemu.scripting.running import ScenarioSource, prepare_session
+from ponemu.scripting.running import ScenarioSource, prepare_session, with_fidelity
 
 
 @asynccontextmanager
@@ -18,6 +19,7 @@ async def open_network(
     overrides: Mapping[str, Any] | None = None,
     *,
     seed: int | None = None,
+    fidelity: Fidelity | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
     report: bool = True,
@@ -44,6 +46,7 @@ async def open_network(
         node_timeout_s=node_timeout_s,
     )
     source = {"onus": []} if source is None else source
+    overrides = with_fidelity(overrides, fidelity)
     session = prepare_session(source, overrides, seed, out, overwrite, hosting, (), report)
     network = Network(session)
     async with session:

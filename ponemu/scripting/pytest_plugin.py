@@ -23,8 +23,14 @@ class NetworkWarning(UserWarning):
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
-    """Add the option --ponemu-transport."""
-    parser.getgroup("ponemu").addoption(
+    """Add the options --ponemu-transport and --ponemu-fidelity."""
+    group = parser.getgroup("ponemu")
+    group.addoption(
+        "--ponemu-fidelity",
+        choices=("samples", "abstract"),
+        help="replaces the scenario's fidelity in the network fixture, unless a marker has its own",
+    )
+    group.addoption(
         "--ponemu-transport",
         choices=("inprocess", "grpc"),
         default="inprocess",
@@ -58,8 +64,8 @@ async def _open(request: pytest.FixtureRequest) -> AsyncIterator[Network]:
     from ponemu import open_network
 
     marker = request.node.get_closest_marker("ponemu") or pytest.mark.ponemu.mark
-    options = {"transport": request.config.getoption("--ponemu-transport"), **marker.kwargs}
-    async with open_network(*marker.args, **options) as opened:
+    chosen = {key: request.config.getoption(f"--ponemu-{key}") for key in ("transport", "fidelity")}
+    async with open_network(*marker.args, **{**chosen, **marker.kwargs}) as opened:
         _networks[request.node] = opened
         yield opened
     result = opened.result()

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from mac.config import Fidelity
 from ponemu.outputs import prepare_output_folder
 from ponemu.results.folder import RUN_FILES
 from ponemu.results.model import Result
@@ -23,6 +24,7 @@ def run_scenario(
     overrides: Mapping[str, Any] | None = None,
     *,
     seed: int | None = None,
+    fidelity: Fidelity | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
     report: bool = True,
@@ -35,6 +37,7 @@ def run_scenario(
     The result has the status passed or failed. Raises InputError or RunAbortedError.
     """
     hosting = Hosting(transport=transport, factories=factories or {})
+    overrides = with_fidelity(overrides, fidelity)
 
     async def run() -> Result:
         session = prepare_session(
@@ -48,6 +51,13 @@ def run_scenario(
         return asyncio.run(run())
     with ThreadPoolExecutor(1) as thread:  # as in a notebook, whose own loop cannot be entered
         return thread.submit(asyncio.run, run()).result()
+
+
+def with_fidelity(
+    overrides: Mapping[str, Any] | None, fidelity: Fidelity | None
+) -> Mapping[str, Any] | None:
+    """Return the overrides, with the one that the argument `fidelity` stands for."""
+    return overrides if fidelity is None else {**(overrides or {}), "fidelity": fidelity}
 
 
 def prepare_session(

@@ -96,7 +96,7 @@ class BurstModem:
         if level is None:
             return None
         samples = np.asarray(capture.samples, np.complex64)
-        for sync in acquire(samples, level, hint, self._dispersions(length_km)):
+        for sync in acquire(samples, level, hint, self.dispersions(length_km)):
             room = (samples.shape[1] - sync.centre) / OVERSAMPLING.ratio
             if room < PREAMBLE_SYMBOLS:
                 break
@@ -106,8 +106,8 @@ class BurstModem:
                 return self._receive(front, *preamble, sync, level)
         return None
 
-    def _dispersions(self, length_km: float) -> list[float]:
-        """Those to try, in whole turns: the equaliser takes out 3/4 of one by itself."""
+    def dispersions(self, length_km: float) -> list[float]:
+        """Return those that it tries, in turns. The equaliser takes out 3/4 of one by itself."""
         turns_per_km = float(dispersion_turns(1.0, np.array(self.baud_hz)))
         if length_km:
             return [length_km * turns_per_km]

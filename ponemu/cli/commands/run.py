@@ -23,6 +23,7 @@ def run(
     transport: Annotated[
         Literal["grpc", "inprocess"], typer.Option(help="A process for each node, or one for all.")
     ] = "grpc",
+    fidelity: options.Fidelity = None,
     as_json: options.AsJson = False,
     strict: options.Strict = False,
     no_report: options.NoReport = False,
@@ -41,7 +42,8 @@ def run(
     from ponemu.cli.running import RunOptions, run_to_exit
     from ponemu.run.hosting import Hosting
 
-    scenario = options.scenario_from(source, options.with_strict(settings, strict), seed, records)
+    settings = options.with_flags(settings, strict, fidelity)
+    scenario = options.scenario_from(source, settings, seed, records)
     hosting = Hosting(
         transport=transport,
         launch=context.command.name != "odn",

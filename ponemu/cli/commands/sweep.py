@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ponemu.cli.parallel_options import Jobs, Scheduler
-from ponemu.cli.run_options import ScenarioSource, Settings, Strict, with_strict
+from ponemu.cli.run_options import Fidelity, ScenarioSource, Settings, Strict, with_flags
 
 
 def register(app: typer.Typer) -> None:
@@ -45,6 +45,7 @@ def sweep(
         bool, typer.Option("--overwrite", help="Replace the sweep in --out.")
     ] = False,
     strict: Strict = False,
+    fidelity: Fidelity = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -58,7 +59,7 @@ def sweep(
     from ponemu.scenario.reading.overrides import parse_setting
 
     variations = parse_variations(vary or [])
-    overrides = dict(map(parse_setting, with_strict(settings, strict)))
+    overrides = dict(map(parse_setting, with_flags(settings, strict, fidelity)))
     names_vary = any(key.split(".")[-1] in ("onus", "name", "count") for key in variations)
 
     def check_metrics(valid: Scenario) -> None:

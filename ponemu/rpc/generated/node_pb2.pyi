@@ -85,6 +85,7 @@ class Hello(_message.Message):
     VERSION_FIELD_NUMBER: _builtins.int
     NAME_FIELD_NUMBER: _builtins.int
     PROFILES_FIELD_NUMBER: _builtins.int
+    FIDELITIES_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """The version of this protocol and of the air formats, which is 1."""
     name: _builtins.str
@@ -93,16 +94,21 @@ class Hello(_message.Message):
     def profiles(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The line profiles that the node speaks, such as "dscm-6x10"."""
 
+    @_builtins.property
+    def fidelities(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The fidelities that the node can run in: "samples", "abstract" or both. None means "samples"."""
+
     def __init__(
         self,
         *,
         version: _builtins.int = ...,
         name: _builtins.str = ...,
         profiles: _abc.Iterable[_builtins.str] | None = ...,
+        fidelities: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "profiles", b"profiles", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fidelities", b"fidelities", "name", b"name", "profiles", b"profiles", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -210,6 +216,7 @@ class Input(_message.Message):
     WAKE_FIELD_NUMBER: _builtins.int
     COMMAND_FIELD_NUMBER: _builtins.int
     PACKET_FIELD_NUMBER: _builtins.int
+    DEMODULATED_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def capture(self) -> Global___Capture: ...
     @_builtins.property
@@ -218,6 +225,8 @@ class Input(_message.Message):
     def command(self) -> Global___Command: ...
     @_builtins.property
     def packet(self) -> Global___Packet: ...
+    @_builtins.property
+    def demodulated(self) -> Global___Demodulated: ...
     def __init__(
         self,
         *,
@@ -225,12 +234,13 @@ class Input(_message.Message):
         wake: Global___Wake | None = ...,
         command: Global___Command | None = ...,
         packet: Global___Packet | None = ...,
+        demodulated: Global___Demodulated | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["capture", b"capture", "command", b"command", "kind", b"kind", "packet", b"packet", "wake", b"wake"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["capture", b"capture", "command", b"command", "demodulated", b"demodulated", "kind", b"kind", "packet", b"packet", "wake", b"wake"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["capture", b"capture", "command", b"command", "kind", b"kind", "packet", b"packet", "wake", b"wake"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["capture", b"capture", "command", b"command", "demodulated", b"demodulated", "kind", b"kind", "packet", b"packet", "wake", b"wake"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["capture", "wake", "command", "packet"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["capture", "wake", "command", "packet", "demodulated"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -260,6 +270,93 @@ class Capture(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Capture: _TypeAlias = Capture  # noqa: Y015
+
+@_typing.final
+class Demodulated(_message.Message):
+    """In the abstract fidelity: what the demodulator of a Listen made of the light, in place of samples."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TAG_FIELD_NUMBER: _builtins.int
+    START_PS_FIELD_NUMBER: _builtins.int
+    BURST_FIELD_NUMBER: _builtins.int
+    tag: _builtins.str
+    start_ps: _builtins.int
+    """The start of the capture."""
+    @_builtins.property
+    def burst(self) -> Global___Demodulation:
+        """It is missing if no burst was found."""
+
+    def __init__(
+        self,
+        *,
+        tag: _builtins.str = ...,
+        start_ps: _builtins.int = ...,
+        burst: Global___Demodulation | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["burst", b"burst"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["burst", b"burst", "start_ps", b"start_ps", "tag", b"tag"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Demodulated: _TypeAlias = Demodulated  # noqa: Y015
+
+@_typing.final
+class Demodulation(_message.Message):
+    """Every number is the modem's own estimate or count."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DELAY_PS_FIELD_NUMBER: _builtins.int
+    OFFSET_HZ_FIELD_NUMBER: _builtins.int
+    SNR_DB_FIELD_NUMBER: _builtins.int
+    SYMBOL_COUNT_FIELD_NUMBER: _builtins.int
+    CODEWORDS_FIELD_NUMBER: _builtins.int
+    CODEWORD_ERRORS_FIELD_NUMBER: _builtins.int
+    PATTERN_ERRORS_FIELD_NUMBER: _builtins.int
+    ERROR_VARIANCES_FIELD_NUMBER: _builtins.int
+    delay_ps: _builtins.float
+    """From the start of the capture to that of the burst."""
+    offset_hz: _builtins.float
+    """From the centre of the band to that of the burst."""
+    snr_db: _builtins.float
+    symbol_count: _builtins.int
+    @_builtins.property
+    def codewords(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
+        """The data of each codeword. One that could not be decoded is empty."""
+
+    @_builtins.property
+    def codeword_errors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The wrong bits in each codeword's data, before correction."""
+
+    @_builtins.property
+    def pattern_errors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The wrong bits in the known pattern, on X and on Y."""
+
+    @_builtins.property
+    def error_variances(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The mean energy of the error vectors, on X and on Y."""
+
+    def __init__(
+        self,
+        *,
+        delay_ps: _builtins.float = ...,
+        offset_hz: _builtins.float = ...,
+        snr_db: _builtins.float = ...,
+        symbol_count: _builtins.int = ...,
+        codewords: _abc.Iterable[_builtins.bytes] | None = ...,
+        codeword_errors: _abc.Iterable[_builtins.int] | None = ...,
+        pattern_errors: _abc.Iterable[_builtins.int] | None = ...,
+        error_variances: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["codeword_errors", b"codeword_errors", "codewords", b"codewords", "delay_ps", b"delay_ps", "error_variances", b"error_variances", "offset_hz", b"offset_hz", "pattern_errors", b"pattern_errors", "snr_db", b"snr_db", "symbol_count", b"symbol_count"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Demodulation: _TypeAlias = Demodulation  # noqa: Y015
 
 @_typing.final
 class Wake(_message.Message):
@@ -340,6 +437,7 @@ class Action(_message.Message):
     TUNE_FIELD_NUMBER: _builtins.int
     WAKE_AT_FIELD_NUMBER: _builtins.int
     EVENT_FIELD_NUMBER: _builtins.int
+    DESCRIBE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def transmit(self) -> Global___Transmit: ...
     @_builtins.property
@@ -350,6 +448,8 @@ class Action(_message.Message):
     def wake_at(self) -> Global___WakeAt: ...
     @_builtins.property
     def event(self) -> Global___Event: ...
+    @_builtins.property
+    def describe(self) -> Global___Describe: ...
     def __init__(
         self,
         *,
@@ -358,12 +458,13 @@ class Action(_message.Message):
         tune: Global___Tune | None = ...,
         wake_at: Global___WakeAt | None = ...,
         event: Global___Event | None = ...,
+        describe: Global___Describe | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["event", b"event", "kind", b"kind", "listen", b"listen", "transmit", b"transmit", "tune", b"tune", "wake_at", b"wake_at"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["describe", b"describe", "event", b"event", "kind", b"kind", "listen", b"listen", "transmit", b"transmit", "tune", b"tune", "wake_at", b"wake_at"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["event", b"event", "kind", b"kind", "listen", b"listen", "transmit", b"transmit", "tune", b"tune", "wake_at", b"wake_at"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["describe", b"describe", "event", b"event", "kind", b"kind", "listen", b"listen", "transmit", b"transmit", "tune", b"tune", "wake_at", b"wake_at"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["transmit", "listen", "tune", "wake_at", "event"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["transmit", "listen", "tune", "wake_at", "event", "describe"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -394,6 +495,83 @@ class Transmit(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Transmit: _TypeAlias = Transmit  # noqa: Y015
+
+@_typing.final
+class Describe(_message.Message):
+    """In the abstract fidelity: a burst without samples. It does not start within 10 us of the step."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BURST_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def burst(self) -> Global___Description: ...
+    @_builtins.property
+    def label(self) -> Global___Label: ...
+    def __init__(
+        self,
+        *,
+        burst: Global___Description | None = ...,
+        label: Global___Label | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["burst", b"burst", "label", b"label"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["burst", b"burst", "label", b"label"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Describe: _TypeAlias = Describe  # noqa: Y015
+
+@_typing.final
+class Description(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WAVEFORM_FIELD_NUMBER: _builtins.int
+    START_PS_FIELD_NUMBER: _builtins.int
+    DURATION_PS_FIELD_NUMBER: _builtins.int
+    CENTRE_HZ_FIELD_NUMBER: _builtins.int
+    BAUD_HZ_FIELD_NUMBER: _builtins.int
+    POWER_MW_FIELD_NUMBER: _builtins.int
+    BITS_PER_SYMBOL_FIELD_NUMBER: _builtins.int
+    SYMBOL_COUNT_FIELD_NUMBER: _builtins.int
+    CODEWORDS_FIELD_NUMBER: _builtins.int
+    PRECOMPENSATION_FIELD_NUMBER: _builtins.int
+    waveform: _builtins.str
+    """"burst", "ofdm" or "spread"."""
+    start_ps: _builtins.int
+    duration_ps: _builtins.int
+    centre_hz: _builtins.float
+    baud_hz: _builtins.float
+    power_mw: _builtins.float
+    bits_per_symbol: _builtins.int
+    symbol_count: _builtins.int
+    precompensation: _builtins.bytes
+    """The IQ pre-compensation, as docs/wire-protocol.md lays it out. Empty means none."""
+    @_builtins.property
+    def codewords(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
+        """The data of the rate-1/2 codewords that it begins with. A known pattern fills the rest."""
+
+    def __init__(
+        self,
+        *,
+        waveform: _builtins.str = ...,
+        start_ps: _builtins.int = ...,
+        duration_ps: _builtins.int = ...,
+        centre_hz: _builtins.float = ...,
+        baud_hz: _builtins.float = ...,
+        power_mw: _builtins.float = ...,
+        bits_per_symbol: _builtins.int = ...,
+        symbol_count: _builtins.int = ...,
+        codewords: _abc.Iterable[_builtins.bytes] | None = ...,
+        precompensation: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["baud_hz", b"baud_hz", "bits_per_symbol", b"bits_per_symbol", "centre_hz", b"centre_hz", "codewords", b"codewords", "duration_ps", b"duration_ps", "power_mw", b"power_mw", "precompensation", b"precompensation", "start_ps", b"start_ps", "symbol_count", b"symbol_count", "waveform", b"waveform"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Description: _TypeAlias = Description  # noqa: Y015
 
 @_typing.final
 class Label(_message.Message):
@@ -440,6 +618,7 @@ class Listen(_message.Message):
     DURATION_PS_FIELD_NUMBER: _builtins.int
     BANDS_FIELD_NUMBER: _builtins.int
     TRIGGER_FIELD_NUMBER: _builtins.int
+    DEMODULATOR_FIELD_NUMBER: _builtins.int
     tag: _builtins.str
     start_ps: _builtins.int
     """With a trigger, this is when it is armed, and the duration is an upper bound."""
@@ -448,6 +627,10 @@ class Listen(_message.Message):
     def bands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Band]: ...
     @_builtins.property
     def trigger(self) -> Global___Trigger: ...
+    @_builtins.property
+    def demodulator(self) -> Global___Demodulator:
+        """In the abstract fidelity: what listens to the first band. The answer is then a Demodulated."""
+
     def __init__(
         self,
         *,
@@ -456,14 +639,77 @@ class Listen(_message.Message):
         duration_ps: _builtins.int = ...,
         bands: _abc.Iterable[Global___Band] | None = ...,
         trigger: Global___Trigger | None = ...,
+        demodulator: Global___Demodulator | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["trigger", b"trigger"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["demodulator", b"demodulator", "trigger", b"trigger"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bands", b"bands", "duration_ps", b"duration_ps", "start_ps", b"start_ps", "tag", b"tag", "trigger", b"trigger"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bands", b"bands", "demodulator", b"demodulator", "duration_ps", b"duration_ps", "start_ps", b"start_ps", "tag", b"tag", "trigger", b"trigger"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Listen: _TypeAlias = Listen  # noqa: Y015
+
+@_typing.final
+class Demodulator(_message.Message):
+    """A receiver for described bursts, with all that its node knows beforehand."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WAVEFORM_FIELD_NUMBER: _builtins.int
+    BAUD_HZ_FIELD_NUMBER: _builtins.int
+    HINTS_HZ_FIELD_NUMBER: _builtins.int
+    LENGTH_KM_FIELD_NUMBER: _builtins.int
+    DUE_PS_FIELD_NUMBER: _builtins.int
+    COMPENSATION_FIELD_NUMBER: _builtins.int
+    PHASE_RECOVERY_FIELD_NUMBER: _builtins.int
+    CODE_FIELD_NUMBER: _builtins.int
+    CODE_POWERS_FIELD_NUMBER: _builtins.int
+    MAY_WAIT_FIELD_NUMBER: _builtins.int
+    waveform: _builtins.str
+    baud_hz: _builtins.float
+    length_km: _builtins.float
+    """The fibre whose dispersion it undoes. With 0 it searches."""
+    due_ps: _builtins.int
+    """Where an OFDM receiver puts its FFT windows. Without this it looks for the burst."""
+    compensation: _builtins.bytes
+    """The IQ compensation, laid out as the pre-compensation is."""
+    phase_recovery: _builtins.str
+    """For "spread": the phase recovery, the code as chips of 1 and -1, and that code's power on X and
+    on Y over the mean of all codes. No powers mean 1 and 1.
+    """
+    may_wait: _builtins.bool
+    """Whether the result may wait for the node's next step, by 10 us at most."""
+    @_builtins.property
+    def hints_hz(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The frequency offsets around which it searches. None means 0 Hz."""
+
+    @_builtins.property
+    def code(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def code_powers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        waveform: _builtins.str = ...,
+        baud_hz: _builtins.float = ...,
+        hints_hz: _abc.Iterable[_builtins.float] | None = ...,
+        length_km: _builtins.float = ...,
+        due_ps: _builtins.int | None = ...,
+        compensation: _builtins.bytes = ...,
+        phase_recovery: _builtins.str = ...,
+        code: _abc.Iterable[_builtins.int] | None = ...,
+        code_powers: _abc.Iterable[_builtins.float] | None = ...,
+        may_wait: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_due_ps", b"_due_ps", "due_ps", b"due_ps"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_due_ps", b"_due_ps", "baud_hz", b"baud_hz", "code", b"code", "code_powers", b"code_powers", "compensation", b"compensation", "due_ps", b"due_ps", "hints_hz", b"hints_hz", "length_km", b"length_km", "may_wait", b"may_wait", "phase_recovery", b"phase_recovery", "waveform", b"waveform"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__due_ps: _TypeAlias = _typing.Literal["due_ps"]  # noqa: Y015
+    _WhichOneofArgType__due_ps: _TypeAlias = _typing.Literal["_due_ps", b"_due_ps"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__due_ps) -> _WhichOneofReturnType__due_ps | None: ...
+
+Global___Demodulator: _TypeAlias = Demodulator  # noqa: Y015
 
 @_typing.final
 class Band(_message.Message):

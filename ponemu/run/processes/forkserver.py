@@ -17,6 +17,7 @@ import traceback
 from contextlib import suppress
 from typing import Any, NoReturn
 
+from onu.config import OnuConfig
 from onu.node import Onu
 from ponemu.errors import DEBUG_VARIABLE, PonemuError
 from ponemu.rpc.client import serve_node
@@ -26,6 +27,13 @@ from ponemu.run.processes.tuning import describe_exit, keep_freed_memory, name_p
 from ponemu.scenario.names import OLT
 
 REAP_INTERVAL_S = 0.2
+
+
+class _TrimmedOnu(MallocTrimmer):
+    fidelities = Onu.fidelities
+
+    def __init__(self, config: OnuConfig) -> None:
+        super().__init__(Onu(config))
 
 
 def main() -> None:
@@ -75,7 +83,7 @@ def _run_node(request: dict[str, Any]) -> NoReturn:
         name_process(name)
         keep_freed_memory(is_onu=name != OLT)
         plant = Endpoint(host=request["host"], port=request["port"], token=request["token"])
-        factory = None if name == OLT else lambda config: MallocTrimmer(Onu(config))
+        factory = None if name == OLT else _TrimmedOnu
         # We end with the plant, so one that is silent is only suspended, and is waited for.
         asyncio.run(serve_node(name, plant, factory, attach_timeout_s=math.inf, keepalive=False))
         status = 0

@@ -109,6 +109,8 @@ class BurstConcluded(ErrorCounts):
     grant: Count
     serial: Any = None
     delivered: tuple[Count, ...] = ()
+    waited_ps: Count = 0
+    """For how long the burst had been over when the OLT was given it."""
 
 
 class BurstMissed(BurstConcluded):

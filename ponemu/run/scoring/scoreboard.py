@@ -165,14 +165,15 @@ class Scoreboard:
 
     def _conclude(self, event: events.BurstConcluded, time_ps: int) -> None:
         grant = self._grants.pop(event.grant, None) or _OpenGrant(time_ps)
+        end_ps = time_ps - event.waited_ps
         if onu := self.onus[grant.sender] if grant.sender else self._holder_of(event.serial):
             onu.is_heard = not isinstance(event, events.BurstMissed)
-            if time_ps >= self._measure_from_ps:
+            if end_ps >= self._measure_from_ps:
                 onu.bursts_missed += not onu.is_heard
                 if grant.holds_data:
                     onu.bursts_unread += not onu.is_heard
                     onu.upstream.add(event)
         for name, sent in grant.packets:
-            if latencies_us := self.onus[name].packets.conclude(sent, event.delivered, time_ps):
+            if latencies_us := self.onus[name].packets.conclude(sent, event.delivered, end_ps):
                 fields = {"sequences": [*latencies_us], "latency_us": [*latencies_us.values()]}
                 self._log(Record.of(time_ps, PLANT, "packets_delivered", {"onu": name} | fields))

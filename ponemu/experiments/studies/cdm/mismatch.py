@@ -14,7 +14,6 @@ from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study
 from ponemu.experiments.studies.cdm import bench
 from ponemu.experiments.studies.cdm.bench import CdmLink, ChannelErrors, receive_payload, worst_ber
 from ponemu.experiments.studies.cdm.subcarriers import send_subcarriers, subcarrier_errors
-from ponemu.experiments.studies.modem.bench import theory_ber
 
 SNR_DB = 17.0
 GUARD_HZ = 0.5e9
@@ -87,7 +86,7 @@ def best_bers(batches: Sequence[Scores]) -> dict[str, Estimate]:
 
 def tabulate(results: Results[MismatchPoint, Scores]) -> Iterator[Row]:
     """Yield the worst channel's BER, and the mismatch that each rival tolerates."""
-    bound = theory_ber(Modulation.QAM16, SNR_DB)
+    bound = Modulation.QAM16.ber_in_noise(SNR_DB)
     curves: dict[float, dict[str, Estimate]] = {}
     for point, batches in results.items():
         bers = best_bers(batches)

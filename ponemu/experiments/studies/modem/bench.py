@@ -1,6 +1,5 @@
 """One ONU and the OLT on the emulator's own plant, without a MAC."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -17,7 +16,7 @@ from phy.units import NS
 from ponemu.experiments.studies.single_shot import single_shot
 
 MODEM = BurstModem(10e9)
-_BURST_MARGIN_PS = 10 * NS
+BURST_MARGIN_PS = 10 * NS
 _ONU = "onu"
 
 
@@ -48,8 +47,8 @@ class Uplink:
         start_ps = plant.truth(_ONU).epoch_ps + PROCESSING_LATENCY_PS
         sent = tuple(replace(block, start_ps=start_ps + block.start_ps) for block in blocks)
         due_ps = PROCESSING_LATENCY_PS + round(self.length_km * DELAY_PS_PER_KM)
-        duration_ps = blocks[0].end_ps + 2 * _BURST_MARGIN_PS
-        listen = Listen("bench", due_ps - _BURST_MARGIN_PS, duration_ps, (band,))
+        duration_ps = blocks[0].end_ps + 2 * BURST_MARGIN_PS
+        listen = Listen("bench", due_ps - BURST_MARGIN_PS, duration_ps, (band,))
         (heard,), _ = single_shot(plant, {_ONU: [Transmit(sent, Label("bench"))], OLT: [listen]})
         return heard
 
@@ -77,16 +76,3 @@ def our_bers(capture: Block, bits: NDArray[np.uint8]) -> Reals:
     if heard is None:
         return np.full(2, 0.5)
     return polarisation_bers(heard.symbols, heard.modulation.map(bits), heard.modulation)
-
-
-def theory_ber(modulation: Modulation, snr_db: float) -> float:
-    """Return the BER of Gray-coded QPSK or 16QAM in white Gaussian noise.
-
-    With γ = Es/N0, QPSK has erfc(√(γ/2)) / 2, and 16QAM has (3·erfc(x) + 2·erfc(3x) − erfc(5x)) /
-    8, where x = √(γ/10).
-    """
-    snr = 10 ** (snr_db / 10)
-    if modulation is Modulation.QPSK:
-        return math.erfc(math.sqrt(snr / 2)) / 2
-    x = math.sqrt(snr / 10)
-    return (3 * math.erfc(x) + 2 * math.erfc(3 * x) - math.erfc(5 * x)) / 8

@@ -19,7 +19,7 @@ from phy.units import SECOND, amplitude_of, from_db, to_db
 from ponemu.experiments.figures import COLOURS, draw_curve, panels
 from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, mean
 from ponemu.experiments.studies.modem import bench, cma
-from ponemu.experiments.studies.modem.bench import MODEM, Uplink, block_of, our_bers, theory_ber
+from ponemu.experiments.studies.modem.bench import MODEM, Uplink, block_of, our_bers
 
 THRESHOLD_BER = 1e-2
 THRESHOLD_SNR_DB = 7.33
@@ -171,7 +171,7 @@ def illustrate(figure: Figure, results: Results[OverlapPoint, Curves]) -> None:
         **{f"{share} % by outer edges": one for share, one in OVERLAPS["outer edges"].items()},
         "100 % by half-power edges": OVERLAPS["half-power edges"][100],
     }
-    theory = [(db, Estimate(theory_ber(Modulation.QPSK, db), 0)) for db in point.snrs_db]
+    theory = [(db, Estimate(Modulation.QPSK.ber_in_noise(db), 0)) for db in point.snrs_db]
     titles = ("The paper's CMA receiver", "Our receiver")
     for (side, polarisation), axes in zip(np.ndindex(2, 2), panels(figure, 4), strict=True):
         title = f"{titles[side]}, {'XY'[polarisation]}"

@@ -13,7 +13,7 @@ from phy.node import Band
 from phy.units import amplitude_of
 from ponemu.experiments.studies import Quantity, Results, Row, Study, mean, proportion
 from ponemu.experiments.studies.modem import bench
-from ponemu.experiments.studies.modem.bench import MODEM, Uplink, block_of, our_bers, theory_ber
+from ponemu.experiments.studies.modem.bench import MODEM, Uplink, block_of, our_bers
 
 BER = Quantity("BER before correction", against="Es/N0 (dB)", log=True)
 BER_OF = {one: replace(BER, name=f"{one.value.upper()} {BER.name}") for one in Modulation}
@@ -103,13 +103,13 @@ def tabulate(results: Results[ModemPoint, list[float]]) -> Iterator[Row]:
 
 def _error_rows(point: ModemPoint, bers: list[float]) -> Iterator[Row]:
     grid_db = np.linspace(20, -10, 601)
-    log_theory = np.log([theory_ber(point.modulation, db) for db in grid_db])
+    log_theory = np.log([point.modulation.ber_in_noise(db) for db in grid_db])
 
     def penalty_db(ber: float) -> float:
         return point.setting_db - float(np.interp(np.log(max(ber, 1e-30)), log_theory, grid_db))
 
     name, ber = point.modulation.value.upper(), mean(bers)
-    bound = theory_ber(point.modulation, point.setting_db)
+    bound = point.modulation.ber_in_noise(point.setting_db)
     yield Row(BER_OF[point.modulation], point.setting_db, case=point.lasers, ours=ber, bound=bound)
     case = f"{name}, {point.lasers}"
     yield Row(PENALTY, point.setting_db, case=case, ours=ber and ber.map(penalty_db))

@@ -11,7 +11,6 @@ from ponemu.experiments.studies.modem.bench import (
     block_of,
     polarisation_bers,
     random_bits,
-    theory_ber,
 )
 from tests.phy.modem.link import qam16_ber, qpsk_ber
 
@@ -21,8 +20,8 @@ def rows_of(study, results):
 
 
 def test_theory_gives_the_textbook_thresholds():
-    assert theory_ber(Modulation.QPSK, 9.80) == pytest.approx(1e-3, rel=0.01)
-    assert theory_ber(Modulation.QAM16, 16.54) == pytest.approx(1e-3, rel=0.01)
+    assert Modulation.QPSK.ber_in_noise(9.80) == pytest.approx(1e-3, rel=0.01)
+    assert Modulation.QAM16.ber_in_noise(16.54) == pytest.approx(1e-3, rel=0.01)
 
 
 @pytest.mark.parametrize("modulation", list(Modulation))

@@ -1,0 +1,158 @@
+"""The abstract modems, which describe a burst to the plant and are told what became of it."""
+
+from collections.abc import Mapping
+
+from mac.burst import BurstContents, burst_from_codewords
+from mac.modems.base import (
+    BurstHandler,
+    HeaderHandler,
+    HeardBurst,
+    Hints,
+    Launch,
+    Measurement,
+    Modems,
+    Payload,
+    PayloadErrors,
+    PayloadHandler,
+    worth_undoing,
+)
+from mac.profiles import SpectrumPlan
+from mac.profiles.payload import ExpectedPayload
+from phy.abstract.iq import compensation_of, precompensation_of
+from phy.abstract.waveforms import BURST
+from phy.described import Demodulation, Demodulator, Description
+from phy.iq import IqCalibration
+from phy.modem.coding import codeword_symbols
+from phy.node import Demodulated, Describe, Label, Listen
+from phy.units import from_db
+
+_QPSK_BITS = 2
+
+
+class DescribedModems(Modems):
+    """The modems of the fidelity `abstract`."""
+
+    def send_header(self, data: bytes, starts_ps: Mapping[int, int], launch: Launch) -> None:
+        """Describe a burst of one codeword on each subcarrier."""
+        plan, symbols = self._profile.downstream, codeword_symbols(len(data))
+        duration_ps = self._profile.downstream_modem.duration_ps(symbols)
+        for subcarrier, start_ps in starts_ps.items():
+            span, label = (start_ps, duration_ps), Label("header", subcarrier)
+            self._describe(BURST, span, plan, subcarrier, launch, label, symbols, (data,))
+
+    def send_payload(self, payload: Payload, subcarrier: int, start_ps: int, launch: Launch) -> int:
+        """Describe a burst that holds nothing but a known pattern."""
+        scheme, plan = self._profile.payload, self._profile.downstream
+        symbols = payload.symbol_count
+        span, label = (start_ps, scheme.duration_ps(symbols)), Label("payload", subcarrier)
+        bits = payload.multiplex.modulation.bits_per_symbol
+        self._describe(scheme.waveform, span, plan, subcarrier, launch, label, symbols, (), bits)
+        return sum(span)
+
+    def send_burst(
+        self, contents: BurstContents, subcarrier: int, start_ps: int, launch: Launch, label: Label
+    ) -> None:
+        """Describe the burst with its codewords."""
+        modem, plan = self._profile.upstream_modem, self._profile.upstream
+        symbols, codewords = contents.symbol_count, contents.codewords()
+        span = start_ps, modem.duration_ps(symbols)
+        self._describe(modem.waveform, span, plan, subcarrier, launch, label, symbols, codewords)
+
+    def receive_header(
+        self, listen: Listen, hints: Hints, own_iq: IqCalibration, handler: HeaderHandler
+    ) -> None:
+        """Take the first codeword of whatever burst is found."""
+
+        def hear(result: Demodulated) -> None:
+            if heard := result.burst:
+                data = heard.codewords[0] if len(heard.codewords) == 1 else None
+                handler(data, _measurement(heard, result.start_ps))
+            else:
+                handler(None, None)
+
+        baud_hz = self._profile.downstream.baud_hz
+        compensation = compensation_of(worth_undoing(own_iq, listen.bands[0]), 0.0, baud_hz)
+        demodulator = Demodulator(BURST, baud_hz, *hints, compensation)
+        self._dispatcher.demodulate(listen, demodulator, hear)
+
+    def receive_payload(
+        self,
+        listen: Listen,
+        expected: ExpectedPayload,
+        pattern: tuple[int, int],
+        own_iq: IqCalibration,
+        handler: PayloadHandler,
+    ) -> None:
+        """Take the errors of a burst that has the length that was granted."""
+        scheme, baud_hz = self._profile.payload, self._profile.downstream.baud_hz
+        has_code = not scheme.codes or expected.code in scheme.codes
+
+        def hear(result: Demodulated) -> None:
+            if has_code and (heard := result.burst) and heard.symbol_count == expected.symbol_count:
+                energies = [variance * heard.symbol_count for variance in heard.error_variances]
+                handler(PayloadErrors(heard.pattern_errors, energies, sum(energies)))
+            else:
+                handler(None)
+
+        demodulator = Demodulator(
+            scheme.waveform,
+            baud_hz,
+            (expected.offset_hz or 0.0,),
+            expected.length_km,
+            compensation=compensation_of(own_iq.estimate, 0.0, baud_hz),
+            phase_recovery=expected.phase_recovery,
+        )
+        if expected.code is not None and expected.code in scheme.codes:
+            multiplex = expected.multiplex
+            demodulator = demodulator._replace(
+                code=tuple(multiplex.family.signs[expected.code].tolist()),
+                code_powers=multiplex.powers_of(expected.code),
+            )
+        self._dispatcher.demodulate(listen, demodulator, hear)
+
+    def receive_burst(
+        self,
+        listen: Listen,
+        subcarrier: int,
+        hints: Hints,
+        own_iq: IqCalibration,
+        handler: BurstHandler,
+    ) -> None:
+        """Sort a burst's codewords by its header.
+
+        A granted burst may wait for the OLT's next step, since nothing answers it before a frame.
+        """
+
+        def hear(result: Demodulated) -> None:
+            if (heard := result.burst) and (burst := burst_from_codewords(heard)):
+                handler(HeardBurst(burst, _measurement(heard, result.start_ps)))
+            else:
+                handler(None)
+
+        (band,), baud_hz = listen.bands, self._profile.upstream.baud_hz
+        compensation = compensation_of(worth_undoing(own_iq, band), band.centre_hz, baud_hz)
+        waveform, is_granted = self._profile.upstream_modem.waveform, hints.due_ps is not None
+        demodulator = Demodulator(waveform, baud_hz, *hints, compensation, may_wait=is_granted)
+        self._dispatcher.demodulate(listen, demodulator, hear)
+
+    def _describe(
+        self,
+        waveform: str,
+        span_ps: tuple[int, int],
+        plan: SpectrumPlan,
+        subcarrier: int,
+        launch: Launch,
+        label: Label,
+        symbol_count: int,
+        codewords: tuple[bytes, ...],
+        bits_per_symbol: int = _QPSK_BITS,
+    ) -> None:
+        centre_hz, power_mw = plan.centres_hz[subcarrier], from_db(launch.power_dbm)
+        shape = waveform, *span_ps, centre_hz, plan.baud_hz, power_mw, bits_per_symbol
+        precompensation = precompensation_of(launch.iq, centre_hz, plan.baud_hz)
+        burst = Description(*shape, symbol_count, codewords, precompensation)
+        self._dispatcher.emit(Describe(burst, label))
+
+
+def _measurement(heard: Demodulation, start_ps: int) -> Measurement:
+    return Measurement(start_ps, heard.delay_ps, heard.offset_hz, heard.snr_db, heard.symbol_count)

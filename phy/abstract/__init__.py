@@ -1,0 +1,1 @@
+"""The link abstraction: bursts that are described and not sampled. See docs/fidelity.md."""

@@ -1,0 +1,1 @@
+"""Studies of the abstract fidelity: its curves, and its agreement with samples."""
