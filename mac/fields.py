@@ -1,9 +1,10 @@
 """Big-endian fields, declared on a dataclass's annotations and packed in their order."""
 
 import re
+import struct
 from dataclasses import dataclass
 from functools import cache
-from typing import Annotated, Any, Protocol, TypeAlias, TypeVar, cast, get_origin, get_type_hints
+from typing import Annotated, Any, Protocol, TypeAlias, TypeVar, get_origin, get_type_hints
 
 Record = TypeVar("Record")
 
@@ -105,6 +106,8 @@ U32: TypeAlias = Annotated[int, Unsigned(4)]
 U48: TypeAlias = Annotated[int, Unsigned(6)]
 Serial: TypeAlias = Annotated[str, SerialNumber()]
 
+_STRUCT_CODES: dict[WireField, str] = {Unsigned(1): "B", Unsigned(2): "H", Unsigned(4): "I"}
+
 
 @cache
 def layout(record_type: type) -> dict[str, WireField]:
@@ -115,24 +118,37 @@ def layout(record_type: type) -> dict[str, WireField]:
     }
 
 
+@cache
 def packed_size(record_type: type) -> int:
     """Return a record type's length in octets."""
     return sum(field.octets for field in layout(record_type).values())
+
+
+@cache
+def _struct_of(record_type: type) -> struct.Struct | None:
+    """Return the quick way for a record of nothing but plain integers, as a burst's header is."""
+    codes = [_STRUCT_CODES.get(field, "") for field in layout(record_type).values()]
+    return struct.Struct(">" + "".join(codes)) if all(codes) else None
 
 
 def pack(record: object) -> bytes:
     """Encode a record."""
     record_type: type = type(record)
     fields = layout(record_type)
+    if quick := _struct_of(record_type):
+        return quick.pack(*[getattr(record, name) for name in fields])
     return b"".join(field.pack(getattr(record, name)) for name, field in fields.items())
 
 
 def unpack(record_type: type[Record], data: bytes) -> Record:
     """Read a record from the start of `data`. Raises ValueError if it is not one."""
-    if len(data) < packed_size(record_type):
-        raise ValueError(f"too few bytes for {record_type.__name__}")
+    kind: type = record_type
+    if len(data) < packed_size(kind):
+        raise ValueError(f"too few bytes for {kind.__name__}")
+    if quick := _struct_of(kind):
+        return record_type(*quick.unpack_from(data))
     values, position = {}, 0
-    for name, field in layout(cast(type, record_type)).items():
+    for name, field in layout(kind).items():
         values[name] = field.unpack(data[position : position + field.octets])
         position += field.octets
     return record_type(**values)

@@ -46,7 +46,7 @@ class EventQueue:
         while self._heap:
             due_ps, number, key = self._heap[0]
             entry = self.entries.get(key)
-            if entry and (entry.due_ps, entry.number) == (due_ps, number):
+            if entry and entry.due_ps == due_ps and entry.number == number:
                 return entry
             heapq.heappop(self._heap)
         return None

@@ -195,6 +195,9 @@ class Plant:
         if not (math.isfinite(change_k) and 0 <= time_constant_s < math.inf):
             raise ValueError("a temperature change needs a finite size and time constant")
         self._fibre(onu).change_temperature(self.now_ps, change_k, time_constant_s)
+        for paths in self._paths.values() if onu is None else [self._paths[onu]]:
+            for path in paths.values():
+                path.retime()
         self._upstream.retime()
         self._replan_after_event(self._ends_of(onu))
 

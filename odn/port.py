@@ -257,17 +257,16 @@ class NodePort:
             number=self._request_count,
             start_ps=int(listen.start_ps) - self.epoch_ps,
             duration_ps=int(listen.duration_ps),
-            bands=tuple(Band(float(one.centre_hz), float(one.rate_hz)) for one in listen.bands),
+            bands=tuple(map(_plain_band, listen.bands)),
             demodulator=listen.demodulator,
         )
         self._waiting.cancel(("listen", listen.tag))
+        self._queue.cancel(("listen", listen.tag))
         if listen.trigger is None:
             self._triggers.pop(listen.tag, None)
             may_wait = bool(listen.demodulator and listen.demodulator.may_wait)
-            self._queue.cancel(("listen", listen.tag))
             self._schedule_capture(listen.tag, request, time_ps, may_wait)
         else:
-            self._queue.cancel(("listen", listen.tag))
             self._triggers[listen.tag] = self._signal_detect(listen.trigger, request), request
             self._plan_trigger(listen.tag, time_ps)
 
@@ -319,6 +318,12 @@ class NodePort:
         due_ps = max(request.start_ps + request.duration_ps, earliest_ps, self.stepped_ps)
         queue = self._waiting if may_wait else self._queue
         queue.schedule(QueueEntry(due_ps, request.number, ("listen", tag), request))
+
+
+def _plain_band(band: Band) -> Band:
+    """A numpy number would give other samples than the float that comes over gRPC."""
+    is_plain = type(band.centre_hz) is type(band.rate_hz) is float
+    return band if is_plain else Band(float(band.centre_hz), float(band.rate_hz))
 
 
 def _rendered(inputs: list[Input | tuple[str, _RenderJob]]) -> tuple[Input, ...]:

@@ -46,13 +46,15 @@ class OpticalPath:
         self.snr_db = None if unit_snr is None else to_db(unit_snr * self.gain)
         rotation = random_rotation(keyed_rng(seed, "rotation"))
         self.jones: NDArray[np.complex64] = rotation * np.float32(math.sqrt(self.gain))
+        self.retime()
 
-    @property
-    def delay_range_ps(self) -> tuple[int, int]:
-        """The least and the greatest delay that the path can have while its fibres settle."""
+    def retime(self) -> None:
+        """Work out `delay_range_ps` anew, after a temperature has changed."""
         settled_ps = self.first.settled_ps + self.last.settled_ps
         unsettled_ps = self.first.unsettled_ps + self.last.unsettled_ps
-        return math.floor(settled_ps - unsettled_ps), math.ceil(settled_ps + unsettled_ps)
+        least_ps, most_ps = settled_ps - unsettled_ps, settled_ps + unsettled_ps
+        self.delay_range_ps = math.floor(least_ps), math.ceil(most_ps)
+        """The least and the greatest delay that the path can have while its fibres settle."""
 
     def delay_ps(self, time_ps: int) -> float:
         """Return the delay at the channel centre, for light that leaves at `time_ps`."""

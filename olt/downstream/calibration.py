@@ -3,6 +3,7 @@
 The OLT sends a TFIT downstream, which is called a survey. Each ONU measures it, and reports.
 """
 
+import math
 from collections import Counter, defaultdict
 
 from mac.header import GrantKind
@@ -17,7 +18,9 @@ from phy.iq import IqObservation, RippleFit, blocks_for_snr
 from phy.node import Label
 
 SURVEY_FRAMES = 64
-"""Every ONU is surveyed again once in this many frames."""
+"""ONUs are surveyed again once in this many frames."""
+SURVEYED_AT_ONCE = 8
+"""More ONUs than this take turns at that, since all of them measure the same transmitter."""
 MOST_UNANSWERED = 3
 COMBS = 2
 """How many comb surveys each ONU gets once ripple has shown."""
@@ -109,7 +112,8 @@ class DownstreamCalibration:
         is_addressable = onu.has_answered or onu.granted_frame == frame.number
         if not is_addressable or len(onu.settings.downstream_subcarriers) > 1:
             return False
-        if frame.number // SURVEY_FRAMES > survey.frame // SURVEY_FRAMES:
+        period, turns = frame.number // SURVEY_FRAMES, math.ceil(len(self._onus) / SURVEYED_AT_ONCE)
+        if period > survey.frame // SURVEY_FRAMES and (period + onu.onu_id) % turns == 0:
             return True
         has_moved = survey.subcarrier != _subcarrier(onu)
         is_owed = has_moved or survey.unanswered or survey.combs_wanted

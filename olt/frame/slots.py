@@ -3,8 +3,11 @@
 from bisect import bisect_right, insort
 from collections import defaultdict
 from collections.abc import Iterable
+from operator import itemgetter
 
 from mac.timing import GUARD_PS
+
+_END = itemgetter(1)
 
 
 class SlotAllocator:
@@ -29,7 +32,7 @@ class SlotAllocator:
         length_ps = duration_ps + GUARD_PS
         start_ps = earliest_ps
         while (start_ps := -(-start_ps // grid_ps) * grid_ps) <= latest_ps:
-            free_ps = max(_first_free(timeline, start_ps, length_ps) for timeline in timelines)
+            free_ps = max([_first_free(timeline, start_ps, length_ps) for timeline in timelines])
             if free_ps == start_ps:
                 return start_ps
             start_ps = free_ps
@@ -42,7 +45,7 @@ class SlotAllocator:
 
     def last_end_ps(self, subcarriers: Iterable[int]) -> int:
         """Return when the last reservation on these subcarriers ends, or 0 if there is none."""
-        return max((span[1] for k in subcarriers for span in self._taken[k][-1:]), default=0)
+        return max([0, *[spans[-1][1] for k in subcarriers if (spans := self._taken[k])]])
 
     def longest_gap(
         self, subcarrier: int, others: Iterable[int], start_ps: int, end_ps: int
@@ -63,7 +66,7 @@ class SlotAllocator:
 
 
 def _first_free(timeline: list[tuple[int, int]], start_ps: int, length_ps: int) -> int:
-    for index in range(bisect_right(timeline, start_ps, key=lambda span: span[1]), len(timeline)):
+    for index in range(bisect_right(timeline, start_ps, key=_END), len(timeline)):
         begin_ps, end_ps = timeline[index]
         if begin_ps >= start_ps + length_ps:
             break

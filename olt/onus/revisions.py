@@ -35,8 +35,7 @@ class Revisions:
 
     def revise(self, **changes: Any) -> None:
         """Make a new revision, unless these changes change nothing."""
-        revised = replace(self.current, **changes)
-        if revised == self.current:
+        if not changes or (revised := replace(self.current, **changes)) == self.current:
             return
         if len(self._possible) < MOST_UNCONFIRMED:
             self.number = (self.number + 1) % 256
@@ -44,6 +43,8 @@ class Revisions:
 
     def unconfirmed_messages(self) -> list[Message]:
         """List the messages that bring the ONU up to date, whichever revision it holds."""
+        if len(self._possible) == 1:
+            return []
         older = [one.messages for number, one in self._possible.items() if number != self.number]
         return [m for m in self.current.messages if any(m not in messages for messages in older)]
 

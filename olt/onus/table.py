@@ -37,6 +37,9 @@ class OnuTable:
     def __iter__(self) -> Iterator[OnuContext]:
         return iter(list(self._onus.values()))
 
+    def __len__(self) -> int:
+        return len(self._onus)
+
     def in_state(self, state: ServingState) -> list[OnuContext]:
         """List the ONUs in a state, in the order in which they got their ONU-IDs."""
         return [onu for onu in self if onu.state is state]

@@ -1,7 +1,6 @@
 """Following a drifting quantity from noisy measurements that come at any interval."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from mac.profiles import LineProfile
@@ -26,8 +25,7 @@ NOISE_MEMORY = 16
 TIMING_FLOOR_PS = 5.0
 
 
-@dataclass(frozen=True)
-class Precision:
+class Precision(NamedTuple):
     """The standard deviations of what one burst says about its timing and frequency."""
 
     timing_ps: float
@@ -59,19 +57,20 @@ class _Hypothesis(NamedTuple):
     covariance: float
     rate_variance: float
 
-    def predicted(self, step_s: float) -> "_Hypothesis":
+    def predicted(self, step_s: float, rate_noise: float) -> "_Hypothesis":
+        cost, value, rate, variance, covariance, rate_variance = self
         return _Hypothesis(
-            self.cost,
-            self.value + self.rate * step_s,
-            self.rate,
-            self.variance + step_s * (2 * self.covariance + step_s * self.rate_variance),
-            self.covariance + step_s * self.rate_variance,
-            self.rate_variance,
+            cost,
+            value + rate * step_s,
+            rate,
+            variance
+            + step_s * (2 * covariance + step_s * rate_variance)
+            + rate_noise * step_s**2 / 3,
+            covariance + step_s * rate_variance + rate_noise * step_s / 2,
+            rate_variance + rate_noise,
         )
 
-    def with_rate_change(
-        self, rate_variance: float, step_s: float, cost: float = 0.0
-    ) -> "_Hypothesis":
+    def with_rate_change(self, rate_variance: float, step_s: float, cost: float) -> "_Hypothesis":
         """Return it as if the rate had changed at some moment of the last step."""
         return _Hypothesis(
             self.cost + cost,
@@ -83,17 +82,20 @@ class _Hypothesis(NamedTuple):
         )
 
     def with_jump(self, variance: float) -> "_Hypothesis":
-        return self._replace(cost=self.cost + JUMP_COST, variance=self.variance + variance)
+        cost, value, rate, own_variance, *rest = self
+        return _Hypothesis(cost + JUMP_COST, value, rate, own_variance + variance, *rest)
 
-    def updated(self, value: float, noise: float) -> "_Hypothesis":
-        error, total = value - self.value, self.variance + noise
+    def updated(self, measured: float, noise: float) -> "_Hypothesis":
+        cost, value, rate, variance, covariance, rate_variance = self
+        error, total = measured - value, variance + noise
+        rate_variance -= covariance**2 / total
         return _Hypothesis(
-            self.cost + (error**2 / total + math.log(total / noise)) / 2,
-            self.value + error * self.variance / total,
-            self.rate + error * self.covariance / total,
-            self.variance * noise / total,
-            self.covariance * noise / total,
-            max(self.rate_variance - self.covariance**2 / total, 0.0),
+            cost + (error**2 / total + math.log(total / noise)) / 2,
+            value + error * variance / total,
+            rate + error * covariance / total,
+            variance * noise / total,
+            covariance * noise / total,
+            rate_variance if rate_variance > 0 else 0.0,
         )
 
 
@@ -130,9 +132,7 @@ class Tracker:
         step_s = max(time_ps - self._time_ps, 1) / SECOND
         self._time_ps = time_ps
         rate_noise = self._usual_turn * RATE_NOISE**2 * step_s
-        steady = [
-            one.predicted(step_s).with_rate_change(rate_noise, step_s) for one in self._hypotheses
-        ]
+        steady = [one.predicted(step_s, rate_noise) for one in self._hypotheses]
 
         scale, likeliest = max(self._noise_scale, 1.0), steady[0]
         noise, error = sigma**2 * scale, measured - likeliest.value
@@ -150,7 +150,7 @@ class Tracker:
             likeliest.with_rate_change(turn, step_s, turn_cost),
             likeliest.with_jump(error2),
         ]
-        self._hypotheses = sorted(one.updated(measured, noise) for one in hypotheses)[:HYPOTHESES]
+        self._hypotheses = sorted([one.updated(measured, noise) for one in hypotheses])[:HYPOTHESES]
 
     def safe_interval_ps(self, budget: float) -> float:
         """Return how long the value stays within `budget` of the prediction, whatever its drift.

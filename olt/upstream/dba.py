@@ -1,7 +1,7 @@
 """Bandwidth allocation: data grants for periodic traffic, for a backlog, or to keep alive."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -70,7 +70,8 @@ class Dba:
         """Return how long the operating ONUs can do without a grant."""
         onus = self._onus.in_state(ServingState.OPERATION)
         intervals_ps: list[float] = [ps for onu in onus if (ps := onu.backlog.interval_ps)]
-        intervals_ps += [onu.link_control.safe_interval_ps() for onu in onus]
+        if min(intervals_ps, default=math.inf) > FRAME_PS:  # else no frame is skipped anyway
+            intervals_ps += [onu.link_control.safe_interval_ps() for onu in onus]
         return min(intervals_ps, default=math.inf)
 
     def plan(self, frame: FrameBuilder) -> None:
@@ -121,14 +122,16 @@ class Dba:
     def _place(self, frame: FrameBuilder, requests: list[Request], weakest_db: float) -> None:
         """Grant the bursts in order of time, each early enough that the rest fit in the frame."""
         wanted = [(request, burst) for request in requests for burst in request.bursts]
-        unplaced_ps: Counter[int] = Counter()
+        unplaced_ps = dict.fromkeys(self._profile.upstream.subcarriers, 0)
         for request, burst in wanted:
-            unplaced_ps.update(dict.fromkeys(request.subcarriers, request.cost_ps(burst)))
+            for subcarrier in request.subcarriers:
+                unplaced_ps[subcarrier] += request.cost_ps(burst)
         for request, burst in sorted(wanted, key=lambda pair: pair[1].time_ps):
             if not frame.has_room:
                 return
-            needed_ps = max(unplaced_ps[subcarrier] for subcarrier in request.subcarriers)
-            unplaced_ps.subtract(dict.fromkeys(request.subcarriers, request.cost_ps(burst)))
+            needed_ps = max(map(unplaced_ps.__getitem__, request.subcarriers))
+            for subcarrier in request.subcarriers:
+                unplaced_ps[subcarrier] -= request.cost_ps(burst)
             earliest_ps = min(burst.time_ps, frame.upstream_end_ps - needed_ps)
             start_ps = max(earliest_ps, frame.free_from_ps(request.subcarriers))
             self._grant(frame, request, burst, start_ps, weakest_db)

@@ -13,7 +13,7 @@ from phy.described import Demodulation, Demodulator, Description
 from phy.fibre import dispersion_turns
 from phy.modem import BurstModem
 from phy.modem.coding import codeword_symbols
-from phy.units import SECOND
+from phy.units import SECOND, from_db
 
 DARK = 1e3
 """The noise variance that stands for a stretch in which a cut or a power-off took the light."""
@@ -62,14 +62,13 @@ def demodulate(
     if added is None:
         return None
     link = _Link(burst, demodulator, channel, added)
-    if link.is_lost(0, link.sinr_db(0.0, link.preamble_ps), rng):
+    if _is_lost(link.during(0.0, link.preamble_ps).chance_of_loss(0), rng):
         return None
     codewords, codeword_errors, pattern_symbols = link.read_codewords(rng)
-    whole = link.mean_interference(link.preamble_ps, burst.duration_ps)
-    x, y = (link.quality(_level_db(variance + whole)) for variance in link.variances)
-    both = x if x is y else link.quality(link.sinr_db(link.preamble_ps, burst.duration_ps))
+    whole = link.during(link.preamble_ps, burst.duration_ps)
+    x, y, both = whole.x, whole.y, whole.both
     pattern_bits = pattern_symbols * burst.bits_per_symbol
-    spread = 1 / math.sqrt(max(burst.symbol_count, 1))
+    spread = 1 / math.sqrt(burst.symbol_count)
     timing, frequency, snr, x_error, y_error = rng.standard_normal(5).tolist()
     return Demodulation(
         channel.delay_ps + timing * both.timing_rms * SECOND / burst.baud_hz,
@@ -78,7 +77,7 @@ def demodulate(
         burst.symbol_count,
         codewords,
         codeword_errors,
-        (rng.binomial(pattern_bits, x.ber), rng.binomial(pattern_bits, y.ber)),
+        (_bit_errors(pattern_bits, x.ber, rng), _bit_errors(pattern_bits, y.ber, rng)),
         (
             min(x.error_variance, _LARGEST_ERROR) * math.exp(x_error * spread),
             min(y.error_variance, _LARGEST_ERROR) * math.exp(y_error * spread),
@@ -96,8 +95,11 @@ def _distortion(
 ) -> float | None:
     """Return the variance that the modem's limits add, or None if the burst lies beyond them."""
     waveform, baud_hz = burst.waveform, burst.baud_hz
-    from_hint_hz = min(abs(channel.offset_hz - hz) for hz in demodulator.hints_hz)
-    if from_hint_hz > curves.search_range(waveform) * baud_hz:
+    reach_hz = curves.search_range(waveform) * baud_hz
+    for hint_hz in demodulator.hints_hz:
+        if abs(channel.offset_hz - hint_hz) <= reach_hz:
+            break
+    else:
         return None
     added = _looked_up(waveform, "offset", channel.offset_hz / baud_hz)
     if waveform == OFDM and demodulator.due_ps is not None:
@@ -128,71 +130,82 @@ def _level_db(variance: float, steps_per_db: int = 50) -> float:
     return round(-10 * steps_per_db * math.log10(variance + 1e-30)) / steps_per_db
 
 
+def _is_lost(chance: float, rng: np.random.Generator) -> bool:
+    return chance > _NEVER and rng.random() < chance
+
+
+def _bit_errors(bit_count: int, ber: float, rng: np.random.Generator) -> int:
+    return rng.binomial(bit_count, ber) if bit_count * ber > _NEVER else 0
+
+
+class _Conditions:
+    """What the curves say of one modem at one SINR on X and one on Y."""
+
+    def __init__(self, modem: str, bits: int, x_db: float, y_db: float, *rest_db: float) -> None:
+        self._sinr_db = _level_db((from_db(-x_db) + from_db(-y_db)) / 2)
+        self._linewidth_db = rest_db[0]
+        self.x, self.y, self.both = (
+            curves.quality(modem, bits, db, *rest_db) for db in (x_db, y_db, self._sinr_db)
+        )
+        self.ber = (self.x.ber + self.y.ber) / 2
+        # A spread payload is found more easily than the header that grants it, so that stands in.
+        self._waveform = BURST if modem.startswith(SPREAD) else modem
+
+    def chance_of_loss(self, byte_count: int) -> float:
+        return curves.chance_of_loss(self._waveform, byte_count, self._sinr_db, self._linewidth_db)
+
+
+_conditions = lru_cache(maxsize=2**14)(_Conditions)
+
+
 class _Link:
-    """One burst's SINR over time, and the curves that apply to it."""
+    """One burst's conditions over time."""
 
     def __init__(
         self, burst: Description, demodulator: Demodulator, channel: Channel, added: float
     ) -> None:
         self._burst, self._interference = burst, channel.interference
-        self.variances = x, y = channel.variances[0] + added, channel.variances[1] + added
-        self._steady = (x + y) / 2
-        self._steady_db = _level_db(self._steady)
+        self._variances = channel.variances[0] + added, channel.variances[1] + added
         self.preamble_ps = WAVEFORMS[burst.waveform].preamble * SECOND / burst.baud_hz
-        self._symbols_db = -_level_db(burst.symbol_count, 2)
-        self._phase_noise_db = _phase_noise_db(
-            burst.waveform, burst.baud_hz, channel.linewidths_hz, channel.lag_ps
+        self._rest_db = _operating_point_db(
+            burst.waveform, burst.baud_hz, channel.linewidths_hz, channel.lag_ps, burst.symbol_count
         )
         is_spread = burst.waveform == SPREAD
         self._modem = f"{SPREAD}/{demodulator.phase_recovery}" if is_spread else burst.waveform
-        # A spread payload is found more easily than the header that grants it, so that stands in.
-        self._losses = BURST if is_spread else burst.waveform
+        self._steady = self._with(0.0)
 
-    def mean_interference(self, begin_ps: float, end_ps: float) -> float:
+    def during(self, begin_ps: float, end_ps: float) -> _Conditions:
         """The decoder assumes one noise variance for a whole burst, so powers are averaged."""
         total = 0.0
         for first_ps, last_ps, variance in self._interference:
             total += variance * max(min(last_ps, end_ps) - max(first_ps, begin_ps), 0.0)
-        return total and total / (end_ps - begin_ps)
-
-    def sinr_db(self, begin_ps: float, end_ps: float) -> float:
-        if not self._interference:
-            return self._steady_db
-        return _level_db(self._steady + self.mean_interference(begin_ps, end_ps))
-
-    def quality(self, sinr_db: float) -> curves.Quality:
-        bits = self._burst.bits_per_symbol
-        return curves.quality(self._modem, bits, sinr_db, *self._phase_noise_db, self._symbols_db)
-
-    def is_lost(self, byte_count: int, sinr_db: float, rng: np.random.Generator) -> bool:
-        chance = curves.chance_of_loss(self._losses, byte_count, sinr_db, self._phase_noise_db[0])
-        return chance > _NEVER and rng.random() < chance
+        return self._with(total / (end_ps - begin_ps)) if total else self._steady
 
     def read_codewords(
         self, rng: np.random.Generator
     ) -> tuple[tuple[bytes | None, ...], tuple[int, ...], int]:
         """Return each codeword or None, its raw errors, and the symbols that follow the last."""
         burst, heard, errors, symbols = self._burst, list[bytes | None](), [], 0
-        symbol_ps = (burst.duration_ps - self.preamble_ps) / max(burst.symbol_count, 1)
-        conditions, ber = None, 0.0
+        symbol_ps = (burst.duration_ps - self.preamble_ps) / burst.symbol_count
         for data in burst.codewords:
             begin_ps = self.preamble_ps + symbols * symbol_ps
             symbols += codeword_symbols(len(data))
-            extra = self.mean_interference(begin_ps, self.preamble_ps + symbols * symbol_ps)
-            if extra != conditions:
-                conditions, sinr_db = extra, _level_db(self._steady + extra)
-                x, y = (self.quality(_level_db(variance + extra)) for variance in self.variances)
-                ber = (x.ber + y.ber) / 2
-            heard.append(None if self.is_lost(len(data), sinr_db, rng) else data)
-            errors.append(rng.binomial(8 * len(data), ber) if ber > _NEVER else 0)
+            conditions = self.during(begin_ps, self.preamble_ps + symbols * symbol_ps)
+            heard.append(None if _is_lost(conditions.chance_of_loss(len(data)), rng) else data)
+            errors.append(_bit_errors(8 * len(data), conditions.ber, rng))
         return tuple(heard), tuple(errors), burst.symbol_count - symbols
+
+    def _with(self, interference: float) -> _Conditions:
+        x, y = self._variances
+        levels_db = _level_db(x + interference), _level_db(y + interference)
+        return _conditions(self._modem, self._burst.bits_per_symbol, *levels_db, *self._rest_db)
 
 
 @lru_cache(maxsize=4096)
-def _phase_noise_db(
-    waveform: str, baud_hz: float, linewidths_hz: float, lag_ps: float
-) -> tuple[float, float]:
-    """Return the linewidth and the lag, as the curves' axes have them.
+def _operating_point_db(
+    waveform: str, baud_hz: float, linewidths_hz: float, lag_ps: float, symbol_count: int
+) -> tuple[float, float, float]:
+    """Return the linewidth, the lag and the length, as the curves' axes have them.
 
     A burst modem averages its phase over some tens of symbols. A self-homodyne oscillator that lags
     by less than that cancels a part of the phase noise.
@@ -200,4 +213,4 @@ def _phase_noise_db(
     lag = min(lag_ps * baud_hz / SECOND, 1e9)
     if waveform != SPREAD:
         linewidths_hz, lag = linewidths_hz * min(lag / 32, 1.0), 1.0
-    return -_level_db(linewidths_hz / baud_hz, 10), -_level_db(lag, 10)
+    return -_level_db(linewidths_hz / baud_hz, 10), -_level_db(lag, 10), -_level_db(symbol_count, 2)

@@ -19,7 +19,7 @@ from ponemu.run.emulation import Emulation
 from ponemu.run.hosting import Hosting
 from ponemu.run.observer import Observer
 from ponemu.run.pool import NodePool
-from ponemu.run.processes.tuning import raise_malloc_thresholds
+from ponemu.run.processes.tuning import fewer_collections, raise_malloc_thresholds
 from ponemu.run.turn import Turn, TurnOutcome
 from ponemu.scenario import Scenario, scenario_yaml
 from ponemu.scenario.names import OLT
@@ -121,7 +121,7 @@ class Session:
         """
         stops_early = until_ps is None and self.scenario.stop_when == "all_operating"
         end_ps = round(self.scenario.duration_ms * MS) if until_ps is None else until_ps
-        with one_blas_thread():
+        with one_blas_thread(), fewer_collections():
             while not self.is_stopped and not (stops_early and self.emulation.is_all_operating):
                 if self.is_paused and self._failure is None:
                     self._wakeup.clear()
@@ -138,7 +138,7 @@ class Session:
 
         It did not if emulated time reached `limit_ps` first, or if the session was stopped.
         """
-        with one_blas_thread():
+        with one_blas_thread(), fewer_collections():
             while not condition():
                 if not await self._take_turns(limit_ps):
                     return False

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class BurstModem:
 
     def duration_ps(self, symbol_count: int) -> int:
         """Return the duration of a burst with this many data symbols, tails included."""
-        return OVERSAMPLING.duration_ps(BurstLayout(symbol_count).length, self.rate_hz)
+        return _duration_ps(symbol_count, self.rate_hz)
 
     def modulate(self, symbols: Samples, modulation: Modulation = Modulation.QPSK) -> Samples:
         """Return the burst at `rate_hz`, of unit power between its tails."""
@@ -156,6 +157,11 @@ class BurstModem:
             snr_db=-to_db(noise_variance),
             power_mw=matched_mw / (1 + noise_variance),
         )
+
+
+@lru_cache(maxsize=4096)
+def _duration_ps(symbol_count: int, rate_hz: float) -> int:
+    return OVERSAMPLING.duration_ps(BurstLayout(symbol_count).length, rate_hz)
 
 
 def _read_preamble(terms: Spectra) -> tuple[BurstLayout, BasisWeights] | None:

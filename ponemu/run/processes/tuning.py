@@ -1,12 +1,15 @@
-"""Settings of the current process: its allocator, its limit on open files, and its name."""
+"""Settings of the current process: its memory, its limit on open files, and its name."""
 
 import ctypes
+import gc
 import signal
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 MANY_FILES = 8192
+OBJECTS_PER_COLLECTION = 50_000
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
@@ -27,6 +30,22 @@ def raise_malloc_thresholds() -> None:
     By itself glibc keeps freed arrays up to the size of the largest that it has seen.
     """
     bytes(2**25 - 2**16)  # its pages are never touched
+
+
+@contextmanager
+def fewer_collections() -> Iterator[None]:
+    """Let the garbage collector wait longer, which suits a run of many small, short-lived objects.
+
+    The caller's setting returns afterwards.
+    """
+    before = gc.get_threshold()
+    if is_changed := 0 < before[0] < OBJECTS_PER_COLLECTION:
+        gc.set_threshold(OBJECTS_PER_COLLECTION)
+    try:
+        yield
+    finally:
+        if is_changed:
+            gc.set_threshold(*before)
 
 
 def allow_many_files() -> None:

@@ -15,6 +15,7 @@ class CollisionDetector:
     """
 
     def __init__(self) -> None:
+        self._by_start: list[tuple[int, int, Arrival]] = []
         self._by_end: list[tuple[int, str, int, Arrival]] = []
         self._order = itertools.count()
         self._active: defaultdict[int | None, dict[int, tuple[Arrival, list[Arrival]]]]
@@ -22,20 +23,26 @@ class CollisionDetector:
         self.count = 0
 
     def add(self, arrival: Arrival) -> None:
-        """Note a burst, and the other bursts on its subcarrier that it overlaps."""
-        if arrival.label.subcarrier is None:
-            return
-        active, overlapping = self._active[arrival.label.subcarrier], []
-        for other, its_overlapping in active.values():
-            if _overlap(arrival, other):
-                its_overlapping.append(arrival)
-                overlapping.append(other)
-        key = next(self._order)
-        active[key] = arrival, overlapping
-        heapq.heappush(self._by_end, (arrival.end_ps, arrival.node, key, arrival))
+        """Note a burst that is on its way."""
+        if arrival.label.subcarrier is not None:
+            heapq.heappush(self._by_start, (arrival.arrival_ps, next(self._order), arrival))
 
     def pop_collisions(self, before_ps: int) -> Iterator[tuple[int, Arrival, list[str]]]:
         """Yield each collided burst that has ended: its end time, itself, and the nodes it met."""
+        while self._by_start and self._by_start[0][0] < before_ps:
+            start_ps, key, arrival = heapq.heappop(self._by_start)
+            yield from self._pop_ended(start_ps)
+            self._begin(key, arrival)
+        yield from self._pop_ended(before_ps)
+
+    def _begin(self, key: int, arrival: Arrival) -> None:
+        active = self._active[arrival.label.subcarrier]
+        for _, its_overlapping in active.values():
+            its_overlapping.append(arrival)
+        active[key] = arrival, [other for other, _ in active.values()]
+        heapq.heappush(self._by_end, (arrival.end_ps, arrival.node, key, arrival))
+
+    def _pop_ended(self, before_ps: int) -> Iterator[tuple[int, Arrival, list[str]]]:
         while self._by_end and self._by_end[0][0] < before_ps:
             end_ps, _, key, arrival = heapq.heappop(self._by_end)
             _, overlapping = self._active[arrival.label.subcarrier].pop(key)

@@ -62,13 +62,13 @@ class Scoreboard:
         """Score an event that an ONU has logged, perhaps in the step in which it loses power."""
         onu = self.onus[name]
         match event:
+            case events.PacketsSent(grant=int(number)):
+                sent = onu.packets.dequeue(event.first, event.count)
+                self._grant(number, time_ps).packets.append((name, sent))
             case events.StateChanged():
                 onu.enter(event.state, event.onu_id, time_ps)
             case events.RegistrationSent():
                 onu.attempts += 1
-            case events.PacketsSent(grant=int(number)):
-                sent = onu.packets.dequeue(event.first, event.count)
-                self._grant(number, time_ps).packets.append((name, sent))
             case events.PacketRange():  # dropped, or sent in no grant
                 is_overflow = not (loses_power or isinstance(event, events.PacketsSent))
                 onu.packets.drop(event.first, event.count, is_overflow)
@@ -156,7 +156,9 @@ class Scoreboard:
         return results
 
     def _grant(self, number: int, time_ps: int) -> _OpenGrant:
-        return self._grants.setdefault(number, _OpenGrant(time_ps + GRANT_TIMEOUT_PS))
+        if number not in self._grants:
+            self._grants[number] = _OpenGrant(time_ps + GRANT_TIMEOUT_PS)
+        return self._grants[number]
 
     def _holder_of(self, serial: object) -> OnuScore | None:
         """Return the ONU of a serial number or, of several, one that holds an ONU-ID."""
