@@ -28,25 +28,30 @@ class EventQueue:
 
     def __init__(self) -> None:
         self.entries: dict[EntryKey, QueueEntry] = {}
+        self.first: QueueEntry | None = None
+        """The entry that is due first, or None if the queue is empty."""
         self._heap: list[tuple[int, int, EntryKey]] = []
 
     def schedule(self, entry: QueueEntry) -> None:
         """Add an entry. It replaces any entry of the same key."""
-        self.entries[entry.key] = entry
-        heapq.heappush(self._heap, (entry.due_ps, entry.number, entry.key))
+        due_ps, number, key, _ = entry
+        self.entries[key] = entry
+        heapq.heappush(self._heap, (due_ps, number, key))
         if len(self._heap) > 2 * len(self.entries) + 16:
             self._heap = sorted((one.due_ps, one.number, one.key) for one in self.entries.values())
+        if not self.first or due_ps <= self.first.due_ps or key == self.first.key:
+            self._find_first()
 
     def cancel(self, key: EntryKey) -> None:
         """Remove the entry of this key, if there is one."""
-        self.entries.pop(key, None)
+        if (entry := self.entries.pop(key, None)) and entry is self.first:
+            self._find_first()
 
-    def first(self) -> QueueEntry | None:
-        """Return the entry that is due first, without removing it; None if the queue is empty."""
+    def _find_first(self) -> None:
         while self._heap:
             due_ps, number, key = self._heap[0]
-            entry = self.entries.get(key)
+            self.first = entry = self.entries.get(key)
             if entry and entry.due_ps == due_ps and entry.number == number:
-                return entry
+                return
             heapq.heappop(self._heap)
-        return None
+        self.first = None

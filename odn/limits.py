@@ -1,6 +1,7 @@
 """The limits on a node's actions, and their checks. Every limit lies far above real use."""
 
 import numbers
+import operator
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import get_args
@@ -55,6 +56,9 @@ MAX_STEPS_PER_LATENCY = 4096
 
 _WHOLE, _REAL = (int, np.integer), (float, int, numbers.Real)
 
+_remembered = lru_cache(maxsize=8192, typed=True)
+"""Most of an action is the same from frame to frame, and need not be checked again."""
+
 
 class ActionError(Exception):
     """A node asked for an action that is malformed or beyond a limit. The text says why."""
@@ -62,23 +66,34 @@ class ActionError(Exception):
 
 def check_action(action: Action, now_ps: int) -> None:
     """Raise `ActionError` unless the action is valid at `now_ps`, on the node's clock."""
-    match action:
-        case Transmit(blocks):
-            _check_transmit(blocks, now_ps)
-        case Describe(burst):
-            _check_description(burst, now_ps)
-        case Listen():
+    try:
+        if isinstance(action, Listen):
             _check_listen(action, now_ps)
-        case Tune(laser_hz, oscillator_hz):
-            _check_frequency("Tune laser_hz", laser_hz or 0.0)
-            _check_frequency("Tune oscillator_hz", oscillator_hz or 0.0)
-        case WakeAt(tag, time_ps):
-            _check_tag(tag)
-            _check_time(f"WakeAt {tag!r}", time_ps, now_ps)
-        case Event():
-            pass
-        case _:
+        elif isinstance(action, WakeAt):
+            _check_tagged_time("WakeAt", action.tag, action.time_ps, now_ps)
+        elif isinstance(action, Describe):
+            _check_description(action.burst, now_ps)
+        elif isinstance(action, Transmit):
+            _check_transmit(action.blocks, now_ps)
+        elif isinstance(action, Tune):
+            _check_frequency("Tune laser_hz", action.laser_hz or 0.0)
+            _check_frequency("Tune oscillator_hz", action.oscillator_hz or 0.0)
+        elif not isinstance(action, Event):
             raise ActionError(f"a {type(action).__name__} is not an action")
+    except (TypeError, AttributeError) as error:
+        raise ActionError(f"a {type(action).__name__} is malformed: {error}") from None
+
+
+def check_counts(pending: int, triggers: int, samples: int, steps: int) -> None:
+    """Raise `ActionError` if a node would have too much of something at once."""
+    if pending > MAX_PENDING:
+        raise _too_many(pending, "timers and listens pending", MAX_PENDING)
+    if triggers > MAX_TRIGGERS:
+        raise _too_many(triggers, "triggers armed", MAX_TRIGGERS)
+    if samples > MAX_SAMPLES_IN_FLIGHT:
+        raise _too_many(samples, "samples in flight", MAX_SAMPLES_IN_FLIGHT)
+    if steps > MAX_STEPS_PER_LATENCY:
+        raise _too_many(steps, "steps within one processing latency", MAX_STEPS_PER_LATENCY)
 
 
 def check_samples_only(actions: Sequence[Action]) -> None:
@@ -93,6 +108,10 @@ def held_samples(sent: Transmit | Describe) -> int:
     if isinstance(sent, Describe):
         return max(sent.burst.symbol_count, BLOCK_OVERHEAD_SAMPLES)
     return sum(max(block.samples.shape[1], BLOCK_OVERHEAD_SAMPLES) for block in sent.blocks)
+
+
+def _too_many(count: int, what: str, limit: int) -> ActionError:
+    return ActionError(f"{count:,} {what}, where the limit is {limit:,}")
 
 
 def _check_transmit(blocks: Sequence[Block], now_ps: int) -> None:
@@ -115,6 +134,8 @@ def _check_transmit(blocks: Sequence[Block], now_ps: int) -> None:
 
 
 def _check_start(name: str, start_ps: int, now_ps: int) -> None:
+    if type(start_ps) is int and now_ps + PROCESSING_LATENCY_PS <= start_ps <= MAX_TIME_PS:
+        return
     _check_time(name, start_ps, now_ps)
     if (notice_ps := start_ps - now_ps) < PROCESSING_LATENCY_PS:
         raise ActionError(
@@ -124,44 +145,72 @@ def _check_start(name: str, start_ps: int, now_ps: int) -> None:
 
 
 def _check_description(burst: Description, now_ps: int) -> None:
-    _check_start("a Describe", burst.start_ps, now_ps)
-    _check_band(burst.waveform, burst.baud_hz, burst.precompensation)
-    _check_frequency("a Describe's centre_hz", burst.centre_hz)
-    _check_range("a Describe's power_mw", burst.power_mw, 0, MAX_POWER_MW)
-    _check_whole("a Describe's symbol_count", burst.symbol_count)
-    _check_range("a Describe's symbol_count", burst.symbol_count, 1, MAX_BLOCK_SAMPLES)
-    _check_whole("a Describe's duration_ps", burst.duration_ps)
-    # A burst cannot carry more than its time allows.
-    symbols = WAVEFORMS[burst.waveform].preamble + burst.symbol_count
-    least_ps = int(symbols * SECOND / burst.baud_hz)
-    _check_range("a Describe's duration_ps", burst.duration_ps, least_ps, MAX_DURATION_PS)
-    if burst.bits_per_symbol != 2 and (burst.bits_per_symbol != 4 or burst.waveform == OFDM):
-        raise ActionError(f"no {burst.waveform} has {burst.bits_per_symbol!r} bits a symbol")
-    if not all(isinstance(data, bytes) and data for data in burst.codewords):
-        raise ActionError("each codeword of a Describe is one byte or more")
-    if sum(codeword_symbols(len(data)) for data in burst.codewords) > burst.symbol_count:
+    waveform, start_ps, *shape, codewords, precompensation = burst
+    _check_start("a Describe", start_ps, now_ps)
+    _check_shape(waveform, precompensation, *shape)
+    symbols = 0
+    for data in codewords:
+        if not isinstance(data, bytes) or not data:
+            raise ActionError("each codeword of a Describe is one byte or more")
+        symbols += codeword_symbols(len(data))
+    if symbols > burst.symbol_count:
         raise ActionError(f"a Describe's codewords do not fit its {burst.symbol_count:,} symbols")
 
 
-def _check_demodulator(name: str, demodulator: Demodulator) -> None:
-    _check_band(demodulator.waveform, demodulator.baud_hz, demodulator.compensation)
-    _check_range(f"{name}: the number of hints", len(demodulator.hints_hz), 1, MAX_BANDS)
-    for hint_hz in demodulator.hints_hz:
-        _check_frequency("a demodulator's hint", hint_hz)
-    _check_range("a demodulator's length_km", demodulator.length_km, -MAX_KM, MAX_KM)
-    if demodulator.due_ps is not None:
-        _check_whole("a demodulator's due_ps", demodulator.due_ps)
-    if demodulator.waveform == SPREAD and demodulator.phase_recovery not in get_args(PhaseRecovery):
-        raise ActionError(f"{name}: unknown phase recovery {demodulator.phase_recovery!r}")
-    if demodulator.code and (len(demodulator.code) > 64 or {*demodulator.code} - {1, -1}):
-        raise ActionError(f"{name}: a code is up to 64 chips of ±1")
-    if demodulator.code_powers != (1, 1):
-        _check_range(f"{name}: the number of code_powers", len(demodulator.code_powers), 2, 2)
-        for power in demodulator.code_powers:
-            _check_range(f"{name}: a code's power", power, 1e-9, 1e3)
+@_remembered
+def _check_shape(
+    waveform: str,
+    precompensation: bytes,
+    duration_ps: int,
+    centre_hz: float,
+    baud_hz: float,
+    power_mw: float,
+    bits_per_symbol: int,
+    symbol_count: int,
+) -> None:
+    _check_band(waveform, baud_hz, precompensation)
+    _check_frequency("a Describe's centre_hz", centre_hz)
+    _check_range("a Describe's power_mw", power_mw, 0, MAX_POWER_MW)
+    _check_range("a Describe's symbol_count", operator.index(symbol_count), 1, MAX_BLOCK_SAMPLES)
+    _check_whole("a Describe's duration_ps", duration_ps)
+    # A burst cannot carry more than its time allows.
+    least_ps = int((WAVEFORMS[waveform].preamble + symbol_count) * SECOND / baud_hz)
+    _check_range("a Describe's duration_ps", duration_ps, least_ps, MAX_DURATION_PS)
+    if bits_per_symbol != 2 and (bits_per_symbol != 4 or waveform == OFDM):
+        raise ActionError(f"no {waveform} has {bits_per_symbol!r} bits a symbol")
 
 
-@lru_cache(maxsize=4096)
+def _check_demodulator(demodulator: Demodulator) -> None:
+    waveform, baud_hz, hints_hz, length_km, due_ps, *settings, _ = demodulator
+    _check_settings(waveform, baud_hz, len(hints_hz), *settings)
+    for hint_hz in hints_hz:
+        _check_range("a hint", hint_hz, -MAX_FREQUENCY_HZ, MAX_FREQUENCY_HZ)
+    _check_range("length_km", length_km, -MAX_KM, MAX_KM)
+    if due_ps is not None:
+        _check_whole("due_ps", due_ps)
+
+
+@_remembered
+def _check_settings(
+    waveform: str,
+    baud_hz: float,
+    hint_count: int,
+    compensation: bytes,
+    phase_recovery: str,
+    code: tuple[int, ...],
+    code_powers: tuple[float, float],
+) -> None:
+    _check_band(waveform, baud_hz, compensation)
+    _check_range("the number of hints", hint_count, 1, MAX_BANDS)
+    if waveform == SPREAD and phase_recovery not in get_args(PhaseRecovery):
+        raise ActionError(f"unknown phase recovery {phase_recovery!r}")
+    if len(code) > 64 or {*code} - {1, -1}:
+        raise ActionError("a code is up to 64 chips of ±1")
+    _check_range("the number of code_powers", len(code_powers), 2, 2)
+    for power in code_powers:
+        _check_range("a code's power", power, 1e-9, 1e3)
+
+
 def _check_band(waveform: str, baud_hz: float, iq_correction: bytes) -> None:
     if waveform not in WAVEFORMS:
         raise ActionError(f"unknown waveform {waveform!r}; choose from {', '.join(WAVEFORMS)}")
@@ -182,23 +231,21 @@ def _check_power(block: Block) -> None:
 
 
 def _check_listen(listen: Listen, now_ps: int) -> None:
-    _check_tag(listen.tag)
-    name = f"Listen {listen.tag!r}"
-    _check_time(name, listen.start_ps, now_ps)
-    _check_whole(f"{name}: duration_ps", listen.duration_ps)
-    _check_range(f"{name}: duration_ps", listen.duration_ps, 1, MAX_DURATION_PS)
+    _check_tagged_time("Listen", listen.tag, listen.start_ps, now_ps)
     try:
-        _check_bands(tuple(listen.bands), listen.duration_ps)
+        _check_capture(tuple(listen.bands), listen.duration_ps)
+        if listen.demodulator is not None:
+            _check_demodulator(listen.demodulator)
+        if listen.trigger is not None:
+            _check_trigger(listen.trigger)
     except ActionError as error:
-        raise ActionError(f"{name}: {error}") from None
-    if listen.demodulator is not None:
-        _check_demodulator(name, listen.demodulator)
-    if listen.trigger is not None:
-        _check_trigger(name, listen.trigger)
+        raise ActionError(f"Listen {listen.tag!r}: {error}") from None
 
 
-@lru_cache(maxsize=1024)
-def _check_bands(bands: tuple[Band, ...], duration_ps: int) -> None:
+@_remembered
+def _check_capture(bands: tuple[Band, ...], duration_ps: int) -> None:
+    _check_whole("duration_ps", duration_ps)
+    _check_range("duration_ps", duration_ps, 1, MAX_DURATION_PS)
     _check_range("the number of bands", len(bands), 1, MAX_BANDS)
     for band in bands:
         _check_range("rate_hz", band.rate_hz, MIN_RATE_HZ, MAX_RATE_HZ)
@@ -209,16 +256,18 @@ def _check_bands(bands: tuple[Band, ...], duration_ps: int) -> None:
     _check_range("the number of samples", total, 1, MAX_LISTEN_SAMPLES)
 
 
-def _check_trigger(name: str, trigger: Trigger) -> None:
-    _check_range(f"{name}: the trigger's bandwidth_hz", trigger.bandwidth_hz, 1, MAX_FREQUENCY_HZ)
-    _check_range(f"{name}: the trigger's threshold_db", trigger.threshold_db, -300, 300)
+def _check_trigger(trigger: Trigger) -> None:
+    _check_range("the trigger's bandwidth_hz", trigger.bandwidth_hz, 1, MAX_FREQUENCY_HZ)
+    _check_range("the trigger's threshold_db", trigger.threshold_db, -300, 300)
     if trigger.until_ps is not None:
-        _check_whole(f"{name}: the trigger's until_ps", trigger.until_ps)
+        _check_whole("the trigger's until_ps", trigger.until_ps)
 
 
-def _check_tag(tag: str) -> None:
+def _check_tagged_time(kind: str, tag: str, time_ps: int, now_ps: int) -> None:
     if not isinstance(tag, str) or len(tag) > MAX_TAG_LENGTH:
         raise ActionError(f"a tag must be text of at most {MAX_TAG_LENGTH} characters")
+    if not (type(time_ps) is int and now_ps <= time_ps <= MAX_TIME_PS):
+        _check_time(f"{kind} {tag!r}", time_ps, now_ps)
 
 
 def _check_time(name: str, time_ps: int, now_ps: int) -> None:

@@ -124,9 +124,9 @@ class Plant:
 
         Returns the truth about each `Transmit` of an ONU. Events are the host's to log.
         """
-        if self.has_lost_power_since(step):
-            return []
         port = self._port(step.node)
+        if port.has_lost_power_since(step):
+            return []
         paths, medium = self._paths.get(step.node), self._medium_from(step.node)
         try:
             if not self.spec.carries_descriptions:
@@ -137,25 +137,24 @@ class Plant:
         path, arrivals = paths["upstream"] if paths else None, []
         for action in actions:
             match action:
-                case Transmit() | Describe():
+                case Listen():
+                    port.listen(action, step.time_ps)
+                case WakeAt():
+                    port.set_timer(action)
+                case Describe() | Transmit():
                     emission = port.transmit(action, step.time_ps)
                     medium.add(emission, path)
                     if path:
                         self._trackers.append(ArrivalTracker(action, emission, path))
                         arrivals.append(self._trackers[-1].arrival)
-                case Listen():
-                    port.listen(action, step.time_ps)
                 case Tune():
                     port.tune(action)
-                case WakeAt():
-                    port.set_timer(action)
         self._note_due([port])
         return arrivals
 
     def has_lost_power_since(self, step: Step) -> bool:
         """Say whether a step's node has lost its power, which voids the step's actions."""
-        port = self._port(step.node)
-        return not port.powered or step.power_cycle != port.power_cycle
+        return self._port(step.node).has_lost_power_since(step)
 
     def command(self, node: str, command: Command) -> None:
         """Deliver a command in a step of its own. A node without power never gets it."""
@@ -264,9 +263,10 @@ class Plant:
         self._due_ps.append(NEVER_PS)
 
     def _port(self, node: str) -> NodePort:
-        if node not in self._indices:
-            raise ValueError(f"there is no node named {node!r}")
-        return self._ports[self._indices[node]]
+        try:
+            return self._ports[self._indices[node]]
+        except KeyError:
+            raise ValueError(f"there is no node named {node!r}") from None
 
     def _paths_of(self, onu: str) -> dict[Direction, OpticalPath]:
         if onu not in self._paths:

@@ -7,17 +7,17 @@ from itertools import chain
 from typing import Any
 
 from odn import limits
-from odn.event_queue import NEVER_PS, EventQueue, QueueEntry
+from odn.event_queue import NEVER_PS, EntryKey, EventQueue, QueueEntry
 from odn.medium.demodulation import demodulated
 from odn.medium.path import OpticalPath
 from odn.medium.render import CaptureRequest, sample_count
 from odn.medium.shared import SharedMedium
 from odn.medium.signals import Emission, ReceivedSignal
 from odn.medium.trigger import JITTER_PS, PRE_TRIGGER_PS, SignalDetect
-from odn.optics.described import launch_described
+from odn.optics.described import DescribedOutput, launch_described
 from odn.optics.laser import Laser
 from odn.optics.receiver import CoherentReceiver
-from odn.optics.transmitter import launch
+from odn.optics.transmitter import TransmitterOutput, launch
 from odn.records import Step
 from phy.block import Block
 from phy.node import (
@@ -98,9 +98,9 @@ class NodePort:
     def due_ps(self) -> int:
         """The time of the node's next step, or `NEVER_PS`."""
         due_ps = self._commands_due_ps
-        if (first := self._queue.first()) and first.due_ps < due_ps:
+        if (first := self._queue.first) and first.due_ps < due_ps:
             due_ps = first.due_ps
-        if self._waiting.entries and (first := self._waiting.first()):
+        if first := self._waiting.first:
             due_ps = min(due_ps, first.due_ps + LONGEST_WAIT_PS)
         return due_ps
 
@@ -124,6 +124,10 @@ class NodePort:
         self._triggers, self._recent_steps = {}, (0, 0)
         self.laser, self.lo = self.laser.tuned(0), self.lo.tuned(0)
 
+    def has_lost_power_since(self, step: Step) -> bool:
+        """Say whether the node has been without power since this step was taken."""
+        return not self.powered or step.power_cycle != self.power_cycle
+
     def take_step(self) -> Step:
         """Hand out all that is due first. Captures beyond one step's limit wait for the next."""
         time_ps = self.stepped_ps = self.due_ps
@@ -131,14 +135,15 @@ class NodePort:
         recent = time_ps - since_ps < PROCESSING_LATENCY_PS
         self._recent_steps = (since_ps, steps + 1) if recent else (time_ps, 1)
         inputs: list[Input | tuple[str, _RenderJob]] = []
-        while (due := self._waiting.first()) and due.due_ps <= time_ps and due.request:
+        while (due := self._waiting.first) and due.due_ps <= time_ps and due.request:
             inputs.append(self._demodulated(due.key[1], due.request))
             self._waiting.cancel(due.key)
         if self._commands_due_ps <= time_ps:
             inputs += self._commands
             self._commands, self._commands_due_ps = [], NEVER_PS
-        wakes, room = [], limits.MAX_LISTEN_SAMPLES
-        while (due := self._queue.first()) and due.due_ps <= time_ps:
+        wakes: list[Input] = []
+        room = limits.MAX_LISTEN_SAMPLES
+        while (due := self._queue.first) and due.due_ps <= time_ps:
             tag, request = due.key[1], due.request
             if request is None:
                 wakes.append(Wake(tag))
@@ -159,7 +164,7 @@ class NodePort:
 
     def render_ahead(self) -> bool:
         """Render the capture that is due first, unless that is done or a timer comes first."""
-        due = self._queue.first()
+        due = self._queue.first
         if self._ahead or due is None or due.request is None or due.request.demodulator:
             return False
         self._ahead = self._render_job(due.request)
@@ -171,8 +176,10 @@ class NodePort:
     def _demodulated(self, tag: str, request: CaptureRequest) -> Demodulated:
         assert request.demodulator, "only such a capture is demodulated"
         lo_hz, centre_hz = request.lo.frequency_hz(request.start_ps), request.bands[0].centre_hz
-        centres_hz = (lo_hz + centre_hz, lo_hz - centre_hz)[: 1 + self.receiver.has_images]
-        bands_hz = centres_hz, request.demodulator.baud_hz / 2
+        half_hz = request.demodulator.baud_hz / 2
+        bands_hz = [(lo_hz + centre_hz - half_hz, lo_hz + centre_hz + half_hz)]
+        if centre_hz and self.receiver.has_images:
+            bands_hz.append((lo_hz - centre_hz - half_hz, lo_hz - centre_hz + half_hz))
         signals = self._signals(request, bands_hz, DESCRIBED_SPREAD_PS)
         burst = demodulated(request, request.demodulator, signals, self._rng)
         return Demodulated(tag, request.start_ps + self.epoch_ps, burst)
@@ -196,40 +203,36 @@ class NodePort:
             if isinstance(action, Event):
                 continue
             limits.check_action(action, now_ps)
-            if isinstance(action, Listen | WakeAt):
+            if isinstance(action, Listen):
                 waits += 1
-                triggers += isinstance(action, Listen) and action.trigger is not None
-            elif isinstance(action, Transmit | Describe):
+                triggers += action.trigger is not None
+            elif isinstance(action, WakeAt):
+                waits += 1
+            elif not isinstance(action, Tune):
                 samples += limits.held_samples(action)
         if len(self._triggers) + triggers > limits.MAX_TRIGGERS:
             self.plan_triggers(now_ps - self.epoch_ps)  # drops those that have lapsed
-        for what, count, limit in (
-            ("timers and listens pending", waits, limits.MAX_PENDING),
-            ("triggers armed", len(self._triggers) + triggers, limits.MAX_TRIGGERS),
-            ("samples in flight", samples_in_flight + samples, limits.MAX_SAMPLES_IN_FLIGHT),
-            (
-                "steps within one processing latency",
-                self._recent_steps[1],
-                limits.MAX_STEPS_PER_LATENCY,
-            ),
-        ):
-            if count > limit:
-                raise limits.ActionError(f"{count:,} {what}, where the limit is {limit:,}")
+        triggers += len(self._triggers)
+        limits.check_counts(waits, triggers, samples_in_flight + samples, self._recent_steps[1])
 
     def transmit(self, sent: Transmit | Describe, time_ps: int) -> Emission:
         """Return the emission of a transmission that was asked for at `time_ps`."""
-        output = (
-            launch_described(sent.burst, self.receiver, self.laser)
-            if isinstance(sent, Describe)
-            else launch(sent.blocks, self.receiver.optics, self.laser, self.epoch_ps)
-        )
+        output: DescribedOutput | TransmitterOutput
+        if isinstance(sent, Describe):
+            output = launch_described(sent.burst, self.receiver, self.laser)
+            start_ps = output.sidebands[0].start_ps
+            end_ps = start_ps + sent.burst.duration_ps
+        else:
+            output = launch(sent.blocks, self.receiver.optics, self.laser, self.epoch_ps)
+            start_ps = min(sideband.start_ps for sideband in output.sidebands)
+            end_ps = max(sideband.start_ps + sideband.duration_ps for sideband in output.sidebands)
         self._emission_count += 1
         return Emission(
             node=self.name,
             number=self._emission_count,
             asked_ps=time_ps,
-            start_ps=min(sideband.start_ps for sideband in output.sidebands),
-            end_ps=max(sideband.start_ps + sideband.duration_ps for sideband in output.sidebands),
+            start_ps=start_ps,
+            end_ps=end_ps,
             output=output,
             laser=self.laser,
             sample_count=limits.held_samples(sent),
@@ -251,17 +254,15 @@ class NodePort:
     def listen(self, listen: Listen, time_ps: int) -> None:
         """Schedule a capture or arm its trigger, in place of any with the same tag."""
         self._request_count += 1
+        span_ps = int(listen.start_ps) - self.epoch_ps, int(listen.duration_ps)
+        bands = tuple(map(_plain_band, listen.bands))
+        key: EntryKey = "listen", listen.tag
         request = CaptureRequest(
-            receiver=self.receiver,
-            lo=self.lo,
-            number=self._request_count,
-            start_ps=int(listen.start_ps) - self.epoch_ps,
-            duration_ps=int(listen.duration_ps),
-            bands=tuple(map(_plain_band, listen.bands)),
-            demodulator=listen.demodulator,
+            self.receiver, self.lo, self._request_count, *span_ps, bands, listen.demodulator
         )
-        self._waiting.cancel(("listen", listen.tag))
-        self._queue.cancel(("listen", listen.tag))
+        for queue in self._queue, self._waiting:
+            if key in queue.entries:
+                queue.cancel(key)
         if listen.trigger is None:
             self._triggers.pop(listen.tag, None)
             may_wait = bool(listen.demodulator and listen.demodulator.may_wait)
@@ -308,7 +309,8 @@ class NodePort:
             fired = request._replace(start_ps=start_ps, duration_ps=end_ps - start_ps)
             self._schedule_capture(tag, fired, max(now_ps, start_ps + detect.lead_ps))
             return
-        self._queue.cancel(("listen", tag))
+        if pending:
+            self._queue.cancel(pending.key)
         if detect.until_ps <= now_ps:
             del self._triggers[tag]
 
@@ -328,5 +330,5 @@ def _plain_band(band: Band) -> Band:
 
 def _rendered(inputs: list[Input | tuple[str, _RenderJob]]) -> tuple[Input, ...]:
     return tuple(
-        Capture(one[0], one[1].blocks) if isinstance(one, tuple) else one for one in inputs
+        [Capture(one[0], one[1].blocks) if isinstance(one, tuple) else one for one in inputs]
     )

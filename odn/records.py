@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from phy.iq.model import DualIq
 from phy.node import Input, Label
@@ -20,7 +19,7 @@ class NodeFault(Exception):
         return f"{self.node}: {self.reason}"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Step:
     """One node's turn, at `time_ps` on the plant's clock and `now_ps` on its own."""
 
@@ -30,14 +29,17 @@ class Step:
     power_cycle: int
     """The number of times the node had lost power. A later loss voids the step's actions."""
     render: Callable[[], tuple[Input, ...]] = field(repr=False)
+    _inputs: tuple[Input, ...] | None = field(default=None, repr=False)
 
-    @cached_property
+    @property
     def inputs(self) -> tuple[Input, ...]:
         """The node's inputs: results that have waited, commands, captures, then timers.
 
         The first read renders the captures.
         """
-        return self.render()
+        if self._inputs is None:
+            self._inputs = self.render()
+        return self._inputs
 
 
 @dataclass(slots=True, kw_only=True)

@@ -41,8 +41,9 @@ class Onu:
     def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
         """Handle the inputs that are due, and return what the ONU does about them."""
         self._dispatcher.now_ps = now_ps
-        self._transmitter.queue.add(item for item in inputs if isinstance(item, Packet))
-        self._drop(self._transmitter.queue.take_excess)
+        if packets := [item for item in inputs if isinstance(item, Packet)]:
+            self._transmitter.queue.add(packets)
+            self._drop(self._transmitter.queue.take_excess)
         for item in inputs:
             if isinstance(item, Command):
                 self._obey_operator(item)

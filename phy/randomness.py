@@ -12,7 +12,8 @@ from phy.plain import plain
 
 def derive_seed(seed: int, *keys: str | int) -> int:
     """Return a 63-bit seed that depends on `seed` and `keys` alone, and does not reveal them."""
-    digest = hashlib.blake2b(repr(tuple(plain((seed, *keys)))).encode(), digest_size=8).digest()
+    text = repr(tuple(map(plain, (seed, *keys))))
+    digest = hashlib.blake2b(text.encode(), digest_size=8).digest()
     return int.from_bytes(digest) >> 1
 
 

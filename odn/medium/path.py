@@ -29,7 +29,8 @@ class OpticalPath:
         """The fibres, in the order in which the light meets them."""
         self.length_km = self.first.length_km + self.last.length_km
         self._seed = seed
-        self._loss_rates: list[tuple[int, float]] = []
+        self.loss_rates: list[tuple[int, float]] = []
+        """The chance that a transmission is lost, from each of these times on."""
 
         if direction == "upstream":
             unit_snr = snr_without_loss(
@@ -53,12 +54,13 @@ class OpticalPath:
         settled_ps = self.first.settled_ps + self.last.settled_ps
         unsettled_ps = self.first.unsettled_ps + self.last.unsettled_ps
         least_ps, most_ps = settled_ps - unsettled_ps, settled_ps + unsettled_ps
+        self._steady_ps = None if unsettled_ps else settled_ps
         self.delay_range_ps = math.floor(least_ps), math.ceil(most_ps)
         """The least and the greatest delay that the path can have while its fibres settle."""
 
     def delay_ps(self, time_ps: int) -> float:
         """Return the delay at the channel centre, for light that leaves at `time_ps`."""
-        return self.first.delay_ps(time_ps) + self.last.delay_ps(time_ps)
+        return self._steady_ps or self.first.delay_ps(time_ps) + self.last.delay_ps(time_ps)
 
     def walk_off_ps(self, frequency_hz: float) -> float:
         """Return the group delay at a frequency less that at the channel centre."""
@@ -73,13 +75,13 @@ class OpticalPath:
 
     def drop_messages(self, time_ps: int, probability: float) -> None:
         """Lose each transmission that leaves from `time_ps` on, with this probability."""
-        while len(self._loss_rates) > 1 and self._loss_rates[1][0] < time_ps - HISTORY_PS:
-            del self._loss_rates[0]
-        self._loss_rates.append((time_ps, probability))
+        while len(self.loss_rates) > 1 and self.loss_rates[1][0] < time_ps - HISTORY_PS:
+            del self.loss_rates[0]
+        self.loss_rates.append((time_ps, probability))
 
     def loses(self, number: int, time_ps: int) -> bool:
         """Return whether the sender's `number`th transmission, sent at `time_ps`, is lost."""
-        for since_ps, probability in reversed(self._loss_rates):
+        for since_ps, probability in reversed(self.loss_rates):
             if since_ps <= time_ps:
                 return derive_seed(self._seed, "loss", number) < probability * 2**63
         return False

@@ -1,8 +1,10 @@
 """The shared medium: all transmissions of one direction, in the order that they pass the OLT."""
 
+import math
 from bisect import bisect_left, insort
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from odn.medium.path import OpticalPath
@@ -23,6 +25,8 @@ class _Entry(NamedTuple):
     path: OpticalPath | None
     """The sender's path, upstream. Downstream it is None, since each listener has its own."""
     end_at_olt_ps: int
+    edges_hz: list[tuple[float, float]]
+    """The lowest and the highest frequency of each sideband."""
 
 
 class SharedMedium:
@@ -42,7 +46,11 @@ class SharedMedium:
         """Insert an emission. `path` is the sender's upstream, and None downstream."""
         at_olt_ps = emission.start_ps + (round(path.delay_ps(emission.start_ps)) if path else 0)
         end_ps = at_olt_ps + emission.end_ps - emission.start_ps
-        entry = _Entry(at_olt_ps, emission.node, emission.number, emission, path, end_ps)
+        edges_hz = [
+            (one.frequency_hz - one.rate_hz / 2, one.frequency_hz + one.rate_hz / 2)
+            for one in emission.output.sidebands
+        ]
+        entry = _Entry(at_olt_ps, emission.node, emission.number, emission, path, end_ps, edges_hz)
         insort(self._entries, entry)
         self._longest_ps = max(self._longest_ps, end_ps - at_olt_ps)
         self.samples_of[emission.node] += emission.sample_count
@@ -59,30 +67,30 @@ class SharedMedium:
         listener: OpticalPath | None,
         from_ps: int,
         to_ps: int,
-        bands_hz: tuple[Sequence[float], float] | None = None,
+        bands_hz: Sequence[tuple[float, float]] = ((-math.inf, math.inf),),
         spread_ps: int = MAX_SPREAD_PS,
     ) -> Iterator[ReceivedSignal]:
         """Yield the signals that reach a listener between two times, about in order of arrival.
 
         Some that lie just outside those times may be among them. `listener` is None for the OLT.
-        With `bands_hz`, the centres and half the width of some bands, all others are left out.
+        Those that reach into none of `bands_hz`, each given by its edges, are left out.
         """
         shortest_ps, longest_ps = listener.delay_range_ps if listener else (0, 0)
         first_ps = from_ps - longest_ps - spread_ps
         last_ps = to_ps - shortest_ps + spread_ps
         entries = self._entries
         for index in range(bisect_left(entries, (first_ps - self._longest_ps,)), len(entries)):
-            at_olt_ps, _, _, emission, path, end_at_olt_ps = entries[index]
+            at_olt_ps, _, _, emission, path, end_at_olt_ps, edges_hz = entries[index]
             if at_olt_ps > last_ps:
                 return
-            route = path or listener
-            if (
-                end_at_olt_ps >= first_ps
-                and route
-                and (bands_hz is None or emission.reaches(*bands_hz))
-                and (signal := ReceivedSignal.of(emission, route))
-            ):
-                yield signal
+            if end_at_olt_ps < first_ps:
+                continue
+            for (low_hz, high_hz), (from_hz, to_hz) in product(edges_hz, bands_hz):
+                if low_hz < to_hz and high_hz > from_hz:
+                    route = path or listener
+                    if route and (signal := ReceivedSignal.of(emission, route)):
+                        yield signal
+                    break
 
     def silence(self, node: str, time_ps: int) -> None:
         """Cut short what a node is sending, and cancel what it has queued."""
@@ -106,7 +114,7 @@ class SharedMedium:
     def _keep(self, entries: list[_Entry]) -> None:
         self._entries, self._longest_ps = entries, 0
         self.samples_of.clear()
-        for _, node, _, emission, _, _ in entries:
+        for _, node, _, emission, *_ in entries:
             self.samples_of[node] += emission.sample_count
             self._longest_ps = max(self._longest_ps, emission.end_ps - emission.start_ps)
 

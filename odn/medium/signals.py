@@ -1,6 +1,5 @@
 """A transmission as it leaves its sender, and as it reaches one receiver."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,14 +25,6 @@ class Emission:
     stop_ps: int | None = None
     """When its sender lost power, if that was before its end."""
 
-    def reaches(self, centres_hz: Sequence[float], half_hz: float) -> bool:
-        """Return whether any of its light lies within `half_hz` of one of these frequencies."""
-        for sideband in self.output.sidebands:
-            for centre_hz in centres_hz:
-                if abs(sideband.frequency_hz - centre_hz) < half_hz + sideband.rate_hz / 2:
-                    return True
-        return False
-
 
 class ReceivedSignal(NamedTuple):
     """One emission as it reaches one receiver, after the delay of the path between them."""
@@ -47,7 +38,7 @@ class ReceivedSignal(NamedTuple):
     @classmethod
     def of(cls, emission: Emission, path: OpticalPath) -> "ReceivedSignal | None":
         """Return the emission as it arrives over a path, or None if the whole of it is lost."""
-        if path.loses(emission.number, emission.start_ps):
+        if path.loss_rates and path.loses(emission.number, emission.start_ps):
             return None
         delay_ps = path.delay_ps(emission.start_ps)
         outages = path.outages(emission.start_ps)

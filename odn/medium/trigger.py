@@ -44,7 +44,9 @@ class SignalDetect:
         disorder_ps = longest_ps - shortest_ps + MAX_SPREAD_PS
         spans: list[tuple[int, int]] = []
         window = None
-        band_hz = (self.centre_hz,), self.bandwidth_hz / 2
+        band_hz = (
+            (self.centre_hz - self.bandwidth_hz / 2, self.centre_hz + self.bandwidth_hz / 2),
+        )
         for signal in medium.signals(listener, from_ps, self.until_ps + self.longest_ps, band_hz):
             arrival_ps = signal.emission.start_ps + round(signal.delay_ps)
             if arrival_ps - disorder_ps > (window[1] if window else self.until_ps):

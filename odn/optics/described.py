@@ -58,7 +58,7 @@ class TransmitterResponse:
 class DescribedOutput(NamedTuple):
     """The light of one `Describe`. Its first sideband is the wanted one."""
 
-    sidebands: tuple[DescribedSideband, ...]
+    sidebands: list[DescribedSideband]
     image_db: float | None
     power_mw: float
     burst: Description
@@ -86,15 +86,14 @@ def launch_described(
     response = _transmitter_response(receiver, burst.precompensation, centre_hz, baud_hz)
     start_ps = burst.start_ps - receiver.epoch_ps
     laser_hz, width_hz = laser.frequency_hz(start_ps), 2 * WAVEFORMS[waveform].reach * baud_hz
-    sides = [(centre_hz, response.wanted_share)]
+    span, power_mw = (start_ps, burst.duration_ps, width_hz), burst.power_mw * response.wanted_share
+    sidebands = [DescribedSideband(*span, laser_hz + centre_hz, baud_hz, power_mw, waveform)]
     if response.image_share > FAINTEST_IMAGE:
-        sides.append((-centre_hz, response.image_share))
-    span = start_ps, burst.duration_ps, width_hz
-    sidebands = tuple(
-        DescribedSideband(*span, laser_hz + hz, baud_hz, burst.power_mw * share, waveform)
-        for hz, share in sides
-    )
-    return DescribedOutput(sidebands, response.image_db, sidebands[0].power_mw, burst, response)
+        image_mw = burst.power_mw * response.image_share
+        sidebands.append(
+            DescribedSideband(*span, laser_hz - centre_hz, baud_hz, image_mw, waveform)
+        )
+    return DescribedOutput(sidebands, response.image_db, power_mw, burst, response)
 
 
 @lru_cache(maxsize=4096)

@@ -34,7 +34,8 @@ class Laser:
 
     def frequency_hz(self, time_ps: int) -> float:
         """Return its frequency with drift and tuning."""
-        return self.free_running_hz(time_ps) + self.tuning_hz
+        free_hz = self.free_running_hz(time_ps) if self.drift_hz_per_s else self.offset_hz
+        return free_hz + self.tuning_hz
 
     def turns(self, time_ps: int) -> float:
         """Return the carrier's phase in turns, without phase noise."""

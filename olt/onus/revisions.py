@@ -35,8 +35,9 @@ class Revisions:
 
     def revise(self, **changes: Any) -> None:
         """Make a new revision, unless these changes change nothing."""
-        if not changes or (revised := replace(self.current, **changes)) == self.current:
+        if changes.items() <= vars(self.current).items():
             return
+        revised = replace(self.current, **changes)
         if len(self._possible) < MOST_UNCONFIRMED:
             self.number = (self.number + 1) % 256
         self._possible[self.number] = revised

@@ -1,7 +1,7 @@
 """Following a drifting quantity from noisy measurements that come at any interval."""
 
 import math
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 from mac.profiles import LineProfile
 from phy.units import SECOND, from_db
@@ -47,56 +47,40 @@ class Precision(NamedTuple):
         return cls(math.hypot(timing_ps, TIMING_FLOOR_PS), math.sqrt(noise_hz2 + phase_noise_hz2))
 
 
-class _Hypothesis(NamedTuple):
-    """One account of the past: its Kalman filter's state, and as its cost −ln of its likelihood."""
+_Hypothesis: TypeAlias = tuple[float, float, float, float, float, float]
+"""One account of the past: its cost, which is −ln of its likelihood, and its Kalman filter's value,
+rate, variance, covariance and rate variance. A plain tuple is made several times as fast."""
 
-    cost: float
-    value: float
-    rate: float
-    variance: float
-    covariance: float
-    rate_variance: float
 
-    def predicted(self, step_s: float, rate_noise: float) -> "_Hypothesis":
-        cost, value, rate, variance, covariance, rate_variance = self
-        return _Hypothesis(
+def _predicted(hypotheses: list[_Hypothesis], step_s: float, turn: float) -> list[_Hypothesis]:
+    """Return them a step later, as if the rate had changed by a variance of `turn` meanwhile."""
+    more_variance, more_covariance = turn * step_s**2 / 3, turn * step_s / 2
+    return [
+        (
             cost,
             value + rate * step_s,
             rate,
-            variance
-            + step_s * (2 * covariance + step_s * rate_variance)
-            + rate_noise * step_s**2 / 3,
-            covariance + step_s * rate_variance + rate_noise * step_s / 2,
-            rate_variance + rate_noise,
+            variance + step_s * (2 * covariance + step_s * rate_variance) + more_variance,
+            covariance + step_s * rate_variance + more_covariance,
+            rate_variance + turn,
         )
+        for cost, value, rate, variance, covariance, rate_variance in hypotheses
+    ]
 
-    def with_rate_change(self, rate_variance: float, step_s: float, cost: float) -> "_Hypothesis":
-        """Return it as if the rate had changed at some moment of the last step."""
-        return _Hypothesis(
-            self.cost + cost,
-            self.value,
-            self.rate,
-            self.variance + rate_variance * step_s**2 / 3,
-            self.covariance + rate_variance * step_s / 2,
-            self.rate_variance + rate_variance,
-        )
 
-    def with_jump(self, variance: float) -> "_Hypothesis":
-        cost, value, rate, own_variance, *rest = self
-        return _Hypothesis(cost + JUMP_COST, value, rate, own_variance + variance, *rest)
-
-    def updated(self, measured: float, noise: float) -> "_Hypothesis":
-        cost, value, rate, variance, covariance, rate_variance = self
+def _updated(hypotheses: list[_Hypothesis], measured: float, noise: float) -> list[_Hypothesis]:
+    """Return them after a measurement with this noise variance, the likeliest first."""
+    updated = []
+    for cost, value, rate, variance, covariance, rate_variance in hypotheses:
         error, total = measured - value, variance + noise
-        rate_variance -= covariance**2 / total
-        return _Hypothesis(
-            cost + (error**2 / total + math.log(total / noise)) / 2,
-            value + error * variance / total,
-            rate + error * covariance / total,
-            variance * noise / total,
-            covariance * noise / total,
-            rate_variance if rate_variance > 0 else 0.0,
-        )
+        rate_variance -= covariance * covariance / total
+        cost += (error * error / total + math.log(total / noise)) / 2
+        value += error * variance / total
+        rate += error * covariance / total
+        variance, covariance = variance * noise / total, covariance * noise / total
+        rate_variance = rate_variance if rate_variance > 0 else 0.0
+        updated.append((cost, value, rate, variance, covariance, rate_variance))
+    return sorted(updated)
 
 
 class Tracker:
@@ -110,18 +94,10 @@ class Tracker:
 
     def __init__(self, time_ps: int, value: float, sigma: float, rate_sigma: float) -> None:
         self._time_ps, self._usual_turn = time_ps, rate_sigma**2
-        self._hypotheses = [_Hypothesis(0.0, value, 0.0, sigma**2, 0.0, self._usual_turn)]
+        self._hypotheses: list[_Hypothesis] = [(0.0, value, 0.0, sigma**2, 0.0, self._usual_turn)]
         self._noise_scale, self._last_error = 1.0, 0.0
-
-    @property
-    def value(self) -> float:
-        """The likeliest value at the last measurement."""
-        return self._hypotheses[0].value
-
-    @property
-    def rate(self) -> float:
-        """The likeliest drift, per second."""
-        return self._hypotheses[0].rate
+        self.value, self.rate = value, 0.0
+        """The likeliest value at the last measurement, and its drift per second."""
 
     def predict(self, time_ps: int) -> float:
         """Extrapolate the value to a time."""
@@ -131,26 +107,31 @@ class Tracker:
         """Take in a measurement whose standard deviation is `sigma`."""
         step_s = max(time_ps - self._time_ps, 1) / SECOND
         self._time_ps = time_ps
-        rate_noise = self._usual_turn * RATE_NOISE**2 * step_s
-        steady = [one.predicted(step_s, rate_noise) for one in self._hypotheses]
+        steady = _predicted(self._hypotheses, step_s, self._usual_turn * RATE_NOISE**2 * step_s)
 
-        scale, likeliest = max(self._noise_scale, 1.0), steady[0]
-        noise, error = sigma**2 * scale, measured - likeliest.value
+        cost, value, rate, variance, covariance, rate_variance = steady[0]
+        scale = max(self._noise_scale, 1.0)
+        noise, error = sigma**2 * scale, measured - value
         # Noise changes from one error to the next. Lag behind a bending drift does not.
         change2 = (error - self._last_error) ** 2 / 2
-        seen_scale = scale * min(change2 / (likeliest.variance + noise), 9.0)
+        seen_scale = scale * min(change2 / (variance + noise), 9.0)
         self._noise_scale += (seen_scale - self._noise_scale) / NOISE_MEMORY
         self._last_error, error2 = error, error**2
 
         # A turn may be as sharp as the error asks for, but the sharper, the less likely.
         turn = max(self._usual_turn, 3 * error2 / step_s**2)
         turn_cost = math.log((1 + CALM_S / step_s) * turn / self._usual_turn)
-        hypotheses = [
-            *steady,
-            likeliest.with_rate_change(turn, step_s, turn_cost),
-            likeliest.with_jump(error2),
-        ]
-        self._hypotheses = sorted([one.updated(measured, noise) for one in hypotheses])[:HYPOTHESES]
+        turned = (
+            cost + turn_cost,
+            value,
+            rate,
+            variance + turn * step_s**2 / 3,
+            covariance + turn * step_s / 2,
+            rate_variance + turn,
+        )
+        jumped = cost + JUMP_COST, value, rate, variance + error2, covariance, rate_variance
+        self._hypotheses = _updated([*steady, turned, jumped], measured, noise)[:HYPOTHESES]
+        self.value, self.rate = self._hypotheses[0][1:3]
 
     def safe_interval_ps(self, budget: float) -> float:
         """Return how long the value stays within `budget` of the prediction, whatever its drift.
@@ -158,8 +139,8 @@ class Tracker:
         A turn need not be the likeliest hypothesis for it to bring the next measurement forward.
         """
         worst_rate = max(
-            abs(one.rate) + 2 * math.sqrt(one.rate_variance)
-            for one in self._hypotheses
-            if one.cost <= self._hypotheses[0].cost + CREDIBLE_COST
+            abs(rate) + 2 * math.sqrt(rate_variance)
+            for cost, _, rate, _, _, rate_variance in self._hypotheses
+            if cost <= self._hypotheses[0][0] + CREDIBLE_COST
         )
         return SECOND * budget / max(worst_rate, 1e-9)

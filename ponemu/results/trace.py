@@ -19,7 +19,9 @@ def _plain(value: Any) -> Any:
     raise ValueError(f"a {type(value).__name__} is not a JSON value")
 
 
-to_json = json.JSONEncoder(allow_nan=False, default=_plain, separators=(",", ":")).encode
+to_json = json.JSONEncoder(
+    allow_nan=False, check_circular=False, default=_plain, separators=(",", ":")
+).encode
 
 
 @dataclass(frozen=True, slots=True)

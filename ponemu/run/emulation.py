@@ -184,7 +184,8 @@ class Emulation:
         if byte_count is None:
             return Turn(step)
         account = self.onus[step.node].packets
-        new = account.make_until(step.time_ps)
+        if not (new := account.make_until(step.time_ps)):
+            return Turn(step)
         most = min(MAX_PACKETS_PER_STEP, MAX_BYTES_PER_STEP // byte_count)
         if excess := new[:-most]:
             account.drop(excess.start, len(excess), is_overflow=True)

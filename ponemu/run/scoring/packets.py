@@ -56,9 +56,9 @@ class PacketAccount:
 
     def make_until(self, time_ps: int) -> range:
         """Return the numbers of the packets that are new since the last call."""
-        if not self._is_on:
+        if not self._is_on or time_ps < self._clock.made_ps(self._next):
             return range(0)
-        new = range(self._next, max(self._clock.first_from(time_ps + 1), self._next))
+        new = range(self._next, self._clock.first_from(time_ps + 1))
         self._next = new.stop
         counted = len(self._counted(new))
         self.made += counted
