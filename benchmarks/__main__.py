@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import commands, files, medium, modem, registration, scale
+from benchmarks import commands, fidelity, files, medium, modem, registration, scale
 from benchmarks.measuring import Row, print_table
 from ponemu.run.processes.tuning import keep_freed_memory
 
@@ -20,6 +20,9 @@ COMPARISONS: dict[str, Callable[[], Iterable[Row]]] = {
     "onus": scale.more_onus,
     "long": scale.longer_run,
     "256": scale.many_processes,
+    "abstract": fidelity.against_samples,
+    "1020": fidelity.a_thousand_onus,
+    "loaded": fidelity.longer_run,
     "commands": commands.waits,
 }
 COST_TABLES: dict[str, Callable[[], None]] = {

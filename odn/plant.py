@@ -31,7 +31,9 @@ from phy.node import (
 from phy.randomness import derive_seed
 from phy.units import SECOND, US
 
-FORGET_EVERY_PS = 60 * US
+FORGET_EVERY_PS, FORGET_DESCRIBED_EVERY_PS = 60 * US, 500 * US
+"""How often past light is dropped. Descriptions take so little memory that they can wait."""
+
 AHEAD_PS = 3 * PROCESSING_LATENCY_PS
 
 
@@ -102,7 +104,8 @@ class Plant:
             self.now_ps = max(self.now_ps, until_ps)
             return []
         self.now_ps = max(self.now_ps, first_ps)
-        if self.now_ps >= self._forgot_ps + FORGET_EVERY_PS:
+        every_ps = FORGET_DESCRIBED_EVERY_PS if self.spec.carries_descriptions else FORGET_EVERY_PS
+        if self.now_ps >= self._forgot_ps + every_ps:
             self._forget()
         last_ps = min(first_ps + PROCESSING_LATENCY_PS - 1, until_ps)
         due = [self._ports[k] for k, due_ps in enumerate(self._due_ps) if due_ps <= last_ps]

@@ -190,11 +190,8 @@ class NodePort:
         Those have not left their sender, and may not be known yet.
         """
         end_ps = request.start_ps + request.duration_ps
-        return [
-            signal
-            for signal in self._incoming.signals(self._path, request.start_ps, end_ps, *selection)
-            if signal.emission.asked_ps + PROCESSING_LATENCY_PS <= end_ps
-        ]
+        signals = self._incoming.signals(self._path, request.start_ps, end_ps, *selection)
+        return [one for one in signals if one.emission.asked_ps + PROCESSING_LATENCY_PS <= end_ps]
 
     def check(self, actions: Sequence[Action], now_ps: int, samples_in_flight: int) -> None:
         """Raise `ActionError` unless all of these can be done. `now_ps` is on the node's clock."""

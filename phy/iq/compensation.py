@@ -74,7 +74,7 @@ def compensate_receiver(bands: Sequence[Block], iq: DualIq) -> tuple[Block, ...]
     return tuple(result)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
 def is_negligible(iq: DualIq, band: Band) -> bool:
     """Return whether the image is too weak to matter to a QPSK burst in this band or its mirror."""
     edges_hz = (band.centre_hz - band.rate_hz / 4, band.centre_hz + band.rate_hz / 4)

@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -21,7 +22,7 @@ _STEPS = (0.004, 0.001, 0.006, 2e6)
 """The quantisation steps of skew, imbalance, the phase at the pivot, and the pivot."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class IqReading:
     """One polarisation's impairment, with three independent standard errors.
 
@@ -64,7 +65,7 @@ class IqReading:
         spread_hz = self.pivot_error_deg / (DEG_PER_PS_HZ * self.skew_error_ps)
         return np.array([self.pivot_hz - spread_hz, self.pivot_hz + spread_hz])
 
-    @property
+    @cached_property
     def information(self) -> Reals:
         """The inverse covariance of `values`."""
         rows = np.array([[1, 0, 0], [0, 1, 0], [DEG_PER_PS_HZ * self.pivot_hz, 0, 1]])

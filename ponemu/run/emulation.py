@@ -135,7 +135,7 @@ class Emulation:
         name, time_ps = turn.node, turn.step.time_ps
         logged = [_checked(turn, action) for action in actions if isinstance(action, Event)]
         arrivals = self.plant.apply(turn.step, actions)
-        loses_power = self.plant.has_lost_power_since(turn.step)
+        loses_power = bool(logged) and self.plant.has_lost_power_since(turn.step)
         for record, event in logged:
             self._log(record)
             if event is not None and name == OLT:

@@ -31,6 +31,9 @@ YIELD_INTERVAL_S = 0.02
 
 FLUSH_S = 0.25
 FLUSHES_PER_CHECKPOINT = 8
+CHECKPOINT_SHARE = 0.01
+"""The most of a run's time that its checkpoints take. A large network gets them less often."""
+
 UNFINISHED = "the plant's process has not finished this run"
 
 
@@ -63,7 +66,7 @@ class Session:
         self.is_paused = False
         self.observers = list(observers)
         self._events = (folder / EVENTS_FILE).open("wb") if folder else None
-        trace = Trace(self._events.write if self._events else None)
+        trace = Trace(self._events.write if self._events else None, scenario.event_log == "brief")
         self.emulation = Emulation(scenario, trace, self.observers)
         self.pool = NodePool(hosting, folder, self._note_change, self.notify)
         self._began_s = self._yielded_s = time.monotonic()
@@ -288,11 +291,15 @@ class Session:
     async def _save_periodically(self) -> None:
         """Save the events and an "aborted" result, so that even a killed plant leaves both."""
         try:
+            saving_s = 0.0
             while self._events:
-                for _ in range(FLUSHES_PER_CHECKPOINT):
+                flushes = round(saving_s / CHECKPOINT_SHARE / FLUSH_S)
+                for _ in range(max(flushes, FLUSHES_PER_CHECKPOINT)):
                     await asyncio.sleep(FLUSH_S)
                     self._events.flush()
+                began_s = time.process_time()
                 self._save(self.result("aborted", UNFINISHED))
+                saving_s = time.process_time() - began_s
         except (OSError, InputError) as error:
             self._fail(RunAbortedError(f"the results cannot be saved: {error}"))
 

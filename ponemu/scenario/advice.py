@@ -7,6 +7,7 @@ from phy.units import US
 from ponemu.scenario.model import Scenario
 from ponemu.scenario.obstacles import obstacles
 from ponemu.scenario.profiles import PROFILE_RULES
+from ponemu.scenario.recording import SAMPLED_IN_BOTH
 
 
 def warnings_about(scenario: Scenario) -> Iterator[str]:
@@ -17,6 +18,9 @@ def warnings_about(scenario: Scenario) -> Iterator[str]:
     yield from _overloaded(scenario)
     yield from _shared_serials(scenario)
     yield from _too_late(scenario)
+    for kind in sorted({rule.kind for rule in scenario.record} - {*SAMPLED_IN_BOTH}):
+        if scenario.fidelity == "abstract":
+            yield f"no {kind} is recorded, since the abstract fidelity has no samples of one"
 
 
 def _unable_to_join(scenario: Scenario) -> Iterator[str]:

@@ -57,7 +57,7 @@ class Scenario(Section):
     fidelity: Fidelity = "samples"
     """With abstract, headers, bursts and payloads are described and not sampled."""
     event_log: Literal["full", "brief"] = "full"
-    """With brief, the events of each grant, burst and packet stay out of events.jsonl."""
+    """With brief, the routine events of each burst and packet stay out of events.jsonl."""
     duration_ms: Annotated[float, Between(0.001, LONGEST_RUN_MS)] = 5.0
     """The emulated time to run for; an upper bound when stop_when is given."""
     stop_when: Literal["all_operating"] | None = None

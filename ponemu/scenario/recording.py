@@ -10,6 +10,8 @@ from ponemu.scenario.names import OLT
 
 OLT_KINDS = ("window", "serial", "burst", "tfit", "quiet", "watch")
 ONU_KINDS = ("header", "tfit", "payload")
+SAMPLED_IN_BOTH = ("window", "serial", "tfit")
+"""The kinds that the abstract fidelity samples too."""
 
 
 class RecordSection(Section):

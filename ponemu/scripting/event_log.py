@@ -10,7 +10,6 @@ from phy.units import MS
 from ponemu.results.trace import Record
 
 KEPT_EVENTS = 100_000
-ROUTINE = ("grant", "burst_received", "packets_sent", "packets_delivered", "payload_received")
 
 
 def matcher(
@@ -62,4 +61,4 @@ class EventLog:
 
 
 def _is_notable(record: Record) -> bool:
-    return record.event not in ROUTINE and record.fields.get("detections") != []
+    return record.event != "grant" and not record.is_routine

@@ -100,6 +100,7 @@ def _render(folder: Path, result: Result, data: ReportData) -> str:
     }
     return _fill(
         result=result,
+        fidelity=result.get("fidelity", "samples"),  # release 0.1.0 had no other
         description=data.get("description", ""),
         gaps=gaps,
         headline=tables.headline(result),
