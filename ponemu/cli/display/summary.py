@@ -113,6 +113,7 @@ def _verdict_lines(result: Result, folder: Path) -> Iterator[Text]:
     verdicts, warnings = result["expectations"], result["warnings"]
     facts = [
         f"{result['emulated_ms']:g} ms emulated in {result['wall_s']:.1f} s",
+        *[f"{result['fidelity']} fidelity"] * (result["fidelity"] != "samples"),
         f"{result['collisions']} collisions",
         f"{result['quiet_time_us']:g} us of quiet time",
     ]
