@@ -10,7 +10,8 @@ import numpy as np
 
 from mac import fields
 from mac.fields import U8, U16, U32
-from mac.ploam import PLOAM_BYTES
+from mac.messages import PloamDirection
+from mac.ploam import PLOAM_BYTES, Ploam
 
 PSYNC = bytes.fromhex("C5E51840FD59BB49")
 MAX_HEADER_BYTES = 16_000
@@ -123,6 +124,7 @@ class PackedHeader:
         addressees = np.ndarray(len(self._places), ">u2", data, self._ploams_at, PLOAM_BYTES)
         self.addressees: list[int] = addressees.tolist()
         """The ONU-ID of each PLOAM message."""
+        self._read: dict[tuple[int, bytes], Ploam | None] = {}
 
     @staticmethod
     @lru_cache(maxsize=4)  # the ONUs of one process all hear the same
@@ -148,6 +150,12 @@ class PackedHeader:
     def ploam(self, index: int) -> bytes:
         """Return one PLOAM message, still packed."""
         return self._data[self._places[index] : self._places[index] + PLOAM_BYTES]
+
+    def read_ploam(self, index: int, key: bytes) -> Ploam | None:
+        """Decode one PLOAM message, once for all the ONUs of a process that have this key."""
+        if (index, key) not in self._read:
+            self._read[index, key] = Ploam.unpack(self.ploam(index), key, PloamDirection.DOWNSTREAM)
+        return self._read[index, key]
 
     def unpack(self) -> FrameHeader:
         """Decode all of it."""

@@ -2,7 +2,6 @@
 
 import hmac
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 from cryptography.hazmat.primitives.ciphers.algorithms import AES
@@ -51,7 +50,6 @@ class Ploam:
         return body + message_integrity_check(key, self.message.direction, body)
 
     @staticmethod
-    @lru_cache(maxsize=512)  # the ONUs of one process all read a broadcast
     def unpack(data: bytes, key: bytes, direction: PloamDirection) -> "Ploam | None":
         """Decode a message. It is None for a wrong MIC, an unknown type or senseless contents."""
         if not is_authentic(data, key, direction):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from mac import messages
 from mac.config import FIDELITIES
 from mac.dispatcher import Dispatcher
-from mac.header import FrameParameters
+from mac.header import FrameParameters, PackedHeader
 from mac.link import SETTING_MESSAGES
 from mac.messages import PloamDirection
 from mac.ploam import BROADCAST_ID, Ploam, is_authentic
@@ -137,7 +137,7 @@ class Onu:
         transmitter, orders = self._transmitter, []
         for index, onu_id in enumerate(frame.header.addressees):
             is_addressed = onu_id == BROADCAST_ID or onu_id == transmitter.onu_id
-            if is_addressed and (cause := self._read(frame.header.ploam(index), parameters)):
+            if is_addressed and (cause := self._read(frame.header, index)):
                 orders.append(cause)
         if orders:
             self._grants.replies = [messages.Acknowledgment()]
@@ -149,11 +149,11 @@ class Onu:
         if self._rogue and self.state is not State.STOPPED:
             self._grants.send_rogue_bursts(frame)
 
-    def _read(self, data: bytes, parameters: FrameParameters) -> Cause | None:
+    def _read(self, header: PackedHeader, index: int) -> Cause | None:
         """Act on one message. If it is an order to leave, stop or start, return that instead."""
-        ploam = Ploam.unpack(data, self._key, PloamDirection.DOWNSTREAM)
+        ploam, parameters = header.read_ploam(index, self._key), header.parameters
         if ploam is None:
-            if not is_authentic(data, self._key, PloamDirection.DOWNSTREAM):
+            if not is_authentic(header.ploam(index), self._key, PloamDirection.DOWNSTREAM):
                 self._dispatcher.log("mic_failure", frame=parameters.frame)
             return None
         if not self._is_for_me(ploam):

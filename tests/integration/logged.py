@@ -1,6 +1,7 @@
 """Runs whose events a test can read."""
 
 from ponemu.run.observer import Observer
+from ponemu.scenario.profiles import PROFILE_RULES
 from ponemu.scripting.running import run_scenario
 
 IMPAIRED = {
@@ -13,6 +14,11 @@ IMPAIRED = {
     },
 }
 TRAFFIC = {"traffic": {"packet_bytes": 256, "interval_us": 125}}
+
+
+def interval_us(profile, packet_bytes, load):
+    """The interval at which packets' codewords fill this share of a subcarrier's time."""
+    return PROFILE_RULES[profile].limits.packet_ps(packet_bytes) / load / 1e6
 
 
 class Log(Observer):

@@ -6,6 +6,8 @@ import pytest
 
 from tests.integration.logged import run_logged
 
+pytestmark = pytest.mark.usefixtures("each_fidelity")
+
 ACTIONS = "disable", "enable", "deactivate"
 
 

@@ -5,6 +5,8 @@ import pytest
 from ponemu.experiments.studies.protocol.activation import join_beside_traffic
 from tests.integration.logged import IMPAIRED, TRAFFIC, run_logged, run_until_operating
 
+pytestmark = pytest.mark.usefixtures("each_fidelity")
+
 
 @pytest.mark.parametrize(
     "onu", [IMPAIRED, pytest.param({}, marks=pytest.mark.slow)], ids=["scattered", "identical"]

@@ -13,6 +13,8 @@ from ponemu.scripting.running import run_scenario
 from tests.integration.logged import run_logged
 from tests.isolation import in_a_fresh_interpreter, traced_bytes
 
+pytestmark = pytest.mark.usefixtures("each_fidelity")
+
 EVERY_PROFILE = pytest.mark.parametrize(
     "profile", ["dscm-6x10", "ofdma-256", pytest.param("cdm-8", marks=pytest.mark.slow)]
 )
@@ -176,6 +178,7 @@ class Memory(Observer):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("each_fidelity", ["samples"], indirect=True)
 @in_a_fresh_interpreter
 def test_a_long_idle_run_holds_no_more_memory_at_its_end():
     memory = Memory(250, 450)  # by then the plant's bounded caches are full

@@ -6,6 +6,8 @@ import pytest
 
 from tests.integration.logged import Log, run_scenario
 
+pytestmark = pytest.mark.usefixtures("each_fidelity")
+
 FOLDER = Path(__file__).parents[1] / "data" / "faults"
 
 

@@ -2,8 +2,9 @@
 
 import pytest
 
-from tests.integration.described import interval_us
-from tests.integration.logged import TRAFFIC, run_logged, run_until_operating
+from tests.integration.logged import TRAFFIC, interval_us, run_logged, run_until_operating
+
+pytestmark = pytest.mark.usefixtures("each_fidelity")
 
 
 @pytest.mark.parametrize(

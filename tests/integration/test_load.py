@@ -1,4 +1,4 @@
-"""Joining, stopping a rogue and throughput on a busy line: a whole grid with described bursts."""
+"""Joining, stopping a rogue and throughput on a busy line: a grid in the abstract fidelity."""
 
 from functools import cache
 from itertools import pairwise
@@ -7,8 +7,7 @@ from typing import NamedTuple
 import pytest
 
 from mac.profiles import PROFILES
-from tests.integration.described import interval_us, run_described
-from tests.integration.logged import Log, run_scenario
+from tests.integration.logged import Log, interval_us, run_scenario
 
 LOADS = 0.5, 0.8, 0.9, 0.95, 1.0, 1.5
 SETTLED_MS, LATE_MS, ROGUE_MS, END_MS = 1.0, 1.5, 3.0, 4.25
@@ -26,9 +25,9 @@ def traffic(profile, packet_bytes, load):
     return {"packet_bytes": packet_bytes, "interval_us": interval_us(profile, packet_bytes, load)}
 
 
-def run_sampled(scenario):
+def run(scenario, fidelity="abstract"):
     log = Log()
-    return run_scenario(scenario, observers=[log]), log
+    return run_scenario(scenario, fidelity=fidelity, observers=[log]), log
 
 
 def carried(log, name, profile, packet_bytes, from_ms, until_ms):
@@ -42,7 +41,7 @@ def carried(log, name, profile, packet_bytes, from_ms, until_ms):
 
 
 @cache
-def outcome(profile, packet_bytes, load, run=run_described):
+def outcome(profile, packet_bytes, load, fidelity="abstract"):
     busy = {"traffic": traffic(profile, packet_bytes, load)} if load else {}
     result, log = run(
         {
@@ -55,7 +54,8 @@ def outcome(profile, packet_bytes, load, run=run_described):
                 {"name": "late", "drop_km": 1.5, "snr_db": 20, "power_on_ms": LATE_MS},
             ],
             "events": [{"at_ms": ROGUE_MS, "action": "rogue", "onu": "bad"}],
-        }
+        },
+        fidelity,
     )
     collided = [(one.fields["onu"], *one.fields["met"]) for one in log.find("collision")]
     return Outcome(
@@ -98,9 +98,9 @@ def test_at_any_load_a_newcomer_joins_a_rogue_is_stopped_and_throughput_has_no_c
 @pytest.mark.parametrize(
     ("profile", "packet_bytes", "load"), [("dscm-4x8", 9000, 1.5), ("ofdma-256", 64, 0.95)]
 )
-def test_samples_agree_with_described_bursts(profile, packet_bytes, load):
-    sampled = outcome(profile, packet_bytes, load, run_sampled)
-    assert_orderly(sampled, outcome(profile, 0, 0, run_sampled))
+def test_samples_agree_with_the_abstract_fidelity(profile, packet_bytes, load):
+    sampled = outcome(profile, packet_bytes, load, "samples")
+    assert_orderly(sampled, outcome(profile, 0, 0, "samples"))
     assert sampled.carried == pytest.approx(outcome(profile, packet_bytes, load).carried, abs=0.01)
 
 
@@ -114,7 +114,7 @@ def test_overloaded_onus_share_alike_whatever_their_packets_and_a_modest_one_los
     modest = {"name": "modest", "power_on_ms": 1.5, "traffic": traffic(profile, 256, 0.05)}
     scenario = {"profile": profile, "duration_ms": 6, "olt": {"reach_km": [0, 2]}}
     onus[1]["power_on_ms"] = 0.75
-    result, log = run_described(scenario | {"onus": [*onus, modest]})
+    result, log = run(scenario | {"onus": [*onus, modest]})
 
     users = {}
     for one in log.arrivals[-60:]:

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from ponemu.experiments.studies.protocol import faults
 from tests.integration.logged import IMPAIRED, TRAFFIC, run_logged, run_until_operating
 
+pytestmark = pytest.mark.usefixtures("each_fidelity")
+
 ONU = {"name": "a", **IMPAIRED}
 BYSTANDER = {"name": "b", **IMPAIRED, **TRAFFIC}
 FRAME_MS = 0.125

@@ -41,11 +41,14 @@ class Listening(Observer):
 
 
 @asynccontextmanager
-async def plant(**hosting):
+async def plant(fidelity="samples", **hosting):
     """The address of a plant that waits for `guest`, and the task that gives its result."""
     listening = Listening()
-    hosting = Hosting(factories={"olt": Ticker, "own": Ticker}, **hosting)
-    session = Session(load_scenario(SCENARIO), hosting, observers=[listening])
+    own = {"olt": Ticker, "own": Ticker} if fidelity == "samples" else {}
+    hosting = Hosting(factories=own, **hosting)
+    session = Session(
+        load_scenario(SCENARIO | {"fidelity": fidelity}), hosting, observers=[listening]
+    )
 
     async def run():
         try:
@@ -77,6 +80,23 @@ async def test_the_run_waits_for_an_external_node():
     async with plant() as (address, running):
         await serve_node("guest", address, Ticker)
         assert (await running)["onus"]["guest"]["state"] == "operation"
+
+
+async def test_a_node_without_the_abstract_fidelity_is_refused_by_name_and_the_run_ends():
+    lack = "'guest' does not offer the abstract fidelity of this run, only samples"
+    async with plant("abstract", attach_timeout_s=600) as (address, running):
+        async with open_channel(address) as channel:
+            with pytest.raises(grpc.aio.AioRpcError) as refusal:
+                await greet(channel)  # the Hello of release 0.1.0
+        assert (refusal.value.code().name, refusal.value.details()) == ("FAILED_PRECONDITION", lack)
+        with pytest.raises(RunAbortedError, match=lack):
+            await asyncio.wait_for(running, 60)
+    async with plant("abstract") as (address, running):
+        with pytest.raises(InputError, match=lack):
+            await serve_node("guest", address, Ticker)
+    async with plant("abstract") as (address, running):
+        await serve_node("guest", address)
+        assert (await running)["onus"]["guest"]["attempts"] > 0
 
 
 @pytest.mark.parametrize(

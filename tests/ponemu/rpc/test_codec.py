@@ -7,6 +7,7 @@ import pytest
 
 from phy import node
 from phy.block import Block
+from phy.described import Demodulation, Demodulator, Description
 from ponemu.rpc import codec
 from ponemu.rpc.generated import node_pb2 as wire
 
@@ -35,6 +36,22 @@ def test_inputs_survive():
     inputs = [node.Command("disable", {"serial": "X"}), node.Wake(""), node.Packet(0, b"")]
     step = sent(codec.pack_step(-3, inputs)).step
     assert (step.now_ps, codec.unpack_inputs(step)) == (-3, inputs)
+
+
+def test_descriptions_and_what_becomes_of_them_survive():
+    burst = Description("ofdm", 2**62, 7, -1e9 / 3, 1e9, 0.1, 2, 9, (b"a", b"\0"), b"iq")
+    spread = Demodulator(
+        "spread", 35e9, (1.0, -2.0), 0.1, 0, b"iq", "bps", (1, -1), (0.5, 2.0), True
+    )
+    actions = [
+        node.Describe(burst, node.Label("data", 0)),
+        node.Listen("a", 0, 7, BANDS, None, spread),
+        node.Listen("b", 0, 7, BANDS, node.Trigger(9e9), Demodulator("", 0.0)),
+    ]
+    assert codec.unpack_actions(sent(codec.pack_reply(actions)).reply) == actions
+    heard = Demodulation(0.0, -1 / 3, 0.0, 9, (None, b"\0"), (3, 0), (0, 1), (0.1, 0.2))
+    inputs = [node.Demodulated("", 0, None), node.Demodulated("a", -1, heard)]
+    assert codec.unpack_inputs(sent(codec.pack_step(0, inputs)).step) == inputs
 
 
 def test_an_empty_reply_is_still_a_reply():

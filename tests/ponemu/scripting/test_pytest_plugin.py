@@ -66,3 +66,24 @@ def test_a_fixture_on_another_event_loop_fails_at_once_with_the_cause(tmp_path):
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
     assert "2 failed" in run.stdout
     assert run.stdout.count("InputError: this network was opened on another event loop") >= 2
+
+
+FIDELITIES = """
+import pytest
+
+@pytest.mark.asyncio
+async def test_chosen(network):
+    assert network.result()["fidelity"] == "abstract"
+
+@pytest.mark.asyncio
+@pytest.mark.ponemu(fidelity="samples")
+async def test_marked(network):
+    assert network.result()["fidelity"] == "samples"
+"""
+
+
+def test_the_option_sets_the_fidelity_unless_a_marker_does(tmp_path):
+    (tmp_path / "test_theirs.py").write_text(FIDELITIES)
+    command = [sys.executable, "-m", "pytest", "--ponemu-fidelity", "abstract"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert "2 passed" in run.stdout

@@ -47,8 +47,8 @@ class Outcome(NamedTuple):
     timing_error_ps: float
     frequency_error_hz: float
     snr_db: float
-    bits: int = 0
-    bit_errors: int = 0
+    error_variance: float = 0.0
+    """The mean energy of an upstream burst's error vectors."""
 
 
 class Line:
@@ -81,7 +81,7 @@ class Line:
             return None
         burst, measured = heard[0]
         found = _outcome(len(burst.delivered), measured, arrivals_ps[0], truth.laser_offset_hz)
-        return found._replace(bits=burst.bits, bit_errors=burst.bit_errors)
+        return found._replace(error_variance=burst.error_energy / burst.symbols)
 
     def header(self, onu: str, data: bytes) -> Outcome | None:
         """Send a header on the home subcarrier, and have an ONU that is tuned there listen."""
