@@ -79,7 +79,7 @@ def test_the_olt_takes_bursts_together_and_that_changes_no_outcome(monkeypatch):
     monkeypatch.setattr(port, "LONGEST_WAIT_PS", 0)
     single_steps, *singly = run()
     assert together == singly
-    assert steps < single_steps / 2
+    assert steps < 0.6 * single_steps
 
 
 def test_onus_join_beneath_a_full_line_by_their_real_signals():

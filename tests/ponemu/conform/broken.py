@@ -11,7 +11,7 @@ import numpy as np
 
 import ponemu
 from mac import messages
-from mac.header import NO_WINDOW, Grant, GrantKind
+from mac.header import NO_WINDOW, Grant, GrantKind, PackedHeader
 from mac.messages import PloamDirection
 from mac.ploam import message_integrity_check
 from onu.states import Cause, State
@@ -95,14 +95,23 @@ class TakesAnyId(ponemu.Onu):
 
 class NeverBacksOff(ponemu.Onu):
     def _on_frame(self, frame):
-        parameters = replace(frame.header.parameters, back_off_windows=1)
-        super()._on_frame(replace(frame, header=replace(frame.header, parameters=parameters)))
+        header = frame.header.unpack()
+        parameters = replace(header.parameters, back_off_windows=1)
+        super()._on_frame(_with_header(frame, replace(header, parameters=parameters)))
 
 
 class TrustsAnyMic(ponemu.Onu):
-    def _read(self, data, parameters):
-        mic = message_integrity_check(self._key, PloamDirection.DOWNSTREAM, data[:40])
-        return super()._read(data[:40] + mic, parameters)
+    def _on_frame(self, frame):
+        header = frame.header.unpack()
+        ploams = [
+            data[:40] + message_integrity_check(self._key, PloamDirection.DOWNSTREAM, data[:40])
+            for data in header.ploams
+        ]
+        super()._on_frame(_with_header(frame, replace(header, ploams=ploams)))
+
+
+def _with_header(frame, header):
+    return replace(frame, header=PackedHeader.of(header.pack()))
 
 
 class GivesUpAtOnce(ponemu.Onu):

@@ -10,7 +10,8 @@ from phy.abstract.curves import CURVES_FILE
 from ponemu.experiments.parallel import choose_executor
 from ponemu.experiments.parallel.progress import show_progress
 from ponemu.experiments.studies import Results
-from ponemu.experiments.studies.fidelity.curves import GRIDS, STUDY, Columns, CurvePoint
+from ponemu.experiments.studies.fidelity import curves
+from ponemu.experiments.studies.fidelity.curves import GRIDS, Columns, CurvePoint
 
 
 def tables_from(results: Results[CurvePoint, Columns]) -> dict[str, dict[str, Any]]:
@@ -40,12 +41,12 @@ def _filled(values: np.ndarray) -> np.ndarray:
 
 def main() -> None:
     """Run the study on all cores, and write one table to a line."""
-    points = STUDY.plan(False)
+    points = curves.STUDY.plan(False)
     with (
         closing(choose_executor(None, None)) as executor,
-        show_progress(STUDY.name, len(points)) as advance,
+        show_progress(curves.STUDY.name, len(points)) as advance,
     ):
-        results = STUDY.run(points, 0, executor, advance)
+        results = curves.STUDY.run(points, 0, executor, advance)
     lines = (
         f'"{name}":{json.dumps(table, separators=(",", ":"), allow_nan=False)}'
         for name, table in tables_from(results).items()

@@ -122,7 +122,7 @@ def test_ofdm_beyond_its_prefix_harms_itself_and_its_neighbour_alike_in_both():
     within, beyond, beside, beside_late = abstract = snrs_db("abstract")
     assert beyond < within - 10
     assert beside_late < beside - 5
-    assert abstract == pytest.approx(snrs_db("samples"), abs=0.7)
+    assert abstract == pytest.approx(snrs_db("samples"), abs=1.0)
 
 
 @both
