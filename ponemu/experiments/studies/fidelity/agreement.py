@@ -67,7 +67,7 @@ _SCATTER, _SERVICE = _tolerance("Scatter", "%", 20), _tolerance("Service", "%", 
 TOLERANCES = {
     "SINR at which half the bursts are lost (dB)": _HALF_LOST,
     "SINR at which half the headers are lost (dB)": _HALF_LOST,
-    "SIR at which half the bursts are lost beneath another (dB)": _HALF_LOST,
+    "SIR at which half are lost to a collision (dB)": _HALF_LOST,
     "Timing error of a burst, rms (ps)": _SCATTER,
     "Frequency error of a burst, rms (kHz)": _SCATTER,
     "Timing error of a header, rms (ps)": _SCATTER,
