@@ -16,9 +16,11 @@ class Description(NamedTuple):
     bits_per_symbol: int
     symbol_count: int
     codewords: tuple[bytes, ...] = ()
-    """The data of the rate-1/2 codewords that it begins with. A known pattern fills the rest."""
+    """The data of the rate-1/2 codewords that it begins with."""
     precompensation: bytes = b""
     """What `phy.abstract.iq.precompensation_of` returns."""
+    data: bytes = b""
+    """The user data in the FEC blocks that follow. Without any, a known pattern fills the rest."""
 
 
 class Demodulator(NamedTuple):
@@ -57,6 +59,9 @@ class Demodulation(NamedTuple):
     codeword_errors: tuple[int, ...]
     """The wrong bits in each codeword's data, before correction."""
     pattern_errors: tuple[int, int]
-    """The wrong bits in the known pattern, on X and on Y."""
+    """The wrong bits after the codewords, before any correction, on X and on Y."""
     error_variances: tuple[float, float]
     """The mean energy of the error vectors, on X and on Y."""
+    data: bytes = b""
+    """The user data, with zeros in place of the FEC blocks that could not be decoded."""
+    lost_blocks: tuple[int, ...] = ()

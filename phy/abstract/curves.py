@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phy.abstract.waveforms import BURST, SPREAD, WAVEFORMS
-from phy.modem import Modulation
+from phy.modem.modulation import MODULATIONS
 from phy.units import amplitude_of, from_db
 
 CURVES_FILE = Path(__file__).with_name("curves.json")
@@ -76,7 +76,7 @@ def quality(
     from phase noise, which falls with the root of the length. The spread modem makes no estimates,
     so those of the burst modem stand in.
     """
-    modulation = Modulation.QPSK if bits_per_symbol == 2 else Modulation.QAM16
+    modulation = MODULATIONS[bits_per_symbol]
     waveform = BURST if modem.startswith(SPREAD) else modem
     errors = tables()[f"{modem}/{modulation.value}/errors"]
     estimates = tables()[f"{waveform}/{modulation.value}/estimates"]
@@ -97,9 +97,9 @@ def quality(
 
 
 @lru_cache(maxsize=2**15)
-def chance_of_loss(waveform: str, byte_count: int, sinr_db: float, linewidth_db: float) -> float:
-    """Return the chance that a found burst's codeword is lost, or with no bytes the whole burst."""
-    table = tables()[f"{waveform}/{'codewords' if byte_count else 'acquisition'}"]
+def chance_of_loss(table_name: str, byte_count: int, sinr_db: float, linewidth_db: float) -> float:
+    """Return the chance that a burst is missed, or that a codeword or FEC block in it is lost."""
+    table = tables()[table_name]
     bytes_db = 10 * math.log10(max(byte_count, 1))
     middle_db, width_db = table.at(linewidth_db=linewidth_db, bytes_db=bytes_db)
     return math.erfc(margin(min(sinr_db, 100.0), middle_db, width_db) / math.sqrt(2)) / 2

@@ -13,6 +13,8 @@ from phy.described import Demodulation, Demodulator, Description
 from phy.fibre import dispersion_turns
 from phy.modem import BurstModem
 from phy.modem.coding import codeword_symbols
+from phy.modem.fec import BLOCK_BYTES, fec_symbols
+from phy.modem.modulation import MODULATIONS
 from phy.units import SECOND, from_db
 
 DARK = 1e3
@@ -62,9 +64,10 @@ def demodulate(
     if added is None:
         return None
     link = _Link(burst, demodulator, channel, added)
-    if _is_lost(link.during(0.0, link.preamble_ps).chance_of_loss(0), rng):
+    if _is_lost(link.during(0.0, link.preamble_ps).chance_of_loss("acquisition"), rng):
         return None
     codewords, codeword_errors, pattern_symbols = link.read_codewords(rng)
+    data, lost_blocks = link.read_blocks(burst.symbol_count - pattern_symbols, rng)
     whole = link.during(link.preamble_ps, burst.duration_ps)
     x, y, both = whole.x, whole.y, whole.both
     pattern_bits = pattern_symbols * burst.bits_per_symbol
@@ -82,6 +85,8 @@ def demodulate(
             min(x.error_variance, _LARGEST_ERROR) * math.exp(x_error * spread),
             min(y.error_variance, _LARGEST_ERROR) * math.exp(y_error * spread),
         ),
+        data,
+        lost_blocks,
     )
 
 
@@ -151,8 +156,9 @@ class _Conditions:
         # A spread payload is found more easily than the header that grants it, so that stands in.
         self._waveform = BURST if modem.startswith(SPREAD) else modem
 
-    def chance_of_loss(self, byte_count: int) -> float:
-        return curves.chance_of_loss(self._waveform, byte_count, self._sinr_db, self._linewidth_db)
+    def chance_of_loss(self, part: str, byte_count: int = 0) -> float:
+        table = f"{self._waveform}/{part}"
+        return curves.chance_of_loss(table, byte_count, self._sinr_db, self._linewidth_db)
 
 
 _conditions = lru_cache(maxsize=2**14)(_Conditions)
@@ -186,14 +192,36 @@ class _Link:
     ) -> tuple[tuple[bytes | None, ...], tuple[int, ...], int]:
         """Return each codeword or None, its raw errors, and the symbols that follow the last."""
         burst, heard, errors, symbols = self._burst, list[bytes | None](), [], 0
-        symbol_ps = (burst.duration_ps - self.preamble_ps) / burst.symbol_count
         for data in burst.codewords:
-            begin_ps = self.preamble_ps + symbols * symbol_ps
-            symbols += codeword_symbols(len(data))
-            conditions = self.during(begin_ps, self.preamble_ps + symbols * symbol_ps)
-            heard.append(None if _is_lost(conditions.chance_of_loss(len(data)), rng) else data)
+            conditions = self._over(symbols, count := codeword_symbols(len(data)))
+            symbols += count
+            chance = conditions.chance_of_loss("codewords", len(data))
+            heard.append(None if _is_lost(chance, rng) else data)
             errors.append(_bit_errors(8 * len(data), conditions.ber, rng))
         return tuple(heard), tuple(errors), burst.symbol_count - symbols
+
+    def read_blocks(self, first: int, rng: np.random.Generator) -> tuple[bytes, tuple[int, ...]]:
+        """Return the user data that begins at this symbol, and which of its FEC blocks are lost."""
+        data, bits = self._burst.data, self._burst.bits_per_symbol
+        part = f"{MODULATIONS[bits].value}/blocks"
+        if not data or (
+            not self._interference and self._steady.chance_of_loss(part, BLOCK_BYTES) <= _NEVER
+        ):
+            return data, ()
+        heard, lost = bytearray(data), []
+        for index, start in enumerate(range(0, len(data), BLOCK_BYTES)):
+            size = min(BLOCK_BYTES, len(data) - start)
+            conditions = self._over(first + fec_symbols(start, bits), fec_symbols(size, bits))
+            if _is_lost(conditions.chance_of_loss(part, size), rng):
+                heard[start : start + size] = bytes(size)
+                lost.append(index)
+        return bytes(heard), tuple(lost)
+
+    def _over(self, first: int, count: int) -> _Conditions:
+        """Return the conditions during `count` of the burst's symbols."""
+        start_ps = self.preamble_ps
+        symbol_ps = (self._burst.duration_ps - start_ps) / self._burst.symbol_count
+        return self.during(start_ps + first * symbol_ps, start_ps + (first + count) * symbol_ps)
 
     def _with(self, interference: float) -> _Conditions:
         x, y = self._variances

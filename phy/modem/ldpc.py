@@ -1,4 +1,4 @@
-"""A rate-1/2 repeat-accumulate LDPC code of any length, and its decoder."""
+"""A repeat-accumulate LDPC code of any length and rate, and its decoder."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from phy.modem.sequences import permutation
 
 DEGREE = 4
-"""The checks that a data bit takes part in, and the data bits in a check."""
+"""The checks that a data bit takes part in."""
 
 MAX_ITERATIONS = 40
 FLIPPING_ROUNDS = 3
@@ -20,20 +20,20 @@ _ALMOST_ZERO = np.float32(1e-6)
 
 
 class RepeatAccumulateCode:
-    """A systematic rate-1/2 repeat-accumulate code for one number of data bits.
+    """A systematic repeat-accumulate code, by default with as many parity bits as data bits.
 
-    Four shuffled copies of the data, end to end, are added up modulo 2.
-
-    Every fourth running sum is a parity bit. So check i ties four data bits to the parity bits
-    i and i − 1, and each data bit has one check in each quarter of the code.
+    Four shuffled copies of the data, end to end, are added up modulo 2, and the parity bits are
+    evenly spaced running sums. So check i ties a run of data bits (four at rate 1/2) to the parity
+    bits i and i − 1, and each data bit has one check in each quarter of the code.
     """
 
-    def __init__(self, bit_count: int) -> None:
+    def __init__(self, bit_count: int, parity_count: int | None = None) -> None:
         copies = [permutation(f"ldpc {bit_count} {copy}", bit_count) for copy in range(DEGREE)]
-        self._members = np.concatenate(copies).reshape(-1, DEGREE).T.astype(np.int32, order="C")
+        by_check = np.concatenate(copies).reshape(parity_count or bit_count, -1)
+        self._bit_count, self._members = bit_count, by_check.T.astype(np.int32, order="C")
 
     def parity(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
-        """Return the parity bits p[i] = p[i − 1] ⊕ (check i's four data bits), with p[−1] = 0."""
+        """Return the parity bits p[i] = p[i − 1] ⊕ (check i's data bits), with p[−1] = 0."""
         return np.bitwise_xor.accumulate(np.bitwise_xor.reduce(bits.take(self._members)))
 
     def guesses(self, llrs: NDArray[np.float32]) -> Iterator[NDArray[np.bool_]]:
@@ -43,7 +43,7 @@ class RepeatAccumulateCode:
 
     def _by_flipping(self, bits: NDArray[np.bool_]) -> Iterator[NDArray[np.bool_]]:
         """Flip each bit that most of its checks object to. That mends scattered errors cheaply."""
-        data, parity = bits.reshape(2, -1)
+        data, parity = bits[: self._bit_count], bits[self._bit_count :]
         failed = np.diff(parity, prepend=False)
         for members in self._members:
             failed ^= data.take(members)
@@ -58,13 +58,13 @@ class RepeatAccumulateCode:
                 failed ^= flips.take(members)
 
     def _by_sum_product(self, llrs: NDArray[np.float32]) -> Iterator[NDArray[np.bool_]]:
-        count = self._members.shape[1]
-        previous = np.arange(count, 2 * count)
+        count = self._bit_count
+        previous = np.arange(count, llrs.size)
         inputs = np.vstack([self._members, previous, previous + 1])
         # Halved LLRs save the tanh rule its factors. The sums start from a known 0.
         channel = np.concatenate([llrs[:count], [np.inf], llrs[count:]], dtype=np.float32) / 2
         beliefs = channel
-        from_checks = np.zeros((DEGREE + 2, count), np.float32)
+        from_checks = np.zeros(inputs.shape, np.float32)
         for _ in range(MAX_ITERATIONS):
             signs = np.tanh(beliefs.take(inputs) - from_checks)
             signs[np.abs(signs) < _ALMOST_ZERO] = _ALMOST_ZERO

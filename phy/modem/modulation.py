@@ -91,6 +91,10 @@ class Modulation(Enum):
         return np.stack([sign, outer], axis=1).ravel()
 
 
+MODULATIONS = {modulation.bits_per_symbol: modulation for modulation in Modulation}
+"""Each modulation by its bits per symbol, which is how a grant names it."""
+
+
 def _levels(symbols: Samples) -> NDArray[np.float32]:
     pairs = np.empty((symbols.shape[1], 2), np.complex64)
     pairs[:, 0], pairs[:, 1] = symbols

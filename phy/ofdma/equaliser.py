@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from phy.dsp import Reals, phasor, power, turns_phasor
+from phy.modem import Modulation
 from phy.ofdma import frames
 from phy.ofdma.frames import DATA_TONES, PILOT_TONES, TONE_NUMBERS, Tones, is_training
 from phy.ofdma.grid import FFT_SIZE, SAMPLE_PS
@@ -46,7 +47,9 @@ class EqualisedTones:
     """The common phase that was taken off each symbol, training included."""
 
 
-def equalise(heard: Tones, group: int) -> EqualisedTones | None:
+def equalise(
+    heard: Tones, group: int, modulation: Modulation = Modulation.QPSK
+) -> EqualisedTones | None:
     """Equalise a burst's tones. Return None unless the group's training is there."""
     known, training = frames.known_tones(group, heard.shape[1]), is_training(heard.shape[1])
     channel = _estimate_channel(heard[:, training], known[:, training])
@@ -54,7 +57,7 @@ def equalise(heard: Tones, group: int) -> EqualisedTones | None:
         return None
     inverse = np.linalg.inv(channel.taps).transpose(1, 2, 0)[:, :, None]
     tones = inverse[:, 0] * heard[0] + inverse[:, 1] * heard[1]
-    phases = _common_phases(tones, known)
+    phases = _common_phases(tones, known, modulation)
     tones *= turns_phasor(-phases / (2 * np.pi))[:, None]
     data = tones[:, ~training][..., DATA_TONES] / frames.scrambler(known)
     return EqualisedTones(data, channel, phases)
@@ -89,7 +92,7 @@ def _estimate_channel(heard: Tones, sent: Tones) -> ChannelEstimate | None:
     return ChannelEstimate(taps, late_samples * SAMPLE_PS, tone_power, noise_power)
 
 
-def _common_phases(equalised: Tones, known: Tones) -> Reals:
+def _common_phases(equalised: Tones, known: Tones, modulation: Modulation) -> Reals:
     """Each symbol's unwrapped phase: roughly from its pilots, then from decisions on every tone."""
     training = is_training(equalised.shape[1])
     matches = (equalised * known.conj()).sum(axis=0)
@@ -100,6 +103,9 @@ def _common_phases(equalised: Tones, known: Tones) -> Reals:
 
     turned = equalised * phasor(-rough)[:, None]
     decided = (np.sign(turned.real) + 1j * np.sign(turned.imag)) * math.sqrt(0.5)
+    if modulation is not Modulation.QPSK:  # the first data symbol, the length, is always QPSK
+        data = np.s_[:, frames.TRAINING_SYMBOLS + 1 :]
+        decided[data] = modulation.nearest(turned[data])
     decided[:, training] = known[:, training]
     decided[..., PILOT_TONES] = known[..., PILOT_TONES]
     phases: Reals = np.unwrap(rough + np.angle((turned * decided.conj()).sum(axis=(0, 2))))

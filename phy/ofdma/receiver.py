@@ -22,13 +22,19 @@ HARMLESS_DENSITY = 0.1
 
 
 def receive_burst(
-    capture: Block, group: int, due_ps: int | None = None, *, notch: bool = True
+    capture: Block,
+    group: int,
+    due_ps: int | None = None,
+    *,
+    notch: bool = True,
+    modulation: Modulation = Modulation.QPSK,
 ) -> Reception | None:
     """Demodulate a capture at `RATE_HZ` around a group's centre.
 
     The FFT windows lie where `due_ps` puts them, whenever the burst really came: all groups share
     them, so they cannot follow any one ONU. Its delay is measured, for the ONU to correct. Only
-    a burst that nobody scheduled, with no `due_ps`, is searched for.
+    a burst that nobody scheduled, with no `due_ps`, is searched for. A burst does not state its
+    modulation, which the grant gives.
     """
     if capture.rate_hz != RATE_HZ:
         raise ValueError(f"an OFDM burst needs {RATE_HZ:g} samples/s, not {capture.rate_hz:g}")
@@ -41,7 +47,7 @@ def receive_burst(
         start = _find_training(samples, group)
     else:
         start = round((due_ps - capture.start_ps) / grid.SAMPLE_PS)
-    return _read(_tones(samples, start), group, start * grid.SAMPLE_PS)
+    return _read(_tones(samples, start), group, start * grid.SAMPLE_PS, modulation)
 
 
 def without_ranging(samples: Samples, centre_hz: float) -> Samples:
@@ -83,15 +89,15 @@ def _tones(samples: Samples, start: int) -> Tones:
     return np.asarray(bins[..., TONE_NUMBERS] * early, np.complex64)
 
 
-def _read(heard: Tones, group: int, start_ps: int) -> Reception | None:
+def _read(heard: Tones, group: int, start_ps: int, modulation: Modulation) -> Reception | None:
     """The first frame gives the length. A longer burst then pools the training of all frames."""
     first_frame = heard[:, : frames.FRAME_SYMBOLS]
-    burst = equalise(first_frame, group) if heard.shape[1] > TRAINING_SYMBOLS else None
+    burst = equalise(first_frame, group, modulation) if heard.shape[1] > TRAINING_SYMBOLS else None
     symbol_count = None if burst is None else frames.read_length(burst.data[:, 0])
     if symbol_count is None or (count := frames.ofdm_symbol_count(symbol_count)) > heard.shape[1]:
         return None
     if count != first_frame.shape[1]:
-        burst = equalise(heard[:, :count], group)
+        burst = equalise(heard[:, :count], group, modulation)
     if burst is None:
         return None
     noise_variance = max(burst.channel.noise_power / burst.channel.tone_power, 1e-9)
@@ -99,7 +105,7 @@ def _read(heard: Tones, group: int, start_ps: int) -> Reception | None:
     turns_per_symbol = float(burst.phases[-1] - burst.phases[0]) / (2 * np.pi * (count - 1))
     return Reception(
         symbols=burst.data[:, 1:].reshape(2, -1)[:, :symbol_count],
-        modulation=Modulation.QPSK,
+        modulation=modulation,
         delay_ps=start_ps + burst.channel.late_ps,
         offset_hz=turns_per_symbol * SECOND / grid.SYMBOL_PS,
         noise_variance=noise_variance,

@@ -73,7 +73,7 @@ class Link:
         capture = uplink.propagate(blocks, band, int(rng.integers(2**62)))
         if is_ofdm:
             due_ps = capture.start_ps + BURST_MARGIN_PS + _DUE_PS
-            heard = ofdma.receive_burst(capture, _GROUP, due_ps)
+            heard = ofdma.receive_burst(capture, _GROUP, due_ps, modulation=modulation)
         else:
             hint_hz = (self.offset + self.search) * baud_hz
             heard = MODEM.demodulate(capture, length_km=told_km, offset_hz=hint_hz)

@@ -16,6 +16,7 @@ from phy.dsp import power
 from phy.fibre import DELAY_PS_PER_KM
 from phy.modem import Modulation
 from phy.modem.coding import decode_codeword, encode_codeword
+from phy.modem.fec import BLOCK_BYTES, decode_blocks, encode_blocks
 from phy.units import SECOND, from_db, to_db
 from ponemu.experiments.studies import Estimate, Quantity, Results, Row, Study, mean, rms
 from ponemu.experiments.studies.cdm.bench import CdmLink
@@ -40,6 +41,7 @@ _LINEWIDTHS_DB = _in_db(2e-7, 2e-5, 7e-5, 2e-4, 6e-4, 2e-3, 1e-2)
 _USUAL_LINEWIDTH_DB = _LINEWIDTHS_DB[1]
 _LENGTHS_DB = _in_db(400, 1500, 6000, 24_000)
 _CODEWORDS_DB = _in_db(14, 48, 256, 1500, 6000)
+_BLOCKS_DB = _in_db(200, 450, 950, BLOCK_BYTES)
 _SINRS_DB = {
     "qpsk": (0, 2, 4, 6, 9, 12, 16, 21, 27, 33, 40),
     "16qam": (4, 8, 11, 14, 17, 21, 27, 33, 40),
@@ -60,12 +62,16 @@ GRIDS: dict[str, Axes] = {
         f"{waveform}/{modulation}": _quality_axes(waveform, modulation)
         for waveform in (BURST, OFDM, SPREAD)
         for modulation in _SINRS_DB
-        if (waveform, modulation) != (OFDM, "16qam")
     },
     "burst/acquisition": {"linewidth_db": _LINEWIDTHS_DB},
     "ofdm/acquisition": {"linewidth_db": _LINEWIDTHS_DB},
     "burst/codewords": {"linewidth_db": _LINEWIDTHS_DB, "bytes_db": _CODEWORDS_DB},
     "ofdm/codewords": {"linewidth_db": _LINEWIDTHS_DB, "bytes_db": _CODEWORDS_DB},
+    **{
+        f"{waveform}/{modulation}/blocks": {"linewidth_db": _LINEWIDTHS_DB, "bytes_db": _BLOCKS_DB}
+        for waveform in (BURST, OFDM)
+        for modulation in _SINRS_DB
+    },
     "burst/search": {},
     "burst/offset": {"size": (0, 0.1, 0.15, 0.2, 0.25, 0.275, 0.3, 0.35, 0.4, 0.5)},
     "burst/dispersion": {
@@ -123,6 +129,9 @@ def measure(point: CurvePoint, rng: np.random.Generator) -> Columns:
         return _spread_errors(point, Modulation(kind), rng)
     if kind in _SINRS_DB:
         return _quality(point, waveform, Modulation(kind), rng)
+    if kind.endswith("/blocks"):
+        modulation = Modulation(kind.removesuffix("/blocks"))
+        return {point.grid: _block_losses(point, waveform, modulation, rng)}
     method = {"acquisition": _losses, "codewords": _losses, "search": _search}.get(kind)
     return {point.grid: (method or _distortion)(point, waveform, rng)}
 
@@ -212,6 +221,21 @@ def _losses(point: CurvePoint, waveform: str, rng: np.random.Generator) -> list[
     return loss_curve(is_lost, point.trials(max(6000 / math.sqrt(max(byte_count, 25)), 120)))
 
 
+def _block_losses(
+    point: CurvePoint, waveform: str, modulation: Modulation, rng: np.random.Generator
+) -> list[Estimate]:
+    byte_count = min(round(from_db(point.at["bytes_db"])), BLOCK_BYTES)
+
+    def is_lost(sinr_db: float) -> bool | None:
+        link = Link(waveform, sinr_db, point.at["linewidth_db"])
+        if heard := link.send(encode_blocks(rng.bytes(byte_count), modulation), rng, modulation):
+            symbols, variance = heard.reception.symbols, heard.reception.noise_variance
+            return bool(decode_blocks(symbols, byte_count, modulation, variance).lost_blocks)
+        return None
+
+    return loss_curve(is_lost, point.trials(120))
+
+
 def _search(point: CurvePoint, waveform: str, rng: np.random.Generator) -> list[Estimate]:
     """Each trial moves the hint away from the burst until that is lost."""
 
@@ -248,6 +272,7 @@ _SHOWN: dict[str, Sequence[tuple[int, Quantity, Callable[[float], float]]]] = {
          lambda db: 1e6 * from_db(db / 2)),
     ],
     "codewords": [(0, Quantity("SINR at which half are lost (dB)", "Codeword (bytes)"), float)],
+    "blocks": [(0, Quantity("SINR at which half are lost (dB)", "FEC block (bytes)"), float)],
     "offset": [(0, Quantity("Added rms error, by offset", "Offset (baud rates)"), float)],
     "dispersion": [(0, Quantity("Added rms error, by dispersion", "Unexpected turns"), float)],
     "lateness": [(0, Quantity("Added rms error, by mistiming", "Lateness (1/bandwidth)"), float)],
@@ -263,9 +288,8 @@ def tabulate(results: Results[CurvePoint, Columns]) -> Iterator[Row]:
             if case.startswith((f"{SPREAD}/none", f"{SPREAD}/bps")):
                 continue  # at this linewidth they fail, and would flatten the picture
             for index, quantity, convert in _SHOWN.get(kind, ()):
-                setting = (
-                    round(from_db(point.place[-1])) if kind == "codewords" else point.place[-1]
-                )
+                last = point.place[-1]
+                setting = round(from_db(last)) if "bytes_db" in point.at else last
                 named = table if kind in ("lateness", "neighbour") else case
                 yield Row(quantity, setting, case=named, ours=columns[index].map(convert))
 
