@@ -21,6 +21,7 @@ COMPARISONS: dict[str, Callable[[], Iterable[Row]]] = {
     "long": scale.longer_run,
     "256": scale.many_processes,
     "abstract": fidelity.against_samples,
+    "flows": fidelity.full_line,
     "1020": fidelity.a_thousand_onus,
     "loaded": fidelity.longer_run,
     "commands": commands.waits,

@@ -1,6 +1,7 @@
 """The abstract fidelity against samples, and how it scales. All in one process, in CPU time."""
 
 import asyncio
+import statistics
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from benchmarks.commands import wait_s
 from benchmarks.measuring import Row, Target, amount, in_fresh_process, peak_mb, seconds
 from mac.timing import FRAME_PS
 from olt.downstream.calibration import SURVEY_FRAMES
@@ -120,6 +122,24 @@ def against_samples() -> Iterator[Row]:
         yield Row(f"{what}, abstract", _per_ms(full), against, ratio, Target(least, is_floor=True))
         size, brief_size = (f"{amount(one.log_kb_per_ms, 'kB')} a ms" for one in (full, brief))
         yield Row("The same, events.jsonl", size, f"brief: {brief_size}")
+
+
+def full_line() -> Iterator[Row]:
+    """The demo's wall time is taken before and after, since a machine's speed drifts."""
+    demos_s = [wait_s("run demo")]
+    flows = [
+        {"name": way, "direction": way, "rate_mbps": 33_000} for way in ("upstream", "downstream")
+    ]
+    up, down = costs(
+        *(Case({"count": 6, "flows": [flow]}, "abstract", 3 * PERIOD_MS) for flow in flows)
+    )
+    demo_s = statistics.median([*demos_s, wait_s("run demo"), wait_s("run demo")])
+    what, against = (
+        "A full upstream of 1,500-byte packets, abstract",
+        f"the demo: {seconds(demo_s)}",
+    )
+    yield Row(what, _per_ms(up), against, up.s_per_ms / demo_s, Target(0.1))
+    yield Row("A full downstream, likewise", _per_ms(down))
 
 
 def a_thousand_onus() -> Iterator[Row]:

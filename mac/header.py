@@ -40,19 +40,25 @@ class GrantKind(IntEnum):
     DATA = 7
     SURVEY = 8
     PAYLOAD = 9
+    UPSTREAM_FLOW = 10
+    DOWNSTREAM_FLOW = 11
 
     @property
     def label(self) -> str:
-        """Its name in events and labels."""
-        return self.name.lower()
+        """Its name in events and labels, in which a flow's bursts are data like any other."""
+        return "data" if self in FLOW_KINDS else self.name.lower()
+
+
+FLOW_KINDS = (GrantKind.UPSTREAM_FLOW, GrantKind.DOWNSTREAM_FLOW)
+DOWNSTREAM_KINDS = (GrantKind.SURVEY, GrantKind.PAYLOAD, GrantKind.DOWNSTREAM_FLOW)
 
 
 class Grant(NamedTuple):
     """An entry of the bandwidth map: a stretch of time on one subcarrier, for one Alloc-ID.
 
-    Upstream, `start_ns` counts from the start of the upstream frame; for a survey or payload, from
-    the start of the downstream frame. `size` is in symbols, or in blocks for a TFIT or survey.
-    `form` is 1 for a comb, and a payload's bits per symbol.
+    `start_ns` counts from the start of the frame of its direction. `size` is in symbols, in blocks
+    for a TFIT or survey, and in bytes for a flow. `form` is 1 for a comb, and the bits per symbol
+    of a payload or a flow.
     """
 
     alloc_id: int
@@ -118,8 +124,10 @@ class PackedHeader:
     def __init__(self, data: bytes, parameters: FrameParameters, grant_count: int) -> None:
         self._data, self.parameters = data, parameters
         self._ploams_at = FIXED_BYTES + grant_count * GRANT_BYTES
-        self._alloc_ids = np.ndarray(grant_count, ">u2", data, FIXED_BYTES, GRANT_BYTES).astype(int)
-        self._broadcast = np.flatnonzero(self._alloc_ids == BROADCAST_ALLOC_ID).tolist()
+        self._alloc_ids = np.ndarray(grant_count, ">u2", data, FIXED_BYTES, GRANT_BYTES)
+        self._indices: dict[int | None, list[int]] = {}
+        for index, alloc_id in enumerate(self._alloc_ids.tolist()):
+            self._indices.setdefault(alloc_id, []).append(index)
         self._places = range(self._ploams_at, len(data), PLOAM_BYTES)
         addressees = np.ndarray(len(self._places), ">u2", data, self._ploams_at, PLOAM_BYTES)
         self.addressees: list[int] = addressees.tolist()
@@ -140,11 +148,10 @@ class PackedHeader:
             return None
         return PackedHeader(data, parameters, grant_count)
 
-    def grants_to(self, alloc_id: int | None) -> list[tuple[int, Grant]]:
-        """Return the grants for this Alloc-ID or for all, in order and each with its index."""
-        indices = self._broadcast
-        if alloc_id is not None:
-            indices = sorted({*indices, *(self._alloc_ids == alloc_id).nonzero()[0].tolist()})
+    def grants_to(self, *alloc_ids: int | None) -> list[tuple[int, Grant]]:
+        """Return the grants for these Alloc-IDs or for all, in order and each with its index."""
+        wanted = {BROADCAST_ALLOC_ID, *alloc_ids}
+        indices = sorted(index for one in wanted for index in self._indices.get(one, ()))
         return [(index, self._grant(index)) for index in indices]
 
     def ploam(self, index: int) -> bytes:

@@ -91,6 +91,15 @@ class DisableSerialNumber(Message, direction=DOWN, type_code=0x06, title="Disabl
 
 
 @dataclass(frozen=True)
+class AssignAllocId(Message, direction=DOWN, type_code=0x0A, title="Assign_Alloc-ID"):
+    """Grants to `alloc_id` are for the flow on this XGEM port. `index` counts the ONU's flows."""
+
+    alloc_id: U16
+    port: U16
+    index: U16
+
+
+@dataclass(frozen=True)
 class RegistrationResponse(Message, direction=DOWN, type_code=0x80, title="Registration_Response"):
     """What the OLT found for one code. The ONU applies the delay, but does not retune yet."""
 
@@ -256,6 +265,13 @@ class HubRippleReport(Message, direction=UP, type_code=0x82, title="Hub_Ripple_R
     frame: U32
     polarisation: U8
     fit: Packed
+
+
+@dataclass(frozen=True)
+class FlowReport(Message, direction=UP, type_code=0x83, title="Flow_Report"):
+    """The ONU can carry user data, and holds the Alloc-ID of each `index` below `flows`."""
+
+    flows: U16
 
 
 @dataclass(frozen=True)

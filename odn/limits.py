@@ -10,15 +10,17 @@ import numpy as np
 
 from odn.medium.render import sample_count
 from phy.abstract.iq import unpack_matrices
-from phy.abstract.waveforms import OFDM, SPREAD, WAVEFORMS
+from phy.abstract.waveforms import SPREAD, WAVEFORMS
 from phy.block import Block
 from phy.cdm import PhaseRecovery
 from phy.described import Demodulator, Description
 from phy.modem.coding import codeword_symbols
+from phy.modem.fec import fec_symbols
 from phy.node import (
     PROCESSING_LATENCY_PS,
     Action,
     Band,
+    Deliver,
     Describe,
     Event,
     Listen,
@@ -33,7 +35,7 @@ MAX_BLOCK_SAMPLES = 2**22
 """The most samples in the blocks of one `Transmit`. A sample is both polarisations, 16 bytes."""
 MAX_LISTEN_SAMPLES = 2**22
 """The most samples of all the bands of one `Listen`, and of all the captures of one step."""
-MAX_SAMPLES_IN_FLIGHT = 2**26
+MAX_SAMPLES_IN_FLIGHT = 2**27
 """The most samples of one node, queued or in the fibre."""
 BLOCK_OVERHEAD_SAMPLES = 1024
 MAX_BLOCKS = 64
@@ -78,6 +80,8 @@ def check_action(action: Action, now_ps: int) -> None:
         elif isinstance(action, Tune):
             _check_frequency("Tune laser_hz", action.laser_hz or 0.0)
             _check_frequency("Tune oscillator_hz", action.oscillator_hz or 0.0)
+        elif isinstance(action, Deliver):
+            _check_delivery(action)
         elif not isinstance(action, Event):
             raise ActionError(f"a {type(action).__name__} is not an action")
     except (TypeError, AttributeError) as error:
@@ -106,7 +110,8 @@ def check_samples_only(actions: Sequence[Action]) -> None:
 def held_samples(sent: Transmit | Describe) -> int:
     """Return the samples that a transmission counts toward `MAX_SAMPLES_IN_FLIGHT`."""
     if isinstance(sent, Describe):
-        return max(sent.burst.symbol_count, BLOCK_OVERHEAD_SAMPLES)
+        held_bytes = len(sent.burst.data) + sum(map(len, sent.burst.codewords))
+        return max(held_bytes // 16, BLOCK_OVERHEAD_SAMPLES)
     return sum(max(block.samples.shape[1], BLOCK_OVERHEAD_SAMPLES) for block in sent.blocks)
 
 
@@ -145,16 +150,28 @@ def _check_start(name: str, start_ps: int, now_ps: int) -> None:
 
 
 def _check_description(burst: Description, now_ps: int) -> None:
-    waveform, start_ps, *shape, codewords, precompensation = burst
+    waveform, start_ps, *shape, codewords, precompensation, user_data = burst
     _check_start("a Describe", start_ps, now_ps)
     _check_shape(waveform, precompensation, *shape)
-    symbols = 0
+    if not isinstance(user_data, bytes):
+        raise ActionError("the data of a Describe is bytes")
+    symbols = fec_symbols(len(user_data), burst.bits_per_symbol)
     for data in codewords:
         if not isinstance(data, bytes) or not data:
             raise ActionError("each codeword of a Describe is one byte or more")
         symbols += codeword_symbols(len(data))
     if symbols > burst.symbol_count:
-        raise ActionError(f"a Describe's codewords do not fit its {burst.symbol_count:,} symbols")
+        what = "codewords and data" if user_data else "codewords"
+        raise ActionError(f"a Describe's {what} do not fit its {burst.symbol_count:,} symbols")
+    if user_data and waveform == SPREAD:
+        raise ActionError("a spread burst carries no data")
+
+
+def _check_delivery(delivery: Deliver) -> None:
+    for number in delivery.port, delivery.grant, delivery.waited_ps:
+        _check_range("a number in a Deliver", operator.index(number), 0, MAX_TIME_PS)
+    if {*map(type, delivery.packets)} - {bytes}:
+        raise ActionError("the packets of a Deliver are bytes")
 
 
 @_remembered
@@ -176,7 +193,7 @@ def _check_shape(
     # A burst cannot carry more than its time allows.
     least_ps = int((WAVEFORMS[waveform].preamble + symbol_count) * SECOND / baud_hz)
     _check_range("a Describe's duration_ps", duration_ps, least_ps, MAX_DURATION_PS)
-    if bits_per_symbol != 2 and (bits_per_symbol != 4 or waveform == OFDM):
+    if bits_per_symbol not in (2, 4):
         raise ActionError(f"no {waveform} has {bits_per_symbol!r} bits a symbol")
 
 

@@ -125,7 +125,7 @@ class Plant:
     def apply(self, step: Step, actions: Sequence[Action]) -> list[Arrival]:
         """Do all that a node asked for, or raise `NodeFault` and do none of it.
 
-        Returns the truth about each `Transmit` of an ONU. Events are the host's to log.
+        Returns the truth about each `Transmit` of an ONU. Events and deliveries are the host's.
         """
         port = self._port(step.node)
         if port.has_lost_power_since(step):

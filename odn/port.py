@@ -205,7 +205,7 @@ class NodePort:
                 triggers += action.trigger is not None
             elif isinstance(action, WakeAt):
                 waits += 1
-            elif not isinstance(action, Tune):
+            elif isinstance(action, Transmit | Describe):
                 samples += limits.held_samples(action)
         if len(self._triggers) + triggers > limits.MAX_TRIGGERS:
             self.plan_triggers(now_ps - self.epoch_ps)  # drops those that have lapsed

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 
 from mac.config import FIDELITIES
+from mac.flow_queue import enqueue
+from mac.flows import ADD_FLOW, FlowConfig
 from mac.header import FrameHeader, FrameParameters
 from mac.timing import FRAME_PS
 from olt.activation.manager import ActivationManager
@@ -14,10 +16,15 @@ from olt.context import OltContext, WindowDetector
 from olt.downstream.calibration import DownstreamCalibration
 from olt.downstream.codes import CodeAllocator
 from olt.downstream.payloads import PayloadSender
+from olt.flows.downstream import DownstreamFlows
+from olt.flows.steering import SubcarrierSteering
+from olt.flows.table import FlowTable
+from olt.flows.upstream import UpstreamFlows
 from olt.frame.builder import FrameBuilder
 from olt.frame.idle import IdleScheduler
 from olt.frame.slots import SlotAllocator
 from olt.onus.table import OnuTable
+from olt.policy import DbaPolicy, itu_policy
 from olt.transceiver import Transceiver
 from olt.upstream.bursts import Bursts
 from olt.upstream.dba import Dba
@@ -25,16 +32,26 @@ from olt.upstream.rogue import RogueDetector
 from phy.node import PROCESSING_LATENCY_PS, Action, Command, Input, Packet
 from phy.units import MS, NS
 
-CONTROL_HEADER_SHARE, DATA_HEADER_SHARE = 1 / 2, 7 / 8
-"""How full the header may be after joining and releasing, and then after the data grants."""
+FIXED_HEADER_SHARE, CONTROL_HEADER_SHARE, DATA_HEADER_SHARE = 1 / 4, 1 / 2, 7 / 8
+"""How full the header may be after the fixed grants, joining and releasing, and the data grants."""
 
 
 class Olt:
-    """The optical line terminal. A `detector` takes the place of the one that `config` names."""
+    """The optical line terminal.
+
+    A `detector` takes the place of the one that `config` names, and `dba` that of the policy by
+    which upstream flows share a subcarrier.
+    """
 
     fidelities = FIDELITIES
 
-    def __init__(self, config: OltConfig, *, detector: WindowDetector | None = None) -> None:
+    def __init__(
+        self,
+        config: OltConfig,
+        *,
+        detector: WindowDetector | None = None,
+        dba: DbaPolicy | None = None,
+    ) -> None:
         self.config = config
         self._context = context = OltContext(config, detector)
         self._transceiver = transceiver = Transceiver(context)
@@ -47,6 +64,11 @@ class Olt:
         tfits = TfitReceiver(context, transceiver)
         self._activation = ActivationManager(context, onus, bursts, tfits)
         self._dba = Dba(context, transceiver, onus, bursts)
+        self._flows = flows = FlowTable(context, onus)
+        policy = itu_policy if dba is None else dba
+        self._upstream = UpstreamFlows(context, transceiver, flows, bursts, self._rogues, policy)
+        self._downstream = DownstreamFlows(context, transceiver, flows, self._surveys)
+        self._steering = SubcarrierSteering(context, transceiver, onus, self._surveys, self._dba)
         self._codes = CodeAllocator(context, onus)
         self._payloads = PayloadSender(context, transceiver, self._surveys, self._codes)
         self._idle = IdleScheduler(context.reach.exchange_frames)
@@ -59,6 +81,8 @@ class Olt:
         """Handle the inputs that are due, and return what the OLT does about them."""
         dispatcher = self._context.dispatcher
         dispatcher.now_ps = now_ps
+        if self._flows.queues:
+            enqueue([item for item in inputs if isinstance(item, Packet)], self._flows.queues)
         for item in inputs:
             if isinstance(item, Command):
                 self._obey_operator(item)
@@ -72,6 +96,8 @@ class Olt:
         if command.name in orders:
             serial = str(command.arguments["serial"])
             orders[command.name](serial[:4] + serial[4:].upper())
+        elif command.name == ADD_FLOW:
+            self._flows.add(FlowConfig(**command.arguments))
         elif command.name == "power_on" and self._frame_number == 0:
             self._send_frame(-(-(now_ps + PROCESSING_LATENCY_PS) // NS) * NS)
 
@@ -80,6 +106,7 @@ class Olt:
         self._activation.promote()
         self._surveys.assign_subcarriers()
         self._codes.update()
+        self._flows.update()
         pace = self._idle.next_pace(self._allowed_gap_frames())
         frame = FrameBuilder(self._context, self._slots, self._frame_number, start_ps, pace.polling)
         if pace.granting:
@@ -92,24 +119,36 @@ class Olt:
         self._context.dispatcher.set_timer("frame", due_ps, lambda: self._send_frame(next_ps))
 
     def _allowed_gap_frames(self) -> int:
-        if self._discovery.is_busy or self._onus.is_busy:
+        if self._discovery.is_busy or self._onus.is_busy or self._flows.is_busy(self._frame_number):
             return 1
         return int(min(self._longest_gap_frames, self._dba.longest_rest_ps() / FRAME_PS))
 
     def _fill(self, frame: FrameBuilder) -> None:
         """Fill it in order of precedence, so that neither data nor joining can starve the other."""
-        frame.header_share = CONTROL_HEADER_SHARE
-        self._onus.plan(frame)
-        self._discovery.plan(frame)
-        self._activation.plan_before_data(frame)
+        self._steering.update(frame)
+        if self._upstream.is_mostly_fixed:  # or what they leave could be too short for a TFIT
+            self._plan_control(frame)
+            self._upstream.plan_fixed(frame)
+        else:
+            frame.header_share = FIXED_HEADER_SHARE
+            self._upstream.plan_fixed(frame)
+            self._plan_control(frame)
         self._rogues.keep_dark(frame)
         frame.header_share = DATA_HEADER_SHARE
         self._dba.plan(frame)
+        self._upstream.plan(frame)
         self._activation.plan_after_data(frame)
         self._rogues.watch(frame)
         frame.header_share = 1.0
         self._surveys.plan(frame)
         self._payloads.plan(frame)
+        self._downstream.plan(frame)
+
+    def _plan_control(self, frame: FrameBuilder) -> None:
+        frame.header_share = CONTROL_HEADER_SHARE
+        self._onus.plan(frame)
+        self._discovery.plan(frame)
+        self._activation.plan_before_data(frame)
 
     def _send_header(self, frame: FrameBuilder, gap_frames: int) -> None:
         profile, reach = self._context.profile, self._context.reach

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from mac.dispatcher import CaptureHandler
+from mac.flow_burst import DataFormat, FlowData
 from mac.modems import modems_for
 from mac.modems.base import BurstHandler, Hints, Launch, Payload
 from mac.timing import CAPTURE_MARGIN_PS
@@ -54,6 +55,10 @@ class Transceiver:
         """Transmit a test payload, and return when it ends."""
         return self._modems.send_payload(payload, subcarrier, start_ps, self._launch)
 
+    def send_flow(self, flow: FlowData, subcarrier: int, start_ps: int) -> None:
+        """Transmit a downstream flow's burst."""
+        self._modems.send_flow(flow, subcarrier, start_ps, self._launch, Label("data", subcarrier))
+
     def receives_cleanly(self, subcarrier: int) -> bool:
         """Say whether the receiver's own image lets this subcarrier and its mirror both be lit."""
         centre_hz = self._plan.centres_hz[subcarrier]
@@ -71,13 +76,18 @@ class Transceiver:
         self._dispatcher.listen(_listen_during(kind, slot, bands, margin_ps), handler)
 
     def receive_burst(
-        self, slot: Slot, handler: BurstHandler, offset_hz: float, length_km: float
+        self,
+        slot: Slot,
+        handler: BurstHandler,
+        offset_hz: float,
+        length_km: float,
+        flow: DataFormat | None = None,
     ) -> None:
         """Demodulate the burst in a granted slot. The offset and the length are hints."""
         subcarrier = slot.subcarrier or 0
         listen = _listen_during("burst", slot, self._bands[subcarrier], CAPTURE_MARGIN_PS)
         hints = Hints((offset_hz, 0.0), length_km, slot.start_ps)  # the laser may have jumped
-        self._modems.receive_burst(listen, subcarrier, hints, self.receiver_iq, handler)
+        self._modems.receive_burst(listen, subcarrier, hints, self.receiver_iq, handler, flow)
 
     def await_light(
         self, tag: str, subcarrier: int, from_ps: int, until_ps: int, handler: BurstHandler

@@ -7,12 +7,21 @@ import numpy as np
 
 from mac.burst import BURST_HEADER_SYMBOLS, MAX_BURST_SYMBOLS
 from mac.dispatcher import Dispatcher
-from mac.header import BROADCAST_ALLOC_ID, INVITES_SHIFTS, Grant, GrantKind, grant_number
+from mac.header import (
+    BROADCAST_ALLOC_ID,
+    DOWNSTREAM_KINDS,
+    FLOW_KINDS,
+    INVITES_SHIFTS,
+    Grant,
+    GrantKind,
+    grant_number,
+)
 from mac.messages import Message, SerialNumberOnu
 from mac.profiles import LineProfile
 from mac.timing import FRAME_PS, RANDOM_DELAY_PS
 from onu.config import OnuConfig
 from onu.contention import Contention, RegistrationAttempt
+from onu.flows import Flows
 from onu.payloads import PayloadReader
 from onu.receiver import Receiver
 from onu.states import State
@@ -38,6 +47,8 @@ ALLOWED_IN = {
     GrantKind.DATA: _GRANTED,
     GrantKind.SURVEY: _GRANTED,
     GrantKind.PAYLOAD: _GRANTED,
+    GrantKind.UPSTREAM_FLOW: _GRANTED,
+    GrantKind.DOWNSTREAM_FLOW: _GRANTED,
 }
 """The states in which the ONU takes each kind of grant."""
 WINDOWS = (GrantKind.REGISTRATION, GrantKind.QUIET_WINDOW)
@@ -54,11 +65,12 @@ class GrantHandler:
         rng: np.random.Generator,
         receiver: Receiver,
         transmitter: Transmitter,
+        flows: Flows,
         may_send_data: Callable[["GrantHandler"], bool],
     ) -> None:
         self._dispatcher, self._profile, self._config, self._rng = dispatcher, profile, config, rng
         self._receiver, self._transmitter = receiver, transmitter
-        self._may_send_data = may_send_data
+        self._flows, self._may_send_data = flows, may_send_data
         self.contention = Contention(
             rng, config.registration_level_db, profile.registration.loudest_level_db
         )
@@ -70,7 +82,7 @@ class GrantHandler:
     def handle_all(self, frame: HeardFrame, state: State) -> None:
         """Act on each grant of a header that is for this ONU, and that its state allows."""
         number = frame.header.parameters.frame
-        for index, grant in frame.header.grants_to(self.alloc_id):
+        for index, grant in frame.header.grants_to(self.alloc_id, *self._flows.ports):
             if state in ALLOWED_IN.get(grant.kind, ()) and self._is_valid(grant):  # type: ignore[call-overload]
                 self.granted_frame = number
                 self._handle(HeardGrant(frame, grant, grant_number(number, index)))
@@ -86,13 +98,15 @@ class GrantHandler:
     def _is_valid(self, grant: Grant) -> bool:
         if (grant.alloc_id == BROADCAST_ALLOC_ID) != (grant.kind in WINDOWS):
             return False
+        if (grant.alloc_id in self._flows.ports) != (grant.kind in FLOW_KINDS):
+            return False
         if (
             grant.kind in (GrantKind.TFIT, GrantKind.SURVEY)
             and not 0 < grant.size <= MAX_TFIT_BLOCKS
         ):
             return False
-        downstream = grant.kind in (GrantKind.SURVEY, GrantKind.PAYLOAD)
-        plan = self._profile.downstream if downstream else self._profile.upstream
+        is_downstream = grant.kind in DOWNSTREAM_KINDS
+        plan = self._profile.downstream if is_downstream else self._profile.upstream
         return grant.subcarrier in plan.subcarriers and grant.size <= MAX_BURST_SYMBOLS
 
     def _handle(self, heard: HeardGrant) -> None:
@@ -111,8 +125,10 @@ class GrantHandler:
             case GrantKind.TFIT:
                 transmitter.send_tfit(heard)
             case GrantKind.DATA:
-                self._schedule_data(heard)
-            case GrantKind.SURVEY | GrantKind.PAYLOAD:
+                self._schedule_data(heard, self._send_burst, self._config.service is not None)
+            case GrantKind.UPSTREAM_FLOW:
+                self._schedule_data(heard, self._flows.send, waits=True)
+            case GrantKind.SURVEY | GrantKind.PAYLOAD | GrantKind.DOWNSTREAM_FLOW:
                 self._listen(heard)
 
     def _listen(self, heard: HeardGrant) -> None:
@@ -120,6 +136,8 @@ class GrantHandler:
         start_ps = heard.frame.arrival_ps + grant.start_ns * NS
         if grant.kind == GrantKind.SURVEY:
             self._receiver.expect_survey(grant, frame, start_ps)
+        elif grant.kind == GrantKind.DOWNSTREAM_FLOW:
+            self._flows.expect(heard, start_ps)
         else:
             self.payloads.expect(grant, frame, start_ps, self._transmitter.settings.downstream_code)
 
@@ -157,16 +175,20 @@ class GrantHandler:
     def _serial_number(self, attempt: RegistrationAttempt, delay_ns: int = 0) -> SerialNumberOnu:
         return SerialNumberOnu(self._config.serial, delay_ns, attempt.code, attempt.shift_hz)
 
-    def _schedule_data(self, heard: HeardGrant) -> None:
-        def send() -> None:
-            if self._may_send_data(self):
-                self._send_burst(heard)
+    def _schedule_data(
+        self, heard: HeardGrant, send: Callable[[HeardGrant], None], waits: bool
+    ) -> None:
+        """If it `waits`, the burst is built at the last moment, so the newest packet goes along."""
 
-        if self._config.service is None:
-            send()
-        else:  # at the last moment, so that the newest packet can still go along
+        def send_if_allowed() -> None:
+            if self._may_send_data(self):
+                send(heard)
+
+        if waits:
             ready_ps = self._transmitter.start_ps(heard) - PROCESSING_LATENCY_PS - HEADROOM_PS
-            self._dispatcher.set_timer(f"burst:{heard.number}", ready_ps, send)
+            self._dispatcher.set_timer(f"burst:{heard.number}", ready_ps, send_if_allowed)
+        else:
+            send_if_allowed()
 
     def _send_burst(self, heard: HeardGrant) -> None:
         self.replies += self._receiver.reports

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from mac import messages
+from mac import flows, messages
 from mac.config import FIDELITIES
 from mac.dispatcher import Dispatcher
+from mac.flow_queue import enqueue
 from mac.header import FrameParameters, PackedHeader
 from mac.link import SETTING_MESSAGES
 from mac.messages import PloamDirection
@@ -13,6 +14,7 @@ from mac.ploam import BROADCAST_ID, Ploam, is_authentic
 from mac.profiles import PROFILES
 from mac.timing import LOST_SYNC_HEADERS
 from onu.config import OnuConfig
+from onu.flows import Flows
 from onu.grants import GrantHandler
 from onu.receiver import Receiver
 from onu.states import HOLDING_AN_ID, TRANSITIONS, Cause, State
@@ -42,7 +44,8 @@ class Onu:
         """Handle the inputs that are due, and return what the ONU does about them."""
         self._dispatcher.now_ps = now_ps
         if packets := [item for item in inputs if isinstance(item, Packet)]:
-            self._transmitter.queue.add(packets)
+            enqueue(packets, self._flows.queues)
+            self._transmitter.queue.add(packet for packet in packets if not packet.port)
             self._drop(self._transmitter.queue.take_excess)
         for item in inputs:
             if isinstance(item, Command):
@@ -59,6 +62,7 @@ class Onu:
         dispatcher, profile = self._dispatcher, self._profile
         self._receiver = Receiver(dispatcher, profile, self.config)
         self._transmitter = Transmitter(dispatcher, profile, self.config)
+        self._flows = Flows(dispatcher, self._receiver, self._transmitter)
         self._sync = HeaderSync(
             dispatcher, profile, self._receiver, self._on_frame, self._on_silence
         )
@@ -67,6 +71,7 @@ class Onu:
 
     def _reset_activation(self) -> None:
         self._transmitter.reset()
+        self._flows.ports.clear()
         self._receiver.reports = []
         self._sync.subcarrier = self._profile.downstream.home
         self._grants = GrantHandler(
@@ -76,6 +81,7 @@ class Onu:
             self._rng,
             self._receiver,
             self._transmitter,
+            self._flows,
             self._may_send_data,
         )
 
@@ -91,6 +97,8 @@ class Onu:
                 self._dispatcher.cancel_all()
             case "rogue":
                 self._rogue = True
+            case flows.ADD_FLOW:
+                self._flows.add(flows.FlowConfig(**command.arguments))
 
     def _fire(self, cause: Cause) -> bool:
         """Take the table's transition for this cause, and say whether there was one."""
@@ -132,6 +140,7 @@ class Onu:
         if ungranted_frames > parameters.to1_frames and self._fire(Cause.TO1_EXPIRED):
             self._grants.contention.back_off(parameters)
         self._fire(Cause.HEADER_HEARD)
+        self._flows.note_header(parameters.frame)
 
         # The acknowledgment needs the ONU-ID and this header's grant, so orders come last.
         transmitter, orders = self._transmitter, []
@@ -167,6 +176,8 @@ class Onu:
                 return Cause.DISABLED if self._disabled else Cause.ENABLED
             case messages.RequestService():
                 self._report_service()
+            case messages.AssignAllocId():
+                self._report_flows(self._flows.assign(ploam.message))
             case messages.CodeWeights():
                 self._grants.payloads.take_weights(ploam.message)
             case _ if isinstance(ploam.message, SETTING_MESSAGES):
@@ -228,6 +239,10 @@ class Onu:
                 self._dispatcher.log("code_received", code=None if is_refusal else code)
             transmitter.configure(settings)
             transmitter.revision = ploam.sequence
+
+    def _report_flows(self, report: messages.FlowReport) -> None:
+        others = [one for one in self._grants.replies if not isinstance(one, messages.FlowReport)]
+        self._grants.replies = [*others, report]
 
     def _report_service(self) -> None:
         service = self.config.service

@@ -16,9 +16,7 @@ from mac.profiles.payload import ExpectedPayload
 from onu.config import OnuConfig
 from onu.receiver import Receiver
 from phy.cdm import Multiplex
-from phy.modem import Modulation
-
-MODULATIONS = {modulation.bits_per_symbol: modulation for modulation in Modulation}
+from phy.modem.modulation import MODULATIONS
 
 
 class PayloadReader:

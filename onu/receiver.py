@@ -4,10 +4,11 @@ import math
 from functools import partial
 
 from mac.dispatcher import Dispatcher
+from mac.flow_burst import DataFormat
 from mac.header import Grant
 from mac.messages import HubIqReport, HubRippleReport, Message
 from mac.modems import modems_for
-from mac.modems.base import HeaderHandler, Hints
+from mac.modems.base import FlowHandler, HeaderHandler, Hints
 from mac.profiles import LineProfile
 from mac.timing import CAPTURE_MARGIN_PS
 from onu.config import OnuConfig
@@ -30,10 +31,11 @@ class Receiver:
     def __init__(self, dispatcher: Dispatcher, profile: LineProfile, config: OnuConfig) -> None:
         self._dispatcher, self._config = dispatcher, config
         self._plan, self.modems = profile.downstream, modems_for(config, dispatcher)
+        self._modem = profile.downstream_modem
         self.calibration = IqCalibration()
         self._detuning_hz = 0.0
         self.offset_hz: float | None = None
-        self.band = Band(0.0, profile.downstream_modem.rate_hz)
+        self.band = Band(0.0, self._modem.rate_hz)
         self.subcarrier = self._plan.home
         self.length_km = 0.0
         self.reports: list[Message] = []
@@ -56,6 +58,18 @@ class Receiver:
             hints_hz += tuple(side * SEARCH_RANGE * self._plan.baud_hz for side in (1, -1))
         hints = Hints(hints_hz, self.length_km)
         self.modems.receive_header(listen, hints, self.calibration, handler)
+
+    def receive_flow(
+        self, tag: str, subcarrier: int, start_ps: int, expected: DataFormat, handler: FlowHandler
+    ) -> bool:
+        """Listen to a flow's burst, or return False if it is past or on another subcarrier."""
+        duration_ps = self._modem.duration_ps(expected.symbol_count)
+        listen = self.listen_for(tag, start_ps, duration_ps, self.band.rate_hz)
+        if listen is None or subcarrier != self.subcarrier:
+            return False
+        hints = Hints((self.offset_hz or 0.0,), self.length_km)
+        self.modems.receive_flow(listen, expected, hints, self.calibration, handler)
+        return True
 
     def pull_in(self) -> None:
         """Retune an oscillator that is so far off that the receiver's band cuts the signal."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from mac.burst import BURST_HEADER_SYMBOLS, PLOAM_SYMBOLS, BurstContents, BurstHeader
 from mac.dispatcher import Dispatcher
+from mac.flow_burst import FlowData
 from mac.header import Grant, GrantKind
 from mac.link import LinkSettings
 from mac.messages import Message
@@ -19,6 +20,7 @@ from onu.queue import PacketQueue
 from onu.sync import HeardFrame
 from phy.block import Block
 from phy.fibre import length_km_of, walk_off_ps
+from phy.modem.fec import fec_symbols
 from phy.node import PROCESSING_LATENCY_PS, Label, Tune
 from phy.units import NS, amplitude_of
 
@@ -134,6 +136,17 @@ class Transmitter:
             self._dispatcher.log(
                 "packets_sent", first=first, count=len(packets), grant=heard.number
             )
+
+    def send_flow(self, heard: HeardGrant, report: int, flow: FlowData) -> None:
+        """Send a flow's DBRu and its data. Without data, the burst is only an answer to a poll."""
+        settings, start_ps = self.settings, self.start_ps(heard)
+        header = BurstHeader(
+            self.onu_id, self.revision, settings.downstream_subcarrier, 0, backlog_symbols=report
+        )
+        symbols = BURST_HEADER_SYMBOLS + fec_symbols(len(flow.data), heard.grant.form)
+        contents = BurstContents(header, (), (), symbols, flow if flow.data else None)
+        if self._is_in_time(start_ps, label := heard.label):
+            self._modems.send_burst(contents, heard.grant.subcarrier, start_ps, self._launch, label)
 
     def _pack(self, message: Message) -> bytes:
         ploam = Ploam(message, self.onu_id, self.revision)

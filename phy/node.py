@@ -49,10 +49,12 @@ class Command:
 
 @dataclass(frozen=True, slots=True)
 class Packet:
-    """User traffic to send upstream. It wakes nobody: it comes with the node's next step."""
+    """A user's packet to send. It wakes nobody: it comes with the node's next step."""
 
     sequence: int
     payload: bytes
+    port: int = 0
+    """The XGEM port of its flow. With 0 it belongs to an ONU's periodic service."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -142,6 +144,17 @@ class WakeAt:
 
 
 @dataclass(frozen=True, slots=True)
+class Deliver:
+    """Hand over the packets of a flow that ended in the burst of one grant."""
+
+    port: int
+    grant: int
+    packets: tuple[bytes, ...]
+    waited_ps: int = 0
+    """For how long the burst had been over when the node was given it."""
+
+
+@dataclass(frozen=True, slots=True)
 class Event:
     """A line for the log. Its fields are plain JSON values."""
 
@@ -150,7 +163,7 @@ class Event:
 
 
 Input: TypeAlias = Capture | Demodulated | Wake | Command | Packet
-Action: TypeAlias = Transmit | Describe | Listen | Tune | WakeAt | Event
+Action: TypeAlias = Transmit | Describe | Listen | Tune | WakeAt | Deliver | Event
 
 
 class Node(Protocol):

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from olt.config import OltConfig as OltConfig
     from olt.node import Olt as Olt
+    from olt.policy import Demand as Demand
+    from olt.policy import itu_policy as itu_policy
     from onu.config import OnuConfig as OnuConfig
     from onu.node import Onu as Onu
     from ponemu.errors import InputError as InputError
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from ponemu.errors import WaitTimeoutError as WaitTimeoutError
     from ponemu.results.model import Result as Result
     from ponemu.results.trace import Record as Record
+    from ponemu.run.flows.host import ReceivedPacket as ReceivedPacket
     from ponemu.scripting.network import Network as Network
     from ponemu.scripting.opening import open_network as open_network
     from ponemu.scripting.opening import serve_node as serve_node
@@ -23,11 +26,13 @@ if TYPE_CHECKING:
 _EXPORTS = {
     "olt.config": ["OltConfig"],
     "olt.node": ["Olt"],
+    "olt.policy": ["Demand", "itu_policy"],
     "onu.config": ["OnuConfig"],
     "onu.node": ["Onu"],
     "ponemu.errors": ["InputError", "PonemuError", "RunAbortedError", "WaitTimeoutError"],
     "ponemu.results.model": ["Result"],
     "ponemu.results.trace": ["Record"],
+    "ponemu.run.flows.host": ["ReceivedPacket"],
     "ponemu.scripting.network": ["Network"],
     "ponemu.scripting.opening": ["open_network", "serve_node"],
     "ponemu.scripting.running": ["run_scenario"],

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from mac.burst import BurstContents, DecodedBurst
 from mac.dispatcher import Dispatcher
+from mac.flow_burst import DataFormat, FlowData
 from mac.profiles import LineProfile
 from mac.profiles.payload import ExpectedPayload
 from phy.block import Block
@@ -13,6 +14,8 @@ from phy.cdm import Multiplex
 from phy.iq import IqCalibration, precompensate
 from phy.iq.compensation import is_negligible
 from phy.iq.model import DualIq
+from phy.modem import Modulation
+from phy.modem.fec import DecodedBlocks
 from phy.node import Band, Label, Listen, Transmit
 from phy.units import amplitude_of
 
@@ -77,6 +80,7 @@ HeaderHandler: TypeAlias = Callable[[bytes | None, Measurement | None], None]
 """Gets a header's bytes unless they are damaged, and the measurement of any burst found."""
 
 BurstHandler: TypeAlias = Callable[[HeardBurst | None], None]
+FlowHandler: TypeAlias = Callable[[DecodedBlocks | None], None]
 PayloadHandler: TypeAlias = Callable[[PayloadErrors | None], None]
 
 
@@ -103,6 +107,12 @@ class Modems(ABC):
         """Send a test payload, and return when it ends."""
 
     @abstractmethod
+    def send_flow(
+        self, flow: FlowData, subcarrier: int, start_ps: int, launch: Launch, label: Label
+    ) -> None:
+        """Send a downstream flow's burst."""
+
+    @abstractmethod
     def send_burst(
         self, contents: BurstContents, subcarrier: int, start_ps: int, launch: Launch, label: Label
     ) -> None:
@@ -126,6 +136,17 @@ class Modems(ABC):
         """Listen for a test payload, whose pattern is that of a frame and an Alloc-ID."""
 
     @abstractmethod
+    def receive_flow(
+        self,
+        listen: Listen,
+        expected: DataFormat,
+        hints: Hints,
+        own_iq: IqCalibration,
+        handler: FlowHandler,
+    ) -> None:
+        """Listen for a downstream flow's burst, in a band at 0 Hz."""
+
+    @abstractmethod
     def receive_burst(
         self,
         listen: Listen,
@@ -133,11 +154,14 @@ class Modems(ABC):
         hints: Hints,
         own_iq: IqCalibration,
         handler: BurstHandler,
+        flow: DataFormat | None = None,
     ) -> None:
-        """Listen for an upstream burst, in the subcarrier's band."""
+        """Listen for an upstream burst, in the subcarrier's band. It may be that of a flow."""
 
 
-def worth_undoing(own_iq: IqCalibration, band: Band) -> DualIq | None:
-    """Return a receiver's known impairments, unless their image is too weak to harm QPSK."""
-    estimate = own_iq.estimate
-    return None if estimate is None or is_negligible(estimate, band) else estimate
+def worth_undoing(
+    own_iq: IqCalibration, band: Band, flow: DataFormat | None = None
+) -> DualIq | None:
+    """Return a receiver's known impairments, unless the burst is QPSK and they cannot harm that."""
+    estimate, is_qpsk = own_iq.estimate, flow is None or flow.modulation is Modulation.QPSK
+    return None if estimate is None or (is_qpsk and is_negligible(estimate, band)) else estimate

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 
 from mac.burst import BurstContents, burst_from_codewords
+from mac.flow_burst import DataFormat, FlowData, blocks_from
 from mac.modems.base import (
     BurstHandler,
+    FlowHandler,
     HeaderHandler,
     HeardBurst,
     Hints,
@@ -23,6 +25,7 @@ from phy.abstract.waveforms import BURST
 from phy.described import Demodulation, Demodulator, Description
 from phy.iq import IqCalibration
 from phy.modem.coding import codeword_symbols
+from phy.modem.fec import fec_symbols
 from phy.node import Demodulated, Describe, Label, Listen
 from phy.units import from_db
 
@@ -49,14 +52,27 @@ class DescribedModems(Modems):
         self._describe(scheme.waveform, span, plan, subcarrier, launch, label, symbols, (), bits)
         return sum(span)
 
+    def send_flow(
+        self, flow: FlowData, subcarrier: int, start_ps: int, launch: Launch, label: Label
+    ) -> None:
+        """Describe a burst that holds nothing but the flow's data."""
+        plan, bits = self._profile.downstream, flow.modulation.bits_per_symbol
+        symbols = fec_symbols(len(flow.data), bits)
+        span = start_ps, self._profile.downstream_modem.duration_ps(symbols)
+        self._describe(BURST, span, plan, subcarrier, launch, label, symbols, (), bits, flow.data)
+
     def send_burst(
         self, contents: BurstContents, subcarrier: int, start_ps: int, launch: Launch, label: Label
     ) -> None:
         """Describe the burst with its codewords."""
         modem, plan = self._profile.upstream_modem, self._profile.upstream
-        symbols, codewords = contents.symbol_count, contents.codewords()
-        span = start_ps, modem.duration_ps(symbols)
-        self._describe(modem.waveform, span, plan, subcarrier, launch, label, symbols, codewords)
+        span = start_ps, modem.duration_ps(contents.symbol_count)
+        bits, data = (
+            contents.modulation.bits_per_symbol,
+            contents.flow.data if contents.flow else b"",
+        )
+        carried = contents.symbol_count, contents.codewords(), bits, data
+        self._describe(modem.waveform, span, plan, subcarrier, launch, label, *carried)
 
     def receive_header(
         self, listen: Listen, hints: Hints, own_iq: IqCalibration, handler: HeaderHandler
@@ -110,6 +126,26 @@ class DescribedModems(Modems):
             )
         self._dispatcher.demodulate(listen, demodulator, hear)
 
+    def receive_flow(
+        self,
+        listen: Listen,
+        expected: DataFormat,
+        hints: Hints,
+        own_iq: IqCalibration,
+        handler: FlowHandler,
+    ) -> None:
+        """Take the data of a burst that has the length that was granted."""
+
+        def hear(result: Demodulated) -> None:
+            handler(result.burst and blocks_from(result.burst, expected))
+
+        baud_hz, iq = (
+            self._profile.downstream.baud_hz,
+            worth_undoing(own_iq, listen.bands[0], expected),
+        )
+        demodulator = Demodulator(BURST, baud_hz, *hints, compensation_of(iq, 0.0, baud_hz))
+        self._dispatcher.demodulate(listen, demodulator, hear)
+
     def receive_burst(
         self,
         listen: Listen,
@@ -117,6 +153,7 @@ class DescribedModems(Modems):
         hints: Hints,
         own_iq: IqCalibration,
         handler: BurstHandler,
+        flow: DataFormat | None = None,
     ) -> None:
         """Sort a burst's codewords by its header.
 
@@ -124,13 +161,13 @@ class DescribedModems(Modems):
         """
 
         def hear(result: Demodulated) -> None:
-            if (heard := result.burst) and (burst := burst_from_codewords(heard)):
+            if (heard := result.burst) and (burst := burst_from_codewords(heard, flow)):
                 handler(HeardBurst(burst, _measurement(heard, result.start_ps)))
             else:
                 handler(None)
 
         (band,), baud_hz = listen.bands, self._profile.upstream.baud_hz
-        compensation = compensation_of(worth_undoing(own_iq, band), band.centre_hz, baud_hz)
+        compensation = compensation_of(worth_undoing(own_iq, band, flow), band.centre_hz, baud_hz)
         waveform, is_granted = self._profile.upstream_modem.waveform, hints.due_ps is not None
         demodulator = Demodulator(waveform, baud_hz, *hints, compensation, may_wait=is_granted)
         self._dispatcher.demodulate(listen, demodulator, hear)
@@ -146,11 +183,12 @@ class DescribedModems(Modems):
         symbol_count: int,
         codewords: tuple[bytes, ...],
         bits_per_symbol: int = _QPSK_BITS,
+        data: bytes = b"",
     ) -> None:
         centre_hz, power_mw = plan.centres_hz[subcarrier], from_db(launch.power_dbm)
         shape = waveform, *span_ps, centre_hz, plan.baud_hz, power_mw, bits_per_symbol
         precompensation = precompensation_of(launch.iq, centre_hz, plan.baud_hz)
-        burst = Description(*shape, symbol_count, codewords, precompensation)
+        burst = Description(*shape, symbol_count, codewords, precompensation, data)
         self._dispatcher.emit(Describe(burst, label))
 
 

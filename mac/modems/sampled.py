@@ -3,9 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from mac.burst import BurstContents, burst_symbols, read_burst
+from mac.flow_burst import DataFormat, FlowData
+from mac.header import MAX_HEADER_BYTES, PSYNC
 from mac.modems.base import (
     BurstHandler,
+    FlowHandler,
     HeaderHandler,
     HeardBurst,
     Hints,
@@ -23,9 +28,13 @@ from phy.block import Block
 from phy.dsp import power
 from phy.iq import IqCalibration, compensate_receiver
 from phy.iq.model import DualIq
-from phy.modem import Reception
-from phy.modem.coding import decode_codeword, encode_codeword
+from phy.modem import Modulation, Reception
+from phy.modem.coding import SYMBOLS_PER_BYTE, codeword_symbols, decode_codeword, encode_codeword
+from phy.modem.fec import decode_blocks, encode_blocks
 from phy.node import Band, Label, Listen
+
+MOST_PSYNC_ERRORS = 22
+"""Of PSync's 64 bits, a header that can be decoded has far fewer wrong, and other data about 32."""
 
 
 class SampledModems(Modems):
@@ -53,12 +62,21 @@ class SampledModems(Modems):
         self.send_samples([block], launch, Label("payload", subcarrier))
         return block.end_ps
 
+    def send_flow(
+        self, flow: FlowData, subcarrier: int, start_ps: int, launch: Launch, label: Label
+    ) -> None:
+        """Encode and modulate the flow's data."""
+        plan, modem = self._profile.downstream, self._profile.downstream_modem
+        samples = modem.modulate(encode_blocks(*flow), flow.modulation)
+        block = Block(start_ps, modem.rate_hz, plan.centres_hz[subcarrier], samples)
+        self.send_samples([block], launch, label)
+
     def send_burst(
         self, contents: BurstContents, subcarrier: int, start_ps: int, launch: Launch, label: Label
     ) -> None:
         """Encode and modulate the burst."""
-        symbols = burst_symbols(*contents)
-        block = self._profile.upstream_modem.modulate(symbols, subcarrier, start_ps)
+        symbols, modem = burst_symbols(*contents), self._profile.upstream_modem
+        block = modem.modulate(symbols, subcarrier, start_ps, contents.modulation)
         self.send_samples([block], launch, label)
 
     def receive_header(
@@ -74,8 +92,7 @@ class SampledModems(Modems):
                 for hint_hz in hints.offsets_hz
             )
             if reception := next(filter(None, receptions), None):
-                data = decode_codeword(reception.symbols, reception.noise_variance).data
-                handler(data, _measurement(reception, capture))
+                handler(_header_in(reception), _measurement(reception, capture))
             else:
                 handler(None, None)
 
@@ -106,6 +123,28 @@ class SampledModems(Modems):
 
         self._dispatcher.listen(listen, hear)
 
+    def receive_flow(
+        self,
+        listen: Listen,
+        expected: DataFormat,
+        hints: Hints,
+        own_iq: IqCalibration,
+        handler: FlowHandler,
+    ) -> None:
+        """Demodulate the burst, and decode it if it has the length that was granted."""
+
+        def hear(bands: tuple[Block, ...]) -> None:
+            capture = _compensated(bands, worth_undoing(own_iq, listen.bands[0], expected))
+            heard = self._profile.downstream_modem.demodulate(
+                capture, length_km=hints.length_km, offset_hz=hints.offsets_hz[0]
+            )
+            if heard and heard.symbols.shape[1] == expected.symbol_count:
+                handler(decode_blocks(heard.symbols, *expected, heard.noise_variance))
+            else:
+                handler(None)
+
+        self._dispatcher.listen(listen, hear)
+
     def receive_burst(
         self,
         listen: Listen,
@@ -113,10 +152,12 @@ class SampledModems(Modems):
         hints: Hints,
         own_iq: IqCalibration,
         handler: BurstHandler,
+        flow: DataFormat | None = None,
     ) -> None:
         """Sample the mirror band too if there is an image to undo, and demodulate."""
         modem, (band,) = self._profile.upstream_modem, listen.bands
-        if worth_undoing(own_iq, band):
+        modulation = flow.modulation if flow else Modulation.QPSK
+        if worth_undoing(own_iq, band, flow):
             listen = replace(listen, bands=(band, Band(-band.centre_hz, band.rate_hz)))
 
         def hear(bands: tuple[Block, ...]) -> None:
@@ -125,17 +166,32 @@ class SampledModems(Modems):
             lengths_km = [hints.length_km, *[0.0] * (len(hints.offsets_hz) - 1)]
             receptions = (
                 modem.demodulate(
-                    capture, subcarrier, due_ps=hints.due_ps, offset_hz=hint_hz, length_km=km
+                    capture,
+                    subcarrier,
+                    due_ps=hints.due_ps,
+                    offset_hz=hint_hz,
+                    length_km=km,
+                    modulation=modulation,
                 )
                 for hint_hz, km in zip(hints.offsets_hz, lengths_km, strict=True)
             )
-            reception = next(filter(None, receptions), None)
-            if reception and (burst := read_burst(reception.symbols, reception.noise_variance)):
-                handler(HeardBurst(burst, _measurement(reception, capture)))
+            heard = next(filter(None, receptions), None)
+            if heard and (burst := read_burst(heard.symbols, heard.noise_variance, flow)):
+                handler(HeardBurst(burst, _measurement(heard, capture)))
             else:
                 handler(None)
 
         self._dispatcher.listen(listen, hear)
+
+
+def _header_in(reception: Reception) -> bytes | None:
+    """An ONU that searches meets flows' bursts too, on which the decoder would work in vain."""
+    symbols = reception.symbols
+    start = Modulation.QPSK.decide(symbols[:, : len(PSYNC) * SYMBOLS_PER_BYTE // 2])
+    errors = (int.from_bytes(np.packbits(start).tobytes()) ^ int.from_bytes(PSYNC)).bit_count()
+    if errors > MOST_PSYNC_ERRORS or symbols.shape[1] > codeword_symbols(MAX_HEADER_BYTES):
+        return None
+    return decode_codeword(symbols, reception.noise_variance).data
 
 
 def _compensated(bands: tuple[Block, ...], iq: DualIq | None) -> Block:

@@ -11,7 +11,7 @@ from mac.profiles.payload import BurstPayload, PayloadScheme
 from mac.timing import STAGGER_PS
 from phy.block import Block, Samples
 from phy.iq import Tfit
-from phy.modem import BurstModem, Reception, SpreadModem
+from phy.modem import BurstModem, Modulation, Reception, SpreadModem
 from phy.node import Band, Trigger
 from phy.registration import Detection
 
@@ -74,7 +74,7 @@ class SpectrumPlan:
 
 
 class UpstreamModem(Protocol):
-    """A modem that carries a burst's QPSK symbols on one upstream subcarrier, at unit power."""
+    """A modem that carries a burst's symbols on one upstream subcarrier, at unit power."""
 
     @property
     def waveform(self) -> str:
@@ -90,7 +90,9 @@ class UpstreamModem(Protocol):
     def band(self, subcarrier: int) -> Band:
         """Return the band in which a subcarrier is sampled."""
 
-    def modulate(self, symbols: Samples, subcarrier: int, start_ps: int) -> Block:
+    def modulate(
+        self, symbols: Samples, subcarrier: int, start_ps: int, modulation: Modulation = ...
+    ) -> Block:
         """Turn a burst's symbols into samples."""
 
     def demodulate(
@@ -101,6 +103,7 @@ class UpstreamModem(Protocol):
         due_ps: int | None = None,
         offset_hz: float | None = None,
         length_km: float = 0.0,
+        modulation: Modulation = ...,
     ) -> Reception | None:
         """Recover a burst, if there is one. A granted one begins at `due_ps`; the rest is hints."""
 
@@ -181,5 +184,5 @@ class LineProfile:
 
     @cached_property
     def downstream_modem(self) -> BurstModem:
-        """The modem of the frame headers."""
+        """The modem of the frame headers and of the downstream's flows."""
         return BurstModem(self.downstream.baud_hz)

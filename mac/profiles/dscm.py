@@ -8,7 +8,7 @@ from mac.profiles.base import LineProfile, SpectrumPlan
 from phy import registration
 from phy.abstract.waveforms import BURST
 from phy.block import Block, Samples
-from phy.modem import BurstModem, Reception, SpreadModem
+from phy.modem import BurstModem, Modulation, Reception, SpreadModem
 from phy.node import Band
 from phy.units import NS
 
@@ -33,10 +33,16 @@ class SubcarrierModem:
         """Return the band in which a subcarrier is sampled."""
         return Band(self.plan.centres_hz[subcarrier], self._modem.rate_hz)
 
-    def modulate(self, symbols: Samples, subcarrier: int, start_ps: int) -> Block:
+    def modulate(
+        self,
+        symbols: Samples,
+        subcarrier: int,
+        start_ps: int,
+        modulation: Modulation = Modulation.QPSK,
+    ) -> Block:
         """Turn a burst's symbols into samples."""
-        band = self.band(subcarrier)
-        return Block(start_ps, band.rate_hz, band.centre_hz, self._modem.modulate(symbols))
+        band, samples = self.band(subcarrier), self._modem.modulate(symbols, modulation)
+        return Block(start_ps, band.rate_hz, band.centre_hz, samples)
 
     def demodulate(
         self,
@@ -46,8 +52,9 @@ class SubcarrierModem:
         due_ps: int | None = None,
         offset_hz: float | None = None,
         length_km: float = 0.0,
+        modulation: Modulation = Modulation.QPSK,
     ) -> Reception | None:
-        """Recover a burst, wherever in the capture it begins."""
+        """Recover a burst, wherever in the capture it begins. It states its own modulation."""
         return self._modem.demodulate(capture, length_km=length_km, offset_hz=offset_hz)
 
 

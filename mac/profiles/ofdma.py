@@ -5,7 +5,7 @@ from mac.profiles.base import LineProfile, SpectrumPlan
 from phy import ofdma
 from phy.abstract.waveforms import OFDM
 from phy.block import Block, Samples
-from phy.modem import Reception, SpreadModem
+from phy.modem import Modulation, Reception, SpreadModem
 from phy.node import Band
 from phy.ofdma import grid, preamble
 from phy.registration import Detection
@@ -25,7 +25,13 @@ class OfdmModem:
         """Return the band in which a group of tones is sampled."""
         return Band(grid.GROUP_CENTRES_HZ[subcarrier], grid.RATE_HZ)
 
-    def modulate(self, symbols: Samples, subcarrier: int, start_ps: int) -> Block:
+    def modulate(
+        self,
+        symbols: Samples,
+        subcarrier: int,
+        start_ps: int,
+        modulation: Modulation = Modulation.QPSK,
+    ) -> Block:
         """Turn a burst's symbols into samples."""
         samples = ofdma.burst_waveform(symbols, subcarrier)
         return Block(start_ps, grid.RATE_HZ, grid.GROUP_CENTRES_HZ[subcarrier], samples)
@@ -38,9 +44,10 @@ class OfdmModem:
         due_ps: int | None = None,
         offset_hz: float | None = None,
         length_km: float = 0.0,
+        modulation: Modulation = Modulation.QPSK,
     ) -> Reception | None:
         """Recover a burst. The FFT windows keep to the grid, and not to the burst."""
-        return ofdma.receive_burst(capture, subcarrier, due_ps)
+        return ofdma.receive_burst(capture, subcarrier, due_ps, modulation=modulation)
 
 
 class PreambleRanging:

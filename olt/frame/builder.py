@@ -46,7 +46,7 @@ class FrameBuilder:
         self, context: OltContext, slots: SlotAllocator, number: int, start_ps: int, polling: bool
     ) -> None:
         self._context, self.upstream_slots = context, slots
-        self._downstream_slots = SlotAllocator()
+        self.downstream_slots = SlotAllocator()
         self.number, self.start_ps, self.polling = number, start_ps, polling
         self.upstream_start_ps = start_ps + context.reach.upstream_lag_ps
         self.upstream_end_ps = self.upstream_start_ps + FRAME_PS
@@ -56,10 +56,14 @@ class FrameBuilder:
         """How much of the header may be filled for now. The rest is kept for what comes later."""
 
     @property
+    def header_bytes(self) -> int:
+        """The length of the header so far."""
+        return FIXED_BYTES + len(self.grants) * GRANT_BYTES + len(self.ploams) * PLOAM_BYTES
+
+    @property
     def free_header_bytes(self) -> int:
         """What is left of the header's present share."""
-        used = FIXED_BYTES + len(self.grants) * GRANT_BYTES + len(self.ploams) * PLOAM_BYTES
-        return int(self.header_share * MAX_HEADER_BYTES) - used
+        return int(self.header_share * MAX_HEADER_BYTES) - self.header_bytes
 
     @property
     def has_room(self) -> bool:
@@ -142,7 +146,7 @@ class FrameBuilder:
     def reserve_downstream(self, subcarriers: tuple[int, ...], duration_ps: int) -> int | None:
         """Take downstream time on these subcarriers, and return its offset into the frame."""
         span_ps = DOWNSTREAM_START_PS, DOWNSTREAM_END_PS - duration_ps
-        start_ps = self._downstream_slots.find(subcarriers, *span_ps, duration_ps, NS)
+        start_ps = self.downstream_slots.find(subcarriers, *span_ps, duration_ps, NS)
         if start_ps is not None:
-            self._downstream_slots.take(subcarriers, start_ps, duration_ps)
+            self.downstream_slots.take(subcarriers, start_ps, duration_ps)
         return start_ps

@@ -43,6 +43,16 @@ class SlotAllocator:
         for subcarrier in subcarriers:
             insort(self._taken[subcarrier], (start_ps, start_ps + duration_ps + GUARD_PS))
 
+    def gaps(self, subcarriers: Iterable[int], start_ps: int, end_ps: int) -> list[tuple[int, int]]:
+        """Return the stretches between two times in which all these subcarriers are free."""
+        spans = sorted(span for k in subcarriers for span in self._taken[k] if span[1] > start_ps)
+        gaps = []
+        for begin_ps, finish_ps in [*spans, (end_ps, end_ps)]:
+            if start_ps < min(begin_ps, end_ps):
+                gaps.append((start_ps, min(begin_ps, end_ps)))
+            start_ps = max(start_ps, finish_ps)
+        return gaps
+
     def last_end_ps(self, subcarriers: Iterable[int]) -> int:
         """Return when the last reservation on these subcarriers ends, or 0 if there is none."""
         return max([0, *[spans[-1][1] for k in subcarriers if (spans := self._taken[k])]])

@@ -5,10 +5,14 @@ from dataclasses import dataclass, field
 from mac.messages import EvmReport, ServiceReport
 from olt.onus.backlog import Backlog
 from olt.onus.calibration import TransmitterCalibration
+from olt.onus.flow import Flow
 from olt.onus.link_control import LinkControl, Ranging
 from olt.onus.revisions import Revisions
 from olt.onus.states import ServingMachine
 from phy.iq.model import DualIq
+
+FLOW_TRIES = 32
+"""An ONU that has not confirmed its flows after this many bursts is no longer pressed for that."""
 
 
 @dataclass(eq=False)
@@ -66,6 +70,15 @@ class OnuContext(ServingMachine):
     """How many frames in a row had no room for its data grant."""
     was_passed_over: bool = False
     """Whether a frame has had no room for its question, which gives the next ones precedence."""
+    flows: list[Flow] = field(default_factory=list)
+    confirmed_flows: int = 0
+    """How many of its flows it has confirmed. Only those are granted."""
+    flow_tries: int = 0
+    """The bursts that it has sent since it last confirmed one."""
+    sends_until_ps: int = 0
+    """When the last of its control and data bursts ends."""
+    moved_frames: dict[str, int] = field(default_factory=dict)
+    """When it was last moved to another subcarrier, in each direction."""
 
     @property
     def is_calibrated(self) -> bool:
@@ -75,5 +88,6 @@ class OnuContext(ServingMachine):
     @property
     def needs_attention(self) -> bool:
         """Whether its next burst is wanted as soon as may be."""
-        awaits_report = self.survey.awaited is not None
+        owes_flows = self.confirmed_flows < len(self.flows) and self.flow_tries < FLOW_TRIES
+        awaits_report = owes_flows or self.survey.awaited is not None
         return bool(self.missed_bursts or self.rival or self.backlog.reported or awaits_report)

@@ -57,6 +57,7 @@ class OnuTable:
     def new_alloc_id(self) -> int:
         """Return the next Alloc-ID that no ONU holds."""
         taken = {onu.alloc_id for onu in self}
+        taken |= {flow.alloc_id for onu in self for flow in onu.flows}
         while True:
             self._last_alloc_id = (self._last_alloc_id + 1) % BROADCAST_ALLOC_ID
             if self._last_alloc_id not in taken:

@@ -4,14 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mac import messages
+from mac.flow_burst import DataFormat
 from mac.header import GrantKind
 from mac.link import LinkSettings
-from mac.modems.base import HeardBurst
+from mac.modems.base import BurstHandler, HeardBurst
 from mac.timing import CAPTURE_MARGIN_PS
 from olt.context import OltContext
 from olt.downstream.calibration import DownstreamCalibration
 from olt.frame.builder import FrameBuilder, Slot
-from olt.onus.context import OnuContext
+from olt.onus.context import FLOW_TRIES, OnuContext
 from olt.onus.states import ServingEvent, ServingState
 from olt.onus.table import OnuTable
 from olt.onus.tracking import Precision
@@ -50,7 +51,7 @@ class Bursts:
     ) -> BurstGrant:
         """Grant a burst of this many symbols, in a slot that the frame has found for it."""
         frame.grant_slot(slot, onu.alloc_id, kind, onu.serial, symbols)
-        onu.granted_frame = frame.number
+        onu.granted_frame, onu.sends_until_ps = frame.number, slot.end_ps
         return BurstGrant(onu, frame.number, slot)
 
     def receive(self, grant: BurstGrant, then: Callable[[], object] = lambda: None) -> None:
@@ -60,30 +61,53 @@ class Bursts:
             self._conclude(grant, heard)
             then()
 
-        control, laser_hz = grant.onu.link_control, grant.onu.settings.current.laser_hz
-        offset_hz = control.offset.predict(grant.slot.start_ps) + laser_hz
-        self._transceiver.receive_burst(grant.slot, hear, offset_hz, control.length_km)
+        self.listen(grant, hear)
+
+    def listen(
+        self, grant: BurstGrant, handler: BurstHandler, flow: DataFormat | None = None
+    ) -> None:
+        """Listen to any granted burst and log it. One from another ONU counts as missed."""
+        onu, slot, dispatcher = grant.onu, grant.slot, self._context.dispatcher
+
+        def hear(heard: HeardBurst | None) -> None:
+            identity = {"grant": slot.grant, "serial": onu.serial, "onu_id": onu.onu_id}
+            if waited_ps := dispatcher.now_ps - slot.end_ps - CAPTURE_MARGIN_PS:
+                identity["waited_ps"] = waited_ps
+            if heard is None or heard.burst.header.onu_id != onu.onu_id:
+                dispatcher.log("burst_missed", **identity)
+                handler(None)
+            else:
+                dispatcher.log("burst_received", **identity, **heard.burst.event_fields())
+                handler(heard)
+
+        offset_hz = onu.link_control.offset.predict(slot.start_ps) + onu.settings.current.laser_hz
+        self._transceiver.receive_burst(slot, hear, offset_hz, onu.link_control.length_km, flow)
 
     def send_settings(self, frame: FrameBuilder, onu: OnuContext) -> None:
-        """Put the ONU's unconfirmed settings in its grant's header: it gets both or neither."""
+        """Put the ONU's unconfirmed settings in its grant's header: it gets both or neither.
+
+        As many of its unconfirmed flows follow as there is room for.
+        """
         for message in onu.settings.unconfirmed_messages():
             frame.add_ploam(message, onu.onu_id, onu.settings.number)
+        for index, flow in enumerate(onu.flows[onu.confirmed_flows :], onu.confirmed_flows):
+            if frame.has_room:
+                assignment = messages.AssignAllocId(flow.alloc_id, flow.config.port, index)
+                frame.add_ploam(assignment, onu.onu_id)
 
     def _conclude(self, grant: BurstGrant, heard: HeardBurst | None) -> None:
-        onu, log = grant.onu, self._context.dispatcher.log
-        identity = {"grant": grant.slot.grant, "serial": onu.serial, "onu_id": onu.onu_id}
-        if waited_ps := self._context.dispatcher.now_ps - grant.slot.end_ps - CAPTURE_MARGIN_PS:
-            identity["waited_ps"] = waited_ps
-        if heard is None or heard.burst.header.onu_id != onu.onu_id:
-            log("burst_missed", **identity)
+        onu = grant.onu
+        if heard is None:
             self._onus.note_miss(onu)
-            return
-        log("burst_received", **identity, **heard.burst.event_fields())
-        if onu.state is not ServingState.GONE:
+        elif onu.state is not ServingState.GONE:
             self._measure(grant, heard)
             for data in heard.burst.ploams:
                 if ploam := self._context.read_ploam(data, onu.serial):
                     self._handle(onu, ploam.message)
+            if onu.confirmed_flows < len(onu.flows):
+                onu.flow_tries += 1
+                if onu.flow_tries == FLOW_TRIES:
+                    self._context.alarm("no_flow_report", onu.serial, onu_id=onu.onu_id)
 
     def _measure(self, grant: BurstGrant, heard: HeardBurst) -> None:
         onu, slot, measured = grant.onu, grant.slot, heard.measurement
@@ -105,6 +129,8 @@ class Bursts:
             case messages.ServiceReport():
                 onu.service = message
                 onu.backlog.note_service(message)
+            case messages.FlowReport(flows) if onu.confirmed_flows < flows <= len(onu.flows):
+                onu.confirmed_flows, onu.flow_tries = flows, 0
             case messages.EvmReport():
                 onu.evm_report = message
             case messages.HubIqReport() | messages.HubRippleReport():

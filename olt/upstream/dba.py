@@ -1,4 +1,4 @@
-"""Bandwidth allocation: data grants for periodic traffic, for a backlog, or to keep alive."""
+"""Data grants for the periodic service, or to keep an ONU alive. `olt/flows/` grants the flows."""
 
 import math
 from collections import defaultdict
@@ -52,7 +52,7 @@ class Request:
 
 
 class Dba:
-    """The dynamic bandwidth allocation, which decides the data grants of the operating ONUs.
+    """Decides the data grants of the operating ONUs, which also carry their PLOAM messages.
 
     Each ONU asks for bursts at fixed times, with room for every packet that can have come by then.
     Where those do not all fit, `sharing.py` shortens them. Then they are placed in order of time.
@@ -73,6 +73,12 @@ class Dba:
         if min(intervals_ps, default=math.inf) > FRAME_PS:  # else no frame is skipped anyway
             intervals_ps += [onu.link_control.safe_interval_ps() for onu in onus]
         return min(intervals_ps, default=math.inf)
+
+    def service_share(self, onu: OnuContext) -> float:
+        """Return the share of a subcarrier's time that an ONU's periodic traffic takes."""
+        return (
+            onu.backlog.arrivals(FRAME_PS) * onu.backlog.packet_symbols * self._symbol_ps / FRAME_PS
+        )
 
     def plan(self, frame: FrameBuilder) -> None:
         """Grant each ONU that is due, in a fixed order, so no newcomer moves another's grants."""

@@ -24,6 +24,8 @@ FULL_GAP_PS = FRAME_PS // 8
 
 RELIABLE_SNR_DB = 7.0
 """At this Es/N0, noise alone does not cost a codeword."""
+RELIABLE_FLOW_SNR_DB = {2: 9.0, 4: 16.0}
+"""Likewise for a FEC block, by the bits per symbol."""
 
 ALARM_FRAMES = 64
 """The alarm `unasked_light` is raised at most once in this many frames."""
@@ -50,10 +52,16 @@ class RogueDetector:
     def note_burst(self, onu: OnuContext, burst: DecodedBurst) -> None:
         """Begin a hunt if a strong ONU's burst lost packets, or those just before it were lost."""
         lost_packets = len(burst.delivered) < burst.header.packet_count
-        if not (lost_packets or 0 < onu.missed_bursts < LOST_BURSTS):
-            return
+        if lost_packets or 0 < onu.missed_bursts < LOST_BURSTS:
+            self._hunt_if_above(onu, RELIABLE_SNR_DB)
+
+    def note_damage(self, onu: OnuContext, bits_per_symbol: int) -> None:
+        """Begin a hunt if a flow has lost data that noise alone would not have cost it."""
+        self._hunt_if_above(onu, RELIABLE_FLOW_SNR_DB[bits_per_symbol])
+
+    def _hunt_if_above(self, onu: OnuContext, least_snr_db: float) -> None:
         is_rested = self._frame_number - self._hunt_frame >= HUNT_INTERVAL_FRAMES
-        if is_rested and onu.link_control.expected_snr_db >= RELIABLE_SNR_DB:
+        if is_rested and onu.link_control.expected_snr_db >= least_snr_db:
             self._hunt_frame = self._frame_number + 1
             self._hunted = [k for k, gap_ps in self._gaps_ps.items() if gap_ps < FULL_GAP_PS]
 

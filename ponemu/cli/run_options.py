@@ -54,6 +54,17 @@ Live = Annotated[
 Paused = Annotated[
     bool, typer.Option("--paused", help="As --live, with time held at 0 until a step or resume.")
 ]
+Taps = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--tap",
+        metavar="NODE=INTERFACE",
+        help="Make a TAP interface for olt or an ONU (Linux). Implies --live.",
+    ),
+]
+Realtime = Annotated[
+    bool, typer.Option("--realtime", help="Never let emulated time run ahead of the wall clock.")
+]
 Listen = Annotated[
     str, typer.Option(metavar="HOST:PORT", help="For the nodes; port 0 is a free one.")
 ]

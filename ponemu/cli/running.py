@@ -5,7 +5,7 @@ import json
 import signal
 import sys
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +15,7 @@ import typer
 
 from ponemu.cli.failures import explain
 from ponemu.errors import INTERRUPTED_STATUS, RunAbortedError
+from ponemu.gateways.tap.device import TapDevice
 from ponemu.outputs import prepare_output_folder
 from ponemu.results.folder import RESULT_FILE, RUN_FILES, read_result, write_json
 from ponemu.run.hosting import Hosting
@@ -44,11 +45,11 @@ class RunOptions(NamedTuple):
     live: bool
     paused: bool
     report: bool
+    taps: Mapping[str, TapDevice]
 
 
 def run_to_exit(scenario: Scenario, hosting: Hosting, options: RunOptions) -> typer.Exit:
     """Run a scenario with its display and its files, and return the exit for typer to raise."""
-    hosting.listen.check_for_listening()
     folder = prepare_output_folder(
         options.out, name=scenario.name, own_files=RUN_FILES, overwrite=options.overwrite
     )
@@ -118,6 +119,7 @@ def _run_plant(scenario: Scenario, hosting: Hosting, folder: Path, options: RunO
     keep_freed_memory()
     from ponemu.cli.display.progress import progress_display, unless_closed
     from ponemu.cli.display.summary import print_summary
+    from ponemu.gateways.tap.bridge import TapGateway
     from ponemu.run.session import Session
     from ponemu.scripting.running import observed_session
 
@@ -134,7 +136,8 @@ def _run_plant(scenario: Scenario, hosting: Hosting, folder: Path, options: RunO
         interruption.set_task(asyncio.current_task())
         async with session:
             try:
-                await drive(session)
+                with TapGateway(session, options.taps).running():
+                    await drive(session)
             finally:
                 interruption.set_task(None)
 

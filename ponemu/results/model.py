@@ -1,5 +1,6 @@
 """The shape of result.json. A value that was not measured is None."""
 
+from collections.abc import Sequence
 from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 
 RESULT_FORMAT = 1
@@ -90,6 +91,33 @@ class Downstream(Quality):
     y: CodeChannel | None
 
 
+class FlowLatency(Latency):
+    """The latency from a packet's making to the end of the burst that completes it."""
+
+    mean: float | None
+
+
+class FlowResult(TypedDict):
+    """One flow. A packet that is neither delivered nor lost is still on its way."""
+
+    direction: Literal["upstream", "downstream"]
+    packets_offered: int
+    packets_delivered: int
+    packets_lost: int
+    offered_mbps: float
+    throughput_mbps: float
+    latency_us: FlowLatency
+
+
+class LineResult(TypedDict):
+    """One direction of the whole line. Occupancy is the share of subcarrier time that is lit."""
+
+    capacity_gbps: float
+    throughput_gbps: float
+    occupancy: float
+    subcarrier_occupancy: Sequence[float]
+
+
 class OltResult(TypedDict):
     """The OLT's part of a result."""
 
@@ -116,6 +144,7 @@ class OnuResult(TypedDict):
     residual: Residual
     upstream: Upstream
     downstream: Downstream
+    flows: dict[str, FlowResult]
 
 
 class Measurements(TypedDict):
@@ -127,6 +156,8 @@ class Measurements(TypedDict):
     trace_digest: str
     quiet_time_us: float
     collisions: int
+    upstream: LineResult
+    downstream: LineResult
     olt: OltResult
     onus: dict[str, OnuResult]
 

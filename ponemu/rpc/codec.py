@@ -37,8 +37,9 @@ def pack_step(now_ps: int, inputs: Iterable[node.Input]) -> wire.PlantMessage:
                 packed.wake.tag = tag
             case node.Command(name, arguments):
                 packed.command.name, packed.command.arguments_json = name, to_json(arguments)
-            case node.Packet(sequence, payload):
-                packed.packet.sequence, packed.packet.payload = sequence, payload
+            case node.Packet(sequence, payload, port):
+                packet = packed.packet
+                packet.sequence, packet.payload, packet.port = sequence, payload, port
     return message
 
 
@@ -65,6 +66,12 @@ def pack_reply(actions: Iterable[node.Action]) -> wire.NodeMessage:
                 _pack_blocks(blocks, add(transmit={"label": _pack_label(label)}).transmit)
             case node.Describe(burst, label):
                 add(describe={"burst": burst._asdict(), "label": _pack_label(label)})
+            case node.Deliver(port, grant, packets, waited_ps):
+                add(
+                    deliver=wire.Deliver(
+                        port=port, grant=grant, packets=packets, waited_ps=waited_ps
+                    )
+                )
             case _:
                 raise TypeError(f"a {type(action).__name__} is not an action")
     return message
@@ -88,7 +95,7 @@ def _unpack_input(packed: wire.Input) -> node.Input:
         case "command":
             return node.Command(packed.command.name, _object(packed.command.arguments_json))
         case "packet":
-            return node.Packet(packed.packet.sequence, packed.packet.payload)
+            return node.Packet(packed.packet.sequence, packed.packet.payload, packed.packet.port)
     raise ValueError("an input is of no known kind")
 
 
@@ -108,6 +115,8 @@ def _unpack_action(packed: wire.Action) -> node.Action:
         case "describe":
             burst = Description(**_values(packed.describe.burst))
             return node.Describe(burst, _unpack_label(packed.describe.label))
+        case "deliver":
+            return node.Deliver(**_values(packed.deliver))
     raise ValueError("an action is of no known kind")
 
 

@@ -7,6 +7,7 @@ from odn import Truth
 from phy.units import MS
 from ponemu.results.model import Measurements, OnuResult, RunWarning
 from ponemu.run.emulation import Emulation
+from ponemu.run.flows.host import HostedFlow
 from ponemu.run.scoring.onu import OnuScore
 from ponemu.scenario import events
 from ponemu.scenario.names import members
@@ -31,6 +32,9 @@ def warnings_of(emulation: Emulation, measured: Measurements) -> Iterator[RunWar
         if onu.name in measured["onus"]:
             for kind, text in _about_onu(emulation, onu, measured["onus"][onu.name]):
                 yield {"kind": kind, "node": onu.name, "text": f"{onu.name} {text}"}
+    for flow in emulation.flows:
+        for kind, text in _about_flow(flow):
+            yield {"kind": kind, "node": flow.onu, "text": f"{flow.onu}'s flow {flow.name} {text}"}
     if count := measured["collisions"]:
         text = f"{counted(count, 'granted burst')} collided with another burst"
         yield {"kind": "collisions", "node": None, "text": text}
@@ -54,6 +58,7 @@ def _about_onu(
             yield "never_joined", f"never reached operation: {why}"
     for direction, bits, unread, noun in (
         ("upstream", up["bits"], score.bursts_unread, "data burst"),
+        ("upstream", up["bits"], score.blocks_lost, "FEC block"),
         ("downstream", down["bits"], down["payloads_missed"], "payload"),
     ):
         if bits and unread:
@@ -65,6 +70,17 @@ def _about_onu(
     if dropped := score.packets.overflowed:
         text = f"lost {counted(dropped, 'packet')} because its queue overflowed"
         yield "traffic_overflowed", f"{text}: its traffic was more than the line carried for it"
+
+
+def _about_flow(flow: HostedFlow) -> Iterator[tuple[str, str]]:
+    if node := flow.refused_by:
+        cause = f"{node} does not offer user data, as a node of release 0.1.0 does not"
+        yield "flow_unsupported", f"cannot be carried, and all its packets are lost: {cause}"
+    if count := flow.account.unexpected:
+        packets = f"{counted(count, 'packet')} damaged, repeated or out of order"
+        yield "flow_corrupt", f"had {packets} by {flow.receiver}, which do not count as delivered"
+    for remark in flow.remarks:
+        yield "pcap_incomplete", f"replays a file that {remark}"
 
 
 def _is_in_service(onu: OnuResult) -> bool:

@@ -7,20 +7,24 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from mac.flows import FlowDirection
 from mac.pattern import packet_pattern
 from odn import NodeFault, Plant, Step
-from phy.node import Action, Command, Event, Packet
-from phy.units import MS
-from ponemu.results.model import Fault, Measurements
+from phy.node import Action, Command, Deliver, Describe, Event, Packet, Transmit
+from phy.units import MS, NS
+from ponemu.results.model import Fault, LineResult, Measurements
 from ponemu.results.trace import Record, Trace
 from ponemu.run import specs
+from ponemu.run.flows.host import FlowHost
 from ponemu.run.observer import Observer
-from ponemu.run.scoring.events import ScoredEvent, parse_event
+from ponemu.run.scoring.events import FlowEvent, ScoredEvent, StateChanged, parse_event
+from ponemu.run.scoring.occupancy import Departure, Occupancy
 from ponemu.run.scoring.onu import OnuScore
 from ponemu.run.scoring.packets import PacketAccount
 from ponemu.run.scoring.scoreboard import Scoreboard
 from ponemu.run.turn import Turn
 from ponemu.scenario import Scenario, events, nodes
+from ponemu.scenario.admission import LineCapacity, line_capacities
 from ponemu.scenario.names import OLT, PLANT, members
 
 SETTLING_PS = 1 * MS
@@ -51,7 +55,11 @@ class Emulation:
         self._measure_from_ps = round(scenario.measure_from_ms * MS)
         self._scoreboard = Scoreboard(self._measure_from_ps, self._log)
         self.onus: Mapping[str, OnuScore] = self._scoreboard.onus
-        self._packet_bytes: dict[str, int] = {}
+        self.flows = FlowHost(scenario, self.plant)
+        self._occupancy = {
+            direction: Occupancy(line.subcarriers, self._measure_from_ps)
+            for direction, line in line_capacities(scenario).items()
+        }
         self._timeline: list[tuple[int, int, Callable[[], None]]] = []
         self._order = itertools.count()
         self._switched_on: set[str] = set()
@@ -72,7 +80,8 @@ class Emulation:
         score.is_connected = truth.connected
         self._scoreboard.add_onu(onu.name, score)
         if onu.traffic:
-            self._packet_bytes[onu.name] = onu.traffic.packet_bytes
+            score.packet_bytes = onu.traffic.packet_bytes
+        self.flows.add_onu(onu)
         if onu.power_on_ms is not None:
             self.schedule(events.OnuEvent(at_ms=onu.power_on_ms, action="power_on", onu=onu.name))
 
@@ -89,7 +98,7 @@ class Emulation:
 
         def power_down() -> None:
             self._absent.add(name)
-            self.plant.set_power(name, False)
+            self._set_power(name, False)
             self.faults.append({"node": name, "at_ms": self.now_ps / MS, "reason": reason})
             self._log(Record.of(self.now_ps, PLANT, "node_lost", {"onu": name, "reason": reason}))
             if (previous := self.onus[name].state) != "off":
@@ -138,12 +147,17 @@ class Emulation:
         loses_power = bool(logged) and self.plant.has_lost_power_since(turn.step)
         for record, event in logged:
             self._log(record)
-            if event is not None and name == OLT:
-                self._scoreboard.note_olt_event(event, time_ps)
-            elif event is not None:
-                self._scoreboard.note_onu_event(name, event, time_ps, loses_power)
+            if event is not None:
+                self._score(name, event, time_ps, loses_power)
+        for action in actions:
+            if isinstance(action, Deliver):
+                self.flows.note_delivery(name, action, time_ps)
+            elif name == OLT and isinstance(action, Transmit | Describe):
+                self._occupancy["downstream"].add(Departure.of(action), self.plant.now_ps)
         for arrival in arrivals:
             self._scoreboard.note_arrival(arrival, time_ps)
+            self._occupancy["upstream"].add(arrival, self.plant.now_ps)
+        self.flows.note_turn(turn)
         for observer in self._observers:
             observer.on_step(turn, actions, arrivals)
 
@@ -156,6 +170,9 @@ class Emulation:
     def measurements(self, wall_s: float) -> Measurements:
         """Return the measurements of the run so far."""
         scoreboard = self._scoreboard
+        onus = scoreboard.onu_results(self.plant.truth, self.now_ps)
+        for name, onu in onus.items():
+            onu["flows"] = self.flows.results(name, self.now_ps)
         return {
             "seed": self.scenario.seed,
             "emulated_ms": self.now_ps / MS,
@@ -163,8 +180,10 @@ class Emulation:
             "trace_digest": self._trace.digest(),
             "quiet_time_us": scoreboard.quiet_time_us(self.now_ps),
             "collisions": scoreboard.collisions.count,
+            "upstream": self._line_result("upstream", scoreboard.service_bytes),
+            "downstream": self._line_result("downstream", 0),
             "olt": scoreboard.olt_result(self.plant.truth),
-            "onus": scoreboard.onu_results(self.plant.truth, self.now_ps),
+            "onus": onus,
         }
 
     def finish(self) -> None:
@@ -179,24 +198,46 @@ class Emulation:
         for observer in tuple(self._observers):  # a subscriber may leave meanwhile
             observer.on_event(record)
 
+    def _score(self, name: str, event: ScoredEvent, time_ps: int, loses_power: bool) -> None:
+        if isinstance(event, FlowEvent):
+            self.flows.note_event(name, event, time_ps)
+        elif name == OLT:
+            self._scoreboard.note_olt_event(event, time_ps)
+        else:
+            self._scoreboard.note_onu_event(name, event, time_ps, loses_power)
+            if isinstance(event, StateChanged) and event.state == "operation":
+                self.flows.note_operation(name, time_ps)
+
+    def _line_result(self, direction: FlowDirection, service_bytes: int) -> LineResult:
+        accounts = (one.account for one in self.flows if one.account.config.direction == direction)
+        delivered_bytes = service_bytes + sum(account.delivered_bytes for account in accounts)
+        shares = self._occupancy[direction].shares(self.now_ps)
+        return {
+            "capacity_gbps": LineCapacity(self.scenario, direction).capacity_gbps,
+            "throughput_gbps": 8
+            * delivered_bytes
+            * NS
+            / max(self.now_ps - self._measure_from_ps, 1),
+            "occupancy": sum(shares) / len(shares),
+            "subcarrier_occupancy": shares,
+        }
+
     def _turn(self, step: Step) -> Turn:
-        byte_count = self._packet_bytes.get(step.node)
-        if byte_count is None:
-            return Turn(step)
-        account = self.onus[step.node].packets
-        if not (new := account.make_until(step.time_ps)):
-            return Turn(step)
-        most = min(MAX_PACKETS_PER_STEP, MAX_BYTES_PER_STEP // byte_count)
-        if excess := new[:-most]:
-            account.drop(excess.start, len(excess), is_overflow=True)
-        return Turn(step, tuple(Packet(n, packet_pattern(n, byte_count)) for n in new[-most:]))
+        packets = self.flows.packets_for(step.node, step.time_ps)
+        if step.node != OLT and (onu := self.onus[step.node]).packet_bytes:
+            packets += _service_packets(onu, step.time_ps)
+        return Turn(step, tuple(packets))
 
     def _switch(self, name: str, on: bool) -> None:
         (self._switched_on.add if on else self._switched_on.discard)(name)
         if name not in self._absent:
             if on and not self.plant.truth(name).powered:
                 self.onus[name].powered_ps = self.now_ps
-            self.plant.set_power(name, on)
+            self._set_power(name, on)
+
+    def _set_power(self, name: str, on: bool) -> None:
+        self.plant.set_power(name, on)
+        self.flows.note_power(name, on, self.now_ps)
 
     def _apply_event(self, event: events.ScenarioEvent, name: str | None) -> None:
         fields: dict[str, Any] = event.model_dump(exclude={"at_ms", "action"}) | {"onu": name}
@@ -219,6 +260,14 @@ class Emulation:
                 plant.drift_laser(name, event.mhz_per_s * 1e6)
             case events.DropMessagesEvent():
                 plant.drop_messages(event.direction, event.probability, name)
+
+
+def _service_packets(onu: OnuScore, time_ps: int) -> list[Packet]:
+    new = onu.packets.make_until(time_ps)
+    most = min(MAX_PACKETS_PER_STEP, MAX_BYTES_PER_STEP // onu.packet_bytes)
+    if excess := new[:-most]:
+        onu.packets.drop(excess.start, len(excess), is_overflow=True)
+    return [Packet(number, packet_pattern(number, onu.packet_bytes)) for number in new[-most:]]
 
 
 def _checked(turn: Turn, event: Event) -> tuple[Record, ScoredEvent | None]:

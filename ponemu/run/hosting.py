@@ -29,6 +29,8 @@ class Hosting:
     """Functions that each add a service to the `grpc.aio.Server` before it starts."""
     attach_timeout_s: float = ATTACH_TIMEOUT_S
     node_timeout_s: float = NODE_TIMEOUT_S
+    realtime: bool = False
+    """Whether emulated time is kept from running ahead of the wall clock."""
 
     def __post_init__(self) -> None:
         make_fields_plain(self, "attach_timeout_s", "node_timeout_s")

@@ -18,6 +18,7 @@ from ponemu.run.diagnosis import warnings_of
 from ponemu.run.emulation import Emulation
 from ponemu.run.hosting import Hosting
 from ponemu.run.observer import Observer
+from ponemu.run.pacing import WallClockPace
 from ponemu.run.pool import NodePool
 from ponemu.run.processes.tuning import fewer_collections, raise_malloc_thresholds
 from ponemu.run.turn import Turn, TurnOutcome
@@ -29,6 +30,7 @@ from ponemu.scenario.reading.validation import validate
 YIELD_INTERVAL_S = 0.02
 """How often the session yields to the event loop, since local nodes never wait."""
 
+PACING_SLEEP_S = 0.001
 FLUSH_S = 0.25
 FLUSHES_PER_CHECKPOINT = 8
 CHECKPOINT_SHARE = 0.01
@@ -70,6 +72,7 @@ class Session:
         self.emulation = Emulation(scenario, trace, self.observers)
         self.pool = NodePool(hosting, folder, self._note_change, self.notify)
         self._began_s = self._yielded_s = time.monotonic()
+        self._pace = WallClockPace() if hosting.realtime else None
         self._pending_step: asyncio.Task[None] | None = None
         self._adding = asyncio.Lock()
         self._wakeup = asyncio.Event()
@@ -247,7 +250,15 @@ class Session:
             self._yielded_s = time.monotonic()
         while self._pending_step and not self._pending_step.done():
             await asyncio.shield(self._pending_step)
-        turns = None if self._failure or self.is_stopped else self.emulation.next_turns(until_ps)
+        turns = None
+        if not (self._failure or self.is_stopped):
+            allowed_ps = (
+                min(self._pace.allowed_ps(self.now_ps), until_ps) if self._pace else until_ps
+            )
+            turns = self.emulation.next_turns(allowed_ps)
+            if turns is None and allowed_ps < until_ps:
+                await asyncio.sleep(PACING_SLEEP_S)
+                turns = []
         if turns and self.pool.remote:
             # A caller that is cancelled, as by a timeout, must not leave the turns half taken.
             self._pending_step = asyncio.create_task(self._step(turns))

@@ -1,6 +1,5 @@
 """What a scenario expects of its result: checked before the run, and judged after it."""
 
-from collections.abc import Collection
 from itertools import islice
 from typing import Any, Literal, Self, get_args, get_origin
 
@@ -8,7 +7,7 @@ from pydantic import model_validator
 
 from ponemu.results.model import Measurements, Pair, Verdict
 from ponemu.scenario.fields import LocatedErrors, Number, Section
-from ponemu.scenario.metrics import Metric, find_metrics
+from ponemu.scenario.metrics import Metric, Names, find_metrics, names_in
 from ponemu.scenario.names import suggestion
 
 NUMERIC = (int, float, Pair)
@@ -37,11 +36,11 @@ class Expectation(Section):
         bounds = self.model_dump(include={"min", "max"}, exclude_none=True)
         return bounds | ({"equals": self.equals} if "equals" in self.model_fields_set else {})
 
-    def check_against(self, onu_names: Collection[str]) -> None:
+    def check_against(self, names: Names) -> None:
         """Raise ValueError if no run with these ONUs could meet it."""
-        if self.metric.startswith("onus.*"):
-            onu_names = list(islice(onu_names, 1))  # all ONUs have the same fields
-        for metric in find_metrics(self.metric, onu_names):
+        if self.metric.startswith("onus.*") and ".flows." not in self.metric:
+            names = dict(islice(names.items(), 1))  # all ONUs have the same fields
+        for metric in find_metrics(self.metric, names):
             if (self.min, self.max) != (None, None) and metric.kind not in NUMERIC:
                 raise ValueError(f"min and max need a number, and {metric.path} is not one")
             if self.equals is not None:
@@ -66,7 +65,7 @@ class Expectation(Section):
 
     def judge(self, result: Measurements) -> Verdict:
         """Return the verdict on a result, with the values that break this expectation."""
-        values = {m.path: m.value_in(result) for m in find_metrics(self.metric, result["onus"])}
+        values = {m.path: m.value_in(result) for m in find_metrics(self.metric, names_in(result))}
         failures = {path: value for path, value in values.items() if not self._holds(value)}
         written: Any = {"metric": self.metric, **self.conditions()}
         verdict: Verdict = written | {"passed": not failures, "failures": failures}

@@ -1,12 +1,24 @@
 """Resolves dotted paths against the type of a result, so that they can be checked before a run."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from functools import cache
 from types import UnionType
-from typing import Any, NamedTuple, Union, get_args, get_origin, get_type_hints, is_typeddict
+from typing import (
+    Any,
+    NamedTuple,
+    TypeAlias,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+    is_typeddict,
+)
 
 from ponemu.results.model import Measurements
 from ponemu.scenario.names import Misspelt, members
+
+Names: TypeAlias = Mapping[str, Collection[str]]
+"""The name of each ONU, with the names of its flows."""
 
 
 class Metric(NamedTuple):
@@ -28,25 +40,40 @@ class Metric(NamedTuple):
         return value
 
 
-def find_metrics(path: str, onu_names: Collection[str]) -> list[Metric]:
-    """Return every place that `path` names. Raises ValueError, with the cause, if there is none."""
-    found = list(_descend(Metric((), Measurements), path.split("."), onu_names))
+def names_in(result: Measurements) -> Names:
+    """Return the names in a result. Release 0.1.0 stored no flows."""
+    return {name: onu.get("flows", ()) for name, onu in result["onus"].items()}
+
+
+def find_metrics(path: str, names: Names) -> list[Metric]:
+    """Return every place that `path` names. Raises ValueError, with the cause, if there is none.
+
+    Of several ONUs, it is enough that one has the flow that the path names.
+    """
+    found = list(_descend(Metric((), Measurements), path.split("."), names))
+    if not found and names:
+        flows = list(dict.fromkeys(flow for its_flows in names.values() for flow in its_flows))
+        wanted = path.partition(".flows.")[2].partition(".")[0]
+        raise ValueError(
+            Misspelt(f"matches nothing: no such ONU has a flow {wanted!r}", wanted, flows)
+        )
     if not found:
         raise ValueError(f"{path!r} matches nothing: there are no ONUs")
     return found
 
 
-def _descend(at: Metric, parts: list[str], onu_names: Collection[str]) -> Iterator[Metric]:
+def _descend(at: Metric, parts: list[str], names: Names) -> Iterator[Metric]:
     if not parts:
         yield at
         return
-    children = _children(at.kind, onu_names)
+    is_flows = len(at.keys) == 3 and at.keys[::2] == ("onus", "flows")
+    children = _children(at.kind, names[str(at.keys[1])] if is_flows else names)
     keys, used = _matching_keys(children, parts)
-    if not keys and (children or parts[0] != "*" or at.keys != ("onus",)):
+    if not keys and not is_flows and (children or parts[0] != "*" or at.keys != ("onus",)):
         message = f"matches nothing: {at.path or 'a result'} has no {parts[0]!r}"
         raise ValueError(Misspelt(message, parts[0], list(map(str, children))))
     for key in keys:
-        yield from _descend(Metric((*at.keys, key), children[key]), parts[used:], onu_names)
+        yield from _descend(Metric((*at.keys, key), children[key]), parts[used:], names)
 
 
 def _matching_keys(children: dict[Any, Any], parts: list[str]) -> tuple[list[Any], int]:
@@ -60,11 +87,11 @@ def _matching_keys(children: dict[Any, Any], parts: list[str]) -> tuple[list[Any
     return [], 0
 
 
-def _children(kind: Any, onu_names: Collection[str]) -> dict[Any, Any]:
+def _children(kind: Any, names: Collection[str]) -> dict[Any, Any]:
     if is_typeddict(kind):
         return _fields(kind)
     if get_origin(kind) is dict:
-        return dict.fromkeys(onu_names, get_args(kind)[1])
+        return dict.fromkeys(names, get_args(kind)[1])
     if get_origin(kind) is list:
         return dict.fromkeys((0, 1), get_args(kind)[0])
     return {}

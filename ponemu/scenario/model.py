@@ -32,6 +32,7 @@ from ponemu.scenario.fields import (
     is_none,
 )
 from ponemu.scenario.groups import check_onu_count, expand_entry, join_entries
+from ponemu.scenario.metrics import Names
 from ponemu.scenario.names import EVERY_ONU, OLT, Misspelt, members, suggestion
 from ponemu.scenario.profiles import DEFAULT_PROFILE, PROFILE_RULES, apply_profile, remove_refused
 from ponemu.scenario.recording import RecordSection
@@ -106,7 +107,7 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _check_references(self) -> Self:
-        names = dict.fromkeys(onu.name for onu in self.onus)
+        names = self.names
         exists = cache(lambda name: bool(members(name, names)))
         errors: dict[Location, object] = {}
         for index, event in enumerate(self.events):
@@ -124,6 +125,11 @@ class Scenario(Section):
         if errors:
             raise LocatedErrors(errors)
         return self
+
+    @property
+    def names(self) -> Names:
+        """The name of each ONU, with the names of its flows."""
+        return {onu.name: [flow.name for flow in onu.flows] for onu in self.onus}
 
     @property
     def reach_km(self) -> tuple[float, float]:

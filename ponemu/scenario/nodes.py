@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal, TypeAlias
 
-from pydantic import field_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from mac.config import DEFAULT_PLOAM_KEY, MAX_PACKET_BYTES, Cancellation, Detector, SearchEffort
 from ponemu.scenario.fields import (
@@ -15,7 +15,9 @@ from ponemu.scenario.fields import (
     OneOrBoth,
     PloamKey,
     Section,
+    is_none,
 )
+from ponemu.scenario.flows import FlowSection, check_flow_names
 from ponemu.scenario.names import EVERY_ONU, OLT, PLANT
 
 MAX_ONUS = 1020
@@ -152,6 +154,11 @@ class OnuSection(Section):
     power_on_ms: Annotated[float, Drawn(0, LONGEST_RUN_MS)] | None = 0.0
     """When it is powered on. With null, it stays off until an event powers it."""
     traffic: TrafficSection | None = None
+    flows: Annotated[list[FlowSection], AfterValidator(check_flow_names)] = Field(
+        default_factory=list
+    )
+    modulation: Literal["qpsk", "16qam"] = "qpsk"
+    """The modulation of its flows, in both directions."""
     registration_level_db: Annotated[float, Drawn(-60, 10)] = -21.0
     """Power of its first registration signal, relative to a data subcarrier."""
     ploam_key: PloamKey | None = None
@@ -165,6 +172,11 @@ class OnuSection(Section):
         if name in (OLT, PLANT, EVERY_ONU):
             raise ValueError(f"{name!r} is reserved; give the ONU another name")
         return name
+
+    @field_validator("flows", mode="before")
+    @classmethod
+    def _may_be_left_empty(cls, flows: object) -> object:
+        return [] if is_none(flows) else flows
 
     @field_validator("serial")
     @classmethod

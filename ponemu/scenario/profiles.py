@@ -17,6 +17,9 @@ class LineLimits:
     upstream_baud_hz: float = 10e9
     downstream_baud_hz: float = 10e9
     subcarriers: int = 6
+    downstream_subcarriers: int = 6
+    payload_chips: int = 1
+    """The periods that a symbol of the test payload takes."""
     byte_ps: float = 426.8
     """The upstream time that a byte of a codeword takes in a long burst."""
     laser_range_hz: float = 2e9
@@ -49,7 +52,13 @@ _DSCM = ProfileRules(
 
 _DSCM_4X8 = replace(
     _DSCM,
-    limits=LineLimits(upstream_baud_hz=8e9, downstream_baud_hz=8e9, subcarriers=4, byte_ps=533.5),
+    limits=LineLimits(
+        upstream_baud_hz=8e9,
+        downstream_baud_hz=8e9,
+        subcarriers=4,
+        downstream_subcarriers=4,
+        byte_ps=533.5,
+    ),
 )
 
 _CDM = ProfileRules(
@@ -59,7 +68,7 @@ _CDM = ProfileRules(
         "olt.linewidth_khz": cdm.OLT_LINEWIDTH_KHZ,
     },
     refused=("olt.tx_iq", "onus.rx_iq", "onus.lo_offset_mhz"),
-    limits=LineLimits(downstream_baud_hz=35e9),
+    limits=LineLimits(downstream_baud_hz=35e9, downstream_subcarriers=1, payload_chips=8),
 )
 
 _OFDMA = ProfileRules(
@@ -74,7 +83,13 @@ _OFDMA = ProfileRules(
         *(f"onus.{key}" for key in ("tx_iq", "rx_iq", "laser_offset_mhz", "lo_offset_mhz")),
         *cdm.CDM_KEYS,
     ),
-    limits=LineLimits(upstream_baud_hz=976.5625e6, subcarriers=4, byte_ps=4590, laser_range_hz=0),
+    limits=LineLimits(
+        upstream_baud_hz=976.5625e6,
+        subcarriers=4,
+        downstream_subcarriers=1,
+        byte_ps=4590,
+        laser_range_hz=0,
+    ),
     refused_values={"olt.cancellation": "pic"},
 )
 

@@ -1,16 +1,21 @@
 """A running network, as a script sees it."""
 
 import math
+from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any, get_args
 
+from mac.config import MAX_PACKET_BYTES
+from mac.flows import FlowDirection
 from phy.plain import plain
 from phy.units import MS
 from ponemu.errors import InputError, WaitTimeoutError
 from ponemu.results.model import OnuResult, Result, State
 from ponemu.results.trace import Record
+from ponemu.run.flows.host import ReceivedPacket
 from ponemu.run.session import Session
 from ponemu.scenario.fields import LONGEST_RUN_MS
+from ponemu.scenario.flows import OWN_FLOWS, SEND, TAP
 from ponemu.scenario.names import EVERY_ONU, OLT, PLANT, members, suggestion
 from ponemu.scripting.event_log import EventLog, matcher
 
@@ -30,7 +35,9 @@ class Network:
         self._log = EventLog()
         self._unseen = 0
         """The number of the first event that `wait_for_event` may return."""
+        self._inboxes: dict[str, deque[ReceivedPacket]] = defaultdict(deque)
         session.subscribe(self._log.add)
+        session.emulation.flows.listeners.append(self._keep)
 
     @property
     def now_ms(self) -> float:
@@ -138,6 +145,34 @@ class Network:
             raise self._timeout("the condition did not come true", timeout_ms)
         self._unseen = self._log.count
 
+    def send(self, node: str, data: bytes, to: str | None = None) -> None:
+        """Send a packet from an ONU to the OLT, or from "olt" to the ONUs that `to` names.
+
+        It returns at once, and the packet sets out when time goes on.
+        """
+        self._check_open()
+        if not isinstance(data, bytes | bytearray | memoryview):
+            raise InputError(f"a packet is bytes, not {type(data).__name__}")
+        if not 0 < len(data := bytes(data)) <= MAX_PACKET_BYTES:
+            raise InputError(f"a packet has 1 to {MAX_PACKET_BYTES:,} bytes, not {len(data):,}")
+        if (node == OLT) == (to in (None, OLT)):
+            raise InputError(f'a packet goes from an ONU to "{OLT}", or from there with to=ONU')
+        direction: FlowDirection = "downstream" if node == OLT else "upstream"
+        for onu in self._names(to if node == OLT and to is not None else node):
+            self._session.emulation.flows.inject(SEND, onu, direction, data, self._session.now_ps)
+
+    async def receive(self, node: str, *, timeout_ms: float = TIMEOUT_MS) -> ReceivedPacket:
+        """Return the next packet that `send` or a pcap file has brought to "olt" or to an ONU.
+
+        Time advances until there is one.
+        """
+        inbox = self._inboxes[node if node == OLT else self.name_of(node)]
+        if not inbox and not await self._session.advance_until(
+            inbox.__len__, self._after_ps(timeout_ms)
+        ):
+            raise self._timeout(f"no packet came to {node}", timeout_ms)
+        return inbox.popleft()
+
     def events(
         self, event: str | None = None, /, *, node: str | None = None, **fields: Any
     ) -> list[Record]:
@@ -164,6 +199,10 @@ class Network:
     def result(self) -> Result:
         """Return the result so far, as in result.json, or the final one once it is closed."""
         return self._session.result()
+
+    def _keep(self, packet: ReceivedPacket) -> None:
+        if packet.flow not in (OWN_FLOWS[TAP, "upstream"], OWN_FLOWS[TAP, "downstream"]):
+            self._inboxes[packet.destination].append(packet)
 
     def _names(self, onu: str) -> list[str]:
         onus = self._session.emulation.onus

@@ -71,3 +71,32 @@ def test_a_releases_ctl_steers_our_network(release, tmp_path):
         ctl("status")
         ctl("stop")
         assert json.loads(finish().stdout)["onus"]["west"]["state"] == "off"
+
+
+@pytest.mark.parametrize("olt_is_old", [False, True])
+def test_old_onus_join_beneath_flows_and_get_a_warning_for_their_own(release, olt_is_old, tmp_path):
+    flows = [
+        {"name": way, "direction": way, "rate_mbps": 2000} for way in ("upstream", "downstream")
+    ]
+    traffic = {"packet_bytes": 256, "interval_us": 125}
+    onus = [{"name": name, "traffic": traffic, "flows": flows} for name in ("far", "near")]
+    onus[1]["power_on_ms"] = 1.5
+    scenario, address = write_network("ofdma-256", tmp_path, onus=onus), free_address()
+    commands = [
+        (MAIN, "odn", scenario, "--listen", address, "--no-report", "--json"),
+        (release if olt_is_old else MAIN, "olt", "--connect", address),
+        (release, "onu", "near", "--connect", address),
+        (MAIN, "onu", "far", "--connect", address),
+    ]
+    with ExitStack() as stack:
+        ends = [stack.enter_context(who.start(*words, folder=tmp_path)) for who, *words in commands]
+        of_the_plant, *_ = [finish() for finish in ends]
+    result = json.loads(of_the_plant.stdout)
+
+    warned = [(one["kind"], one["node"]) for one in result["warnings"]]
+    assert warned == [("flow_unsupported", n) for n in ["far"] * 2 * olt_is_old + ["near"] * 2]
+    for onu in result["onus"].values():
+        assert onu["upstream"]["packets_delivered"] >= 4
+        assert onu["upstream"]["packets_lost"] == 0
+    for flow in result["onus"]["far"]["flows"].values():
+        assert (flow["packets_delivered"] > 100) != olt_is_old

@@ -1,5 +1,6 @@
 """`ponemu run`: a scenario from start to end."""
 
+from contextlib import ExitStack, closing
 from typing import Annotated, Literal
 
 import typer
@@ -30,6 +31,8 @@ def run(
     records: options.Records = None,
     live: options.Live = False,
     paused: options.Paused = False,
+    taps: options.Taps = None,
+    realtime: options.Realtime = False,
     listen: options.Listen = f"{LOOPBACK}:0",
     attach_timeout: options.AttachTimeout = ATTACH_TIMEOUT_S,
     node_timeout: options.NodeTimeout = NODE_TIMEOUT_S,
@@ -40,6 +43,7 @@ def run(
 ) -> None:
     """Run a scenario: the plant, the OLT and each ONU."""
     from ponemu.cli.running import RunOptions, run_to_exit
+    from ponemu.gateways.tap.device import TapDevice, parse_taps
     from ponemu.run.hosting import Hosting
 
     settings = options.with_flags(settings, strict, fidelity)
@@ -50,6 +54,14 @@ def run(
         listen=endpoint_from(listen, token_file, insecure, tls_cert, tls_key),
         attach_timeout_s=attach_timeout,
         node_timeout_s=node_timeout,
+        realtime=realtime,
     )
-    chosen = RunOptions(out, overwrite, as_json, live or paused, paused, report=not no_report)
-    raise run_to_exit(scenario, hosting, chosen)
+    hosting.listen.check_for_listening()
+    interfaces = parse_taps(taps or [], [onu.name for onu in scenario.onus])
+    with ExitStack() as stack:
+        devices = {
+            node: stack.enter_context(closing(TapDevice(name))) for node, name in interfaces.items()
+        }
+        is_live = live or paused or bool(devices)
+        chosen = RunOptions(out, overwrite, as_json, is_live, paused, not no_report, devices)
+        raise run_to_exit(scenario, hosting, chosen)

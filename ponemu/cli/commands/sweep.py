@@ -60,12 +60,13 @@ def sweep(
 
     variations = parse_variations(vary or [])
     overrides = dict(map(parse_setting, with_flags(settings, strict, fidelity)))
-    names_vary = any(key.split(".")[-1] in ("onus", "name", "count") for key in variations)
+    names_vary = any(key.split(".")[-1] in ("onus", "flows", "name", "count") for key in variations)
 
     def check_metrics(valid: Scenario) -> None:
         for name in metric or []:
-            if not names_vary or not name.startswith("onus.") or name.startswith("onus.*"):
-                SweepMetric(name).check([[onu.name for onu in valid.onus] or ["ONU"]])
+            is_of_any_onu = name.startswith("onus.*") and ".flows." not in name
+            if not names_vary or not name.startswith("onus.") or is_of_any_onu:
+                SweepMetric(name).check([valid.names or {"ONU": ()}])
 
     points = plan_points(scenario, variations, overrides, seeds, seed, check_metrics)
     metrics = choose_metrics(metric or [], points)

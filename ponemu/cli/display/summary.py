@@ -24,6 +24,8 @@ STATUS_STYLES = {"passed": "bold green", "failed": "bold red"}
 ACTIVATION_HEADINGS = "ONU|state|joined\nms|round trip ns\nestimate|truth|laser MHz\nestimate|truth"
 TRANSMITTER_HEADINGS = "sender|skew ps, X Y\nestimate|truth|imbalance dB\nestimate|truth|image\ndB"
 TRAFFIC_HEADINGS = "traffic|packets\ndelivered|lost|latency us\np50|max|BER|EVM %"
+FLOW_HEADINGS = "flow|way|offered\nMb/s|delivered\nMb/s|packets|lost|latency us\nmean|p99|max"
+LINE_HEADINGS = "line|capacity\nGb/s|carried\nGb/s|lit\n%"
 
 Row = Sequence[str | Text]
 
@@ -35,6 +37,8 @@ def print_summary(result: Result, folder: Path, stream: TextIO) -> None:
         ACTIVATION_HEADINGS: _activation_rows(result),
         TRANSMITTER_HEADINGS: _transmitter_rows(result),
         TRAFFIC_HEADINGS: _traffic_rows(result),
+        FLOW_HEADINGS: _flow_rows(result),
+        LINE_HEADINGS: _line_rows(result),
     }
     for headings, rows in tables.items():
         if filled := list(rows):
@@ -102,6 +106,29 @@ def _traffic_rows(result: Result) -> Iterator[Row]:
             quality = _number(down["ber"], ".2g"), _number(down["evm_pct"], ".1f")
             code = "" if down["code"] is None else f", code {down['code']}"
             yield Text(f"{name} down{code}"), *[MISSING] * 4, *quality
+
+
+def _flow_rows(result: Result) -> Iterator[Row]:
+    for name, onu in result["onus"].items():
+        for flow_name, flow in onu["flows"].items():
+            latency_us = flow["latency_us"]
+            yield (
+                Text(f"{name} {flow_name}"),
+                Text(flow["direction"].removesuffix("stream")),
+                *(f"{mbps:.1f}" for mbps in (flow["offered_mbps"], flow["throughput_mbps"])),
+                *map(str, (flow["packets_delivered"], flow["packets_lost"])),
+                *(
+                    _number(us, ".1f")
+                    for us in (latency_us["mean"], latency_us["p99"], latency_us["max"])
+                ),
+            )
+
+
+def _line_rows(result: Result) -> Iterator[Row]:
+    if any(onu["flows"] for onu in result["onus"].values()):
+        for name, line in ("upstream", result["upstream"]), ("downstream", result["downstream"]):
+            rates = f"{line['capacity_gbps']:.1f}", f"{line['throughput_gbps']:.2f}"
+            yield Text(name), *rates, f"{100 * line['occupancy']:.1f}"
 
 
 def _verdict_lines(result: Result, folder: Path) -> Iterator[Text]:

@@ -2,15 +2,15 @@
 
 import re
 import statistics
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 from ponemu.errors import InputError
 from ponemu.experiments.intervals import Estimate, mean, proportion
 from ponemu.experiments.sweep.grid import SweepPoint
 from ponemu.results.model import Result
-from ponemu.scenario.metrics import Metric, find_metrics
+from ponemu.scenario.metrics import Metric, Names, find_metrics, names_in
 
 PASSED = "passed"
 """The one metric that is no path: whether a run met all its expectations."""
@@ -27,6 +27,8 @@ DEFAULT_METRICS = (
     "onus.*.upstream.latency_us.max",
     "onus.*.downstream.ber",
     "onus.*.downstream.evm_pct",
+    "onus.*.flows.*.throughput_mbps",
+    "onus.*.flows.*.latency_us.mean",
     "collisions",
 )
 
@@ -47,14 +49,14 @@ class SweepMetric:
         """Whether it is a share between 0 and 1, and not a mean."""
         return self.name == PASSED or "=" in self.name
 
-    def check(self, networks: Collection[Collection[str]]) -> None:
-        """Raises InputError unless it names numbers in some network, given as its ONUs' names."""
+    def check(self, networks: Collection[Names]) -> None:
+        """Raises InputError unless it names numbers in some network."""
         if self.name == PASSED:
             return
         places, mistake = [], ""
-        for onu_names in networks:
+        for names in networks:
             try:
-                places += find_metrics(self._path, onu_names)
+                places += find_metrics(self._path, names)
             except ValueError as error:
                 mistake = str(error)
         if places:
@@ -67,7 +69,9 @@ class SweepMetric:
         if self.name == PASSED:
             return float(result["status"] == PASSED)
         try:
-            values = [place.value_in(result) for place in find_metrics(self._path, result["onus"])]
+            values = [
+                place.value_in(result) for place in find_metrics(self._path, names_in(result))
+            ]
         except (ValueError, KeyError):
             return None  # an ONU that only other points have, or a field of a later version
         if self.is_share:
@@ -109,7 +113,11 @@ class SweepMetric:
 def choose_metrics(names: Sequence[str], points: Sequence[SweepPoint]) -> list[SweepMetric]:
     """Returns the named metrics, checked before anything runs, or else the default ones."""
     scenarios = (point.scenario for point in points if point.scenario)
-    networks = {tuple(onu["name"] for onu in scenario["onus"]) for scenario in scenarios}
+    networks = {tuple(map(_with_flows, scenario["onus"])) for scenario in scenarios}
     for name in names:
-        SweepMetric(name).check(sorted(networks))
+        SweepMetric(name).check([dict(network) for network in sorted(networks)])
     return [SweepMetric(name) for name in dict.fromkeys(names or DEFAULT_METRICS)]
+
+
+def _with_flows(onu: Mapping[str, Any]) -> tuple[str, tuple[str, ...]]:
+    return onu["name"], tuple(flow["name"] for flow in onu.get("flows", ()))

@@ -316,12 +316,16 @@ class Demodulation(_message.Message):
     CODEWORD_ERRORS_FIELD_NUMBER: _builtins.int
     PATTERN_ERRORS_FIELD_NUMBER: _builtins.int
     ERROR_VARIANCES_FIELD_NUMBER: _builtins.int
+    DATA_FIELD_NUMBER: _builtins.int
+    LOST_BLOCKS_FIELD_NUMBER: _builtins.int
     delay_ps: _builtins.float
     """From the start of the capture to that of the burst."""
     offset_hz: _builtins.float
     """From the centre of the band to that of the burst."""
     snr_db: _builtins.float
     symbol_count: _builtins.int
+    data: _builtins.bytes
+    """The user data, with zeros in place of the FEC blocks that could not be decoded."""
     @_builtins.property
     def codewords(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
         """The data of each codeword. One that could not be decoded is empty."""
@@ -332,12 +336,14 @@ class Demodulation(_message.Message):
 
     @_builtins.property
     def pattern_errors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """The wrong bits in the known pattern, on X and on Y."""
+        """The wrong bits after the codewords, before any correction, on X and on Y."""
 
     @_builtins.property
     def error_variances(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The mean energy of the error vectors, on X and on Y."""
 
+    @_builtins.property
+    def lost_blocks(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
     def __init__(
         self,
         *,
@@ -349,10 +355,12 @@ class Demodulation(_message.Message):
         codeword_errors: _abc.Iterable[_builtins.int] | None = ...,
         pattern_errors: _abc.Iterable[_builtins.int] | None = ...,
         error_variances: _abc.Iterable[_builtins.float] | None = ...,
+        data: _builtins.bytes = ...,
+        lost_blocks: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["codeword_errors", b"codeword_errors", "codewords", b"codewords", "delay_ps", b"delay_ps", "error_variances", b"error_variances", "offset_hz", b"offset_hz", "pattern_errors", b"pattern_errors", "snr_db", b"snr_db", "symbol_count", b"symbol_count"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["codeword_errors", b"codeword_errors", "codewords", b"codewords", "data", b"data", "delay_ps", b"delay_ps", "error_variances", b"error_variances", "lost_blocks", b"lost_blocks", "offset_hz", b"offset_hz", "pattern_errors", b"pattern_errors", "snr_db", b"snr_db", "symbol_count", b"symbol_count"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -406,23 +414,27 @@ Global___Command: _TypeAlias = Command  # noqa: Y015
 
 @_typing.final
 class Packet(_message.Message):
-    """User traffic to send upstream."""
+    """A user's packet to send."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     SEQUENCE_FIELD_NUMBER: _builtins.int
     PAYLOAD_FIELD_NUMBER: _builtins.int
+    PORT_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
     payload: _builtins.bytes
+    port: _builtins.int
+    """The XGEM port of a flow that the node has taken on. With 0 it belongs to the periodic service."""
     def __init__(
         self,
         *,
         sequence: _builtins.int = ...,
         payload: _builtins.bytes = ...,
+        port: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["payload", b"payload", "sequence", b"sequence"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["payload", b"payload", "port", b"port", "sequence", b"sequence"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -438,6 +450,7 @@ class Action(_message.Message):
     WAKE_AT_FIELD_NUMBER: _builtins.int
     EVENT_FIELD_NUMBER: _builtins.int
     DESCRIBE_FIELD_NUMBER: _builtins.int
+    DELIVER_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def transmit(self) -> Global___Transmit: ...
     @_builtins.property
@@ -450,6 +463,8 @@ class Action(_message.Message):
     def event(self) -> Global___Event: ...
     @_builtins.property
     def describe(self) -> Global___Describe: ...
+    @_builtins.property
+    def deliver(self) -> Global___Deliver: ...
     def __init__(
         self,
         *,
@@ -459,12 +474,13 @@ class Action(_message.Message):
         wake_at: Global___WakeAt | None = ...,
         event: Global___Event | None = ...,
         describe: Global___Describe | None = ...,
+        deliver: Global___Deliver | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["describe", b"describe", "event", b"event", "kind", b"kind", "listen", b"listen", "transmit", b"transmit", "tune", b"tune", "wake_at", b"wake_at"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["deliver", b"deliver", "describe", b"describe", "event", b"event", "kind", b"kind", "listen", b"listen", "transmit", b"transmit", "tune", b"tune", "wake_at", b"wake_at"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["describe", b"describe", "event", b"event", "kind", b"kind", "listen", b"listen", "transmit", b"transmit", "tune", b"tune", "wake_at", b"wake_at"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deliver", b"deliver", "describe", b"describe", "event", b"event", "kind", b"kind", "listen", b"listen", "transmit", b"transmit", "tune", b"tune", "wake_at", b"wake_at"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["transmit", "listen", "tune", "wake_at", "event", "describe"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["transmit", "listen", "tune", "wake_at", "event", "describe", "deliver"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -536,6 +552,7 @@ class Description(_message.Message):
     SYMBOL_COUNT_FIELD_NUMBER: _builtins.int
     CODEWORDS_FIELD_NUMBER: _builtins.int
     PRECOMPENSATION_FIELD_NUMBER: _builtins.int
+    DATA_FIELD_NUMBER: _builtins.int
     waveform: _builtins.str
     """"burst", "ofdm" or "spread"."""
     start_ps: _builtins.int
@@ -547,9 +564,11 @@ class Description(_message.Message):
     symbol_count: _builtins.int
     precompensation: _builtins.bytes
     """The IQ pre-compensation, as docs/wire-protocol.md lays it out. Empty means none."""
+    data: _builtins.bytes
+    """The user data in the FEC blocks that follow. Without any, a known pattern fills the rest."""
     @_builtins.property
     def codewords(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
-        """The data of the rate-1/2 codewords that it begins with. A known pattern fills the rest."""
+        """The data of the rate-1/2 codewords that it begins with."""
 
     def __init__(
         self,
@@ -564,10 +583,11 @@ class Description(_message.Message):
         symbol_count: _builtins.int = ...,
         codewords: _abc.Iterable[_builtins.bytes] | None = ...,
         precompensation: _builtins.bytes = ...,
+        data: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["baud_hz", b"baud_hz", "bits_per_symbol", b"bits_per_symbol", "centre_hz", b"centre_hz", "codewords", b"codewords", "duration_ps", b"duration_ps", "power_mw", b"power_mw", "precompensation", b"precompensation", "start_ps", b"start_ps", "symbol_count", b"symbol_count", "waveform", b"waveform"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["baud_hz", b"baud_hz", "bits_per_symbol", b"bits_per_symbol", "centre_hz", b"centre_hz", "codewords", b"codewords", "data", b"data", "duration_ps", b"duration_ps", "power_mw", b"power_mw", "precompensation", b"precompensation", "start_ps", b"start_ps", "symbol_count", b"symbol_count", "waveform", b"waveform"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -820,6 +840,38 @@ class WakeAt(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___WakeAt: _TypeAlias = WakeAt  # noqa: Y015
+
+@_typing.final
+class Deliver(_message.Message):
+    """The packets of a flow that ended in the burst of one grant."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PORT_FIELD_NUMBER: _builtins.int
+    GRANT_FIELD_NUMBER: _builtins.int
+    PACKETS_FIELD_NUMBER: _builtins.int
+    WAITED_PS_FIELD_NUMBER: _builtins.int
+    port: _builtins.int
+    grant: _builtins.int
+    waited_ps: _builtins.int
+    """For how long the burst had been over when the node was given it."""
+    @_builtins.property
+    def packets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]: ...
+    def __init__(
+        self,
+        *,
+        port: _builtins.int = ...,
+        grant: _builtins.int = ...,
+        packets: _abc.Iterable[_builtins.bytes] | None = ...,
+        waited_ps: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["grant", b"grant", "packets", b"packets", "port", b"port", "waited_ps", b"waited_ps"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Deliver: _TypeAlias = Deliver  # noqa: Y015
 
 @_typing.final
 class Event(_message.Message):

@@ -96,6 +96,29 @@ class CodeReceived(ScoredEvent):
     code: Count | None
 
 
+class FlowEvent(ScoredEvent):
+    """An event about the flow on an XGEM port, which either end may log."""
+
+    port: Count
+
+
+class FlowAdded(FlowEvent):
+    """A node has taken on a flow."""
+
+
+class DataSent(FlowEvent):
+    """So many of the oldest packets in a flow's queue end in this grant."""
+
+    grant: Count | None
+    count: Count
+
+
+class DataDropped(FlowEvent):
+    """A flow's queue had no room for these runs of packets, each [first, count]."""
+
+    runs: list[tuple[Count, Count]]
+
+
 class GrantIssued(ScoredEvent):
     """The OLT has issued a grant, whose burst it means to arrive at `arrival_ps`."""
 
@@ -109,6 +132,7 @@ class BurstConcluded(ErrorCounts):
     grant: Count
     serial: Any = None
     delivered: tuple[Count, ...] = ()
+    blocks_lost: Count = 0
     waited_ps: Count = 0
     """For how long the burst had been over when the OLT was given it."""
 
@@ -152,7 +176,13 @@ class AlarmRaised(ScoredEvent):
     """The OLT has raised an alarm."""
 
 
+FLOW_EVENTS: dict[str, type[ScoredEvent]] = {
+    "flow_added": FlowAdded,
+    "data_sent": DataSent,
+    "data_dropped": DataDropped,
+}
 ONU_EVENTS: dict[str, type[ScoredEvent]] = {
+    **FLOW_EVENTS,
     "state": StateChanged,
     "registration_sent": RegistrationSent,
     "packets_sent": PacketsSent,
@@ -164,6 +194,7 @@ ONU_EVENTS: dict[str, type[ScoredEvent]] = {
     "code_received": CodeReceived,
 }
 OLT_EVENTS: dict[str, type[ScoredEvent]] = {
+    **FLOW_EVENTS,
     "grant": GrantIssued,
     "burst_received": BurstConcluded,
     "burst_missed": BurstMissed,

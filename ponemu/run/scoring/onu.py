@@ -31,6 +31,8 @@ class OnuScore:
         """Whether the OLT read its latest granted burst, as far as the OLT tells."""
         self.bursts_missed = self.bursts_unread = 0
         """The grants in which the OLT read nothing, and those of them that held a data burst."""
+        self.blocks_lost = self.packet_bytes = 0
+        """The upstream FEC blocks that its flows lost, and the size of its periodic packets."""
         self.refusal: int | None = None
         """The reason in the last Refuse since it last had an ONU-ID."""
         self._outage_ps = 0
@@ -128,6 +130,7 @@ class OnuScore:
                 "latency_us": self.packets.latencies.summary(),
             },
             "downstream": self.downstream.result(now_ps),
+            "flows": {},
         }
 
 

@@ -47,6 +47,8 @@ class Scoreboard:
         self._grants: OrderedDict[int, _OpenGrant] = OrderedDict()
         self._estimates: dict[str, events.OnuEstimated] = {}
         self._olt_estimate = events.OltCalibrated()
+        self.service_bytes = 0
+        """The periodic traffic that has been delivered while measuring."""
         self._alarms = 0
         self._past_quiet_ps = 0
         self._quiet_windows: list[events.QuietWindowOpened] = []
@@ -174,7 +176,9 @@ class Scoreboard:
                 onu.bursts_missed += not onu.is_heard
                 if grant.holds_data:
                     onu.bursts_unread += not onu.is_heard
+                    onu.blocks_lost += event.blocks_lost
                     onu.upstream.add(event)
+                    self.service_bytes += len(event.delivered) * onu.packet_bytes
         for name, sent in grant.packets:
             if latencies_us := self.onus[name].packets.conclude(sent, event.delivered, end_ps):
                 fields = {"sequences": [*latencies_us], "latency_us": [*latencies_us.values()]}

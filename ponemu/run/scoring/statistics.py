@@ -15,24 +15,31 @@ LATENCIES_KEPT = 4096
 class LatencyStatistics:
     """The count, maximum and percentiles of packet latencies.
 
-    The maximum is exact. Beyond LATENCIES_KEPT packets, the percentiles are those of a uniform
-    reservoir sample.
+    The mean and the maximum are exact. Beyond LATENCIES_KEPT packets, the percentiles are those of
+    a uniform reservoir sample.
     """
 
     def __init__(self) -> None:
         self._sample_us = array("d")
         self._rng = random.Random(0)
-        self._longest_us = 0.0
+        self._longest_us = self._total_us = 0.0
         self.count = 0
 
     def add(self, latency_us: float) -> None:
         """Add one packet's latency."""
         self.count += 1
-        self._longest_us = max(self._longest_us, latency_us)
+        self._total_us += latency_us
+        if latency_us > self._longest_us:
+            self._longest_us = latency_us
         if self.count <= LATENCIES_KEPT:
             self._sample_us.append(latency_us)
         elif (place := int(self._rng.random() * self.count)) < LATENCIES_KEPT:
             self._sample_us[place] = latency_us
+
+    @property
+    def mean_us(self) -> float | None:
+        """The mean, if there has been a packet."""
+        return self._total_us / self.count if self.count else None
 
     def summary(self) -> Latency:
         """Return the median, the 99th percentile and the maximum, in µs."""

@@ -11,6 +11,7 @@ from ruamel.yaml import YAML
 
 from phy.plain import plain
 from ponemu.errors import InputError
+from ponemu.scenario.fields import is_none
 from ponemu.scenario.model import Scenario
 from ponemu.scenario.names import suggestion
 from ponemu.scenario.reading.overrides import override
@@ -80,7 +81,17 @@ def _read(path: Path) -> PlacedDict:
         raise InputError(f"{path}: {found}; the smallest scenario is `onus: [{{name: a}}]`")
     if path.stem.isprintable() and path.stem.strip():
         data.setdefault("name", path.stem[:100])
+    for onu in _entries(data, "onus"):
+        for flow in _entries(onu, "flows"):
+            if isinstance(pcap := flow.get("pcap"), str) and not is_none(pcap):
+                flow["pcap"] = str(path.absolute().parent / Path(pcap).expanduser())
     return data
+
+
+def _entries(section: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    """Return the mappings listed under a key. Validation will name whatever else is there."""
+    listed = section.get(key)
+    return [one for one in listed if isinstance(one, dict)] if isinstance(listed, list) else []
 
 
 def scenario_yaml(scenario: Scenario) -> str:

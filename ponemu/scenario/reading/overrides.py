@@ -24,9 +24,9 @@ def override(data: PlacedDict, dotted_key: str, value: Any, place: str) -> None:
     _assign(data, dotted_key.split("."), value, place)
 
 
-def _assign(container: Any, parts: list[str], value: Any, place: str) -> None:
+def _assign(container: Any, parts: list[str], value: Any, place: str, within: str = "") -> None:
     if isinstance(container, list):
-        indices, used = _select(container, parts, place)
+        indices, used = _select(container, within, parts, place)
         for index in indices:
             if parts[used:]:
                 _assign(container[index], parts[used:], value, place)
@@ -41,10 +41,10 @@ def _assign(container: Any, parts: list[str], value: Any, place: str) -> None:
         if isinstance(container, PlacedDict):
             container.places[key] = place
     if rest:
-        _assign(container[key], rest, value, place)
+        _assign(container[key], rest, value, place, key)
 
 
-def _select(items: list[Any], parts: list[str], place: str) -> tuple[list[int], int]:
+def _select(items: list[Any], key: str, parts: list[str], place: str) -> tuple[list[int], int]:
     """Return the items that the first parts name, and the parts used: a name may hold dots."""
     if parts[0] == "*":
         return list(range(len(items))), 1
@@ -57,7 +57,8 @@ def _select(items: list[Any], parts: list[str], place: str) -> tuple[list[int], 
     if parts[0].isdecimal() and int(parts[0]) < len(items):
         return [int(parts[0])], 1
     if names:
-        raise InputError(f"{place}: unknown ONU {parts[0]!r}{suggestion(parts[0], names)}")
+        noun = "flow" if key == "flows" else "ONU"
+        raise InputError(f"{place}: unknown {noun} {parts[0]!r}{suggestion(parts[0], names)}")
     raise InputError(f"{place}: no item {parts[0]!r} in a list of {len(items)}, counted from 0")
 
 

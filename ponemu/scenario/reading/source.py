@@ -16,7 +16,7 @@ MAX_VALUES = 200_000
 MAX_DEPTH = 16
 LARGE_TEXT_CHARACTERS = 10_000
 
-TEXT_KEYS = ("name", "description", "onu", "node", "serial", "ploam_key")
+TEXT_KEYS = ("name", "description", "onu", "node", "serial", "ploam_key", "pcap")
 """The keys whose values stay as typed, even where they look like numbers: 007 is not 7."""
 
 _TAG = "tag:yaml.org,2002:"

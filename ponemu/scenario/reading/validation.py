@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ponemu.errors import InputError
+from ponemu.scenario.admission import line_capacities
 from ponemu.scenario.fields import Draw, LocatedErrors, Location
 from ponemu.scenario.model import Scenario
 from ponemu.scenario.names import Misspelt
@@ -36,7 +37,7 @@ _PLAIN_MESSAGES = {
 def validate(data: Any, source: str = "scenario") -> Scenario:
     """Return the resolved scenario, or raise an InputError with a line for each mistake."""
     try:
-        return Scenario.model_validate(data)
+        return _admitted(Scenario.model_validate(data), data, source)
     except ValidationError as error:
         found = error.errors(include_url=False)
     errors = (located for details in found for located in _located_errors(details))
@@ -47,6 +48,13 @@ def validate(data: Any, source: str = "scenario") -> Scenario:
             break
     more = [f"… and {rest} more"] if (rest := sum(1 for _ in errors)) else []
     raise InputError("\n".join([*lines, *more]))
+
+
+def _admitted(scenario: Scenario, data: Any, source: str) -> Scenario:
+    for line in line_capacities(scenario).values():
+        if refusal := line.refusal():
+            raise InputError(_line(data, source, ("onus",), refusal))
+    return scenario
 
 
 def _located_errors(details: ErrorDetails) -> Iterator[tuple[Location, object]]:

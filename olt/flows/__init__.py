@@ -1,0 +1,1 @@
+"""Users' flows: their table, their bursts in each direction, and balancing the subcarriers."""

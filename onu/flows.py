@@ -1,0 +1,74 @@
+"""The ONU's end of its flows: their queues, their Alloc-IDs, and the bursts that carry them."""
+
+from functools import partial
+
+from mac.dbru import pack_dbru
+from mac.dispatcher import Dispatcher
+from mac.flow_burst import DataFormat, FlowData
+from mac.flow_queue import FlowQueue
+from mac.flows import FLOW_ADDED, FlowConfig
+from mac.messages import AssignAllocId, FlowReport
+from mac.xgem import Reassembler
+from onu.receiver import Receiver
+from onu.transmitter import HeardGrant, Transmitter
+from phy.modem.fec import BLOCK_BYTES, DecodedBlocks
+from phy.node import Deliver
+
+
+class Flows:
+    """Sends and receives an ONU's user data. Its queues outlast an activation, but not power."""
+
+    def __init__(
+        self, dispatcher: Dispatcher, receiver: Receiver, transmitter: Transmitter
+    ) -> None:
+        self._dispatcher, self._receiver, self._transmitter = dispatcher, receiver, transmitter
+        self.queues: dict[int, FlowQueue] = {}
+        self._reassemblers: dict[int, Reassembler] = {}
+        self.ports: dict[int, int] = {}
+        """The port of each Alloc-ID that the OLT has assigned in this activation."""
+        self._frame_number = 0
+
+    def add(self, flow: FlowConfig) -> None:
+        """Take on a flow, and say so."""
+        if flow.direction == "upstream":
+            self.queues[flow.port] = FlowQueue(self._dispatcher, flow.port, flow.queue_bytes)
+        else:
+            self._reassemblers[flow.port] = Reassembler(flow.port, BLOCK_BYTES)
+        self._dispatcher.log(FLOW_ADDED, port=flow.port)
+
+    def assign(self, message: AssignAllocId) -> FlowReport:
+        """Take an Alloc-ID if it is the next in turn, and return the answer to the OLT."""
+        if message.index == len(self.ports):
+            self.ports[message.alloc_id] = message.port
+        return FlowReport(len(self.ports))
+
+    def note_header(self, frame_number: int) -> None:
+        """Give up the packets that have begun if a header, and so its grants, went unheard."""
+        if frame_number != self._frame_number + 1:
+            for reassembler in self._reassemblers.values():
+                reassembler.note_loss()
+        self._frame_number = frame_number
+
+    def send(self, heard: HeardGrant) -> None:
+        """Fill an upstream grant. The report counts what this burst carries too."""
+        queue, form = self.queues.get(self.ports[heard.grant.alloc_id]), DataFormat.of(heard.grant)
+        if queue and form:
+            report = pack_dbru(queue.backlog_bytes)
+            data = FlowData(queue.fill(form.byte_count, heard.number), form.modulation)
+            self._transmitter.send_flow(heard, report, data)
+
+    def expect(self, heard: HeardGrant, start_ps: int) -> None:
+        """Listen to a downstream grant."""
+        port, form = self.ports[heard.grant.alloc_id], DataFormat.of(heard.grant)
+        if port in self._reassemblers and form and form.byte_count:
+            hear = partial(self._read, port, heard.number or 0)
+            tag, subcarrier = f"flow:{heard.number}", heard.grant.subcarrier
+            if not self._receiver.receive_flow(tag, subcarrier, start_ps, form, hear):
+                hear(None)
+
+    def _read(self, port: int, grant: int, blocks: DecodedBlocks | None) -> None:
+        reassembler = self._reassemblers[port]
+        if blocks is None:
+            reassembler.note_loss()
+        elif packets := reassembler.read(blocks.data, blocks.lost_blocks):
+            self._dispatcher.emit(Deliver(port, grant, tuple(packets)))

@@ -1,0 +1,1 @@
+"""TAP interfaces, through which the kernel's own network stack uses the emulated fibre."""
