@@ -50,6 +50,7 @@ class XgemHeader(NamedTuple):
         return cls(*fields, bool(word >> 13 & 1))
 
 
+@lru_cache(maxsize=2**14)  # a look-up is quicker than the sum, and each packet needs two
 def frame_bytes(payload_bytes: int) -> int:
     """Return the length of a frame, with its header and padding."""
     return HEADER_BYTES + max(payload_bytes + -payload_bytes % WORD_BYTES, LEAST_PAYLOAD_BYTES)

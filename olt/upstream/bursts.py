@@ -71,6 +71,8 @@ class Bursts:
 
         def hear(heard: HeardBurst | None) -> None:
             identity = {"grant": slot.grant, "serial": onu.serial, "onu_id": onu.onu_id}
+            if flow:
+                identity["modulation"] = flow.modulation.value
             if waited_ps := dispatcher.now_ps - slot.end_ps - CAPTURE_MARGIN_PS:
                 identity["waited_ps"] = waited_ps
             if heard is None or heard.burst.header.onu_id != onu.onu_id:

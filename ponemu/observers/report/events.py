@@ -24,7 +24,16 @@ SHOWN_CHANGES = 20_000
 LATENCY_STEP = 1.005
 
 _EVENT_NAME = re.compile(r'"event":"(\w+)"')
-_ROUTINE = frozenset(("burst_received", "burst_missed", "packets_sent", "payload_received"))
+_ROUTINE = frozenset(
+    (
+        "burst_received",
+        "burst_missed",
+        "packets_sent",
+        "payload_received",
+        "data_sent",
+        "data_dropped",
+    )
+)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from phy.units import MS
 from ponemu.errors import InputError
 from ponemu.observers.report import formatting, tables
 from ponemu.observers.report.data import ReportData, load_report_data
-from ponemu.observers.report.drawing import detector, heat, line, trends
+from ponemu.observers.report.drawing import detector, flows, heat, line, trends
 from ponemu.observers.report.drawing.accuracy import accuracy
 from ponemu.observers.report.drawing.constellations import constellations
 from ponemu.observers.report.drawing.timeline import timelines
@@ -96,6 +96,8 @@ def _render(folder: Path, result: Result, data: ReportData) -> str:
         "constellations": constellations(comparisons),
         "accuracy": accuracy(result, dict(data.get("first_images_db", []))),
         "latency": trends.latency(events),
+        "flows": flows.flow_figures(result),
+        "flow_latencies": flows.flow_latencies(result),
         "drift": trends.drift(drift, events),
     }
     return _fill(

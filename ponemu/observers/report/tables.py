@@ -7,7 +7,15 @@ from typing import NamedTuple
 
 from phy.units import MS
 from ponemu.observers.report.formatting import MISSING, number, time_text
-from ponemu.results.model import CodeChannel, Downstream, OnuResult, Result, Verdict
+from ponemu.results.model import (
+    CodeChannel,
+    Downstream,
+    FlowResult,
+    OnuResult,
+    Result,
+    Upstream,
+    Verdict,
+)
 
 FAILURES_SHOWN = 8
 
@@ -67,6 +75,17 @@ DOWNSTREAM: Columns = {
     "X: BER, weight": lambda onu: _channel(onu["downstream"]["x"]),
     "Y: BER, weight": lambda onu: _channel(onu["downstream"]["y"]),
 }
+FLOWS: dict[str, Callable[[FlowResult], str]] = {
+    "Direction": lambda flow: flow["direction"],
+    "Offered (Mb/s)": lambda flow: number(flow["offered_mbps"], ",.1f"),
+    "Delivered (Mb/s)": lambda flow: number(flow["throughput_mbps"], ",.1f"),
+    "Packets offered": lambda flow: f"{flow['packets_offered']:,}",
+    "Delivered": lambda flow: f"{flow['packets_delivered']:,}",
+    "Lost": lambda flow: f"{flow['packets_lost']:,}",
+    "Mean (µs)": lambda flow: number(flow["latency_us"]["mean"], ".1f"),
+    "99th percentile (µs)": lambda flow: number(flow["latency_us"]["p99"], ".1f"),
+    "Longest (µs)": lambda flow: number(flow["latency_us"]["max"], ".1f"),
+}
 
 
 def _code(downstream: Downstream) -> str:
@@ -81,7 +100,7 @@ def _channel(channel: CodeChannel | None) -> str:
 
 
 def onu_tables(result: Result) -> dict[str, Table]:
-    """Return the tables that have a row for each ONU, by name."""
+    """Return the tables that have a row for each ONU or for each flow, by name."""
 
     def table(columns: Columns, belongs: Callable[[OnuResult], object] = bool) -> Table:
         """Build a table, without the columns in which nothing was measured."""
@@ -90,7 +109,13 @@ def onu_tables(result: Result) -> dict[str, Table]:
         cells = {heading: texts for heading, texts in cells.items() if set(texts) != {MISSING}}
         return Table(["ONU", *cells], [*map(list, zip(onus, *cells.values(), strict=True))])
 
+    flow_rows = [
+        [f"{name} {flow_name}", *(cell(flow) for cell in FLOWS.values())]
+        for name, onu in result["onus"].items()
+        for flow_name, flow in onu.get("flows", {}).items()  # release 0.1.0 stored none
+    ]
     return {
+        "flows": Table(["Flow", *FLOWS], flow_rows),
         "activation": table(ACTIVATION),
         "estimates": table(ESTIMATES),
         "upstream": table(UPSTREAM, lambda onu: onu["upstream"]["packets_sent"]),
@@ -105,8 +130,10 @@ def headline(result: Result) -> list[tuple[str, str]]:
     onus = result["onus"].values()
     operating = sum(onu["state"] == "operation" for onu in onus)
     slowest_ms = max((float(onu["activation_ms"] or 0) for onu in onus), default=0.0)
-    delivered = sum(onu["upstream"]["packets_delivered"] for onu in onus)
-    lost = sum(onu["upstream"]["packets_lost"] for onu in onus)
+    counts: list[Upstream | FlowResult] = [onu["upstream"] for onu in onus]
+    counts += [flow for onu in onus for flow in onu.get("flows", {}).values()]
+    delivered = sum(one["packets_delivered"] for one in counts)
+    lost = sum(one["packets_lost"] for one in counts)
     return [
         (f"{operating} of {len(onus)}", "ONUs in operation"),
         (time_text(slowest_ms * MS) if slowest_ms else MISSING, "slowest activation"),

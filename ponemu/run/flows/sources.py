@@ -23,6 +23,7 @@ Batch: TypeAlias = tuple[list[int], Sequence[bytes | slice]]
 
 BATCH_PACKETS = 256
 POOL_BYTES = 2**18
+NEVER_PS = 2**62
 
 
 class Source:
@@ -79,7 +80,8 @@ def _generated(flow: FlowSection, rng: np.random.Generator) -> Iterator[Batch]:
             times_ps += times_ps // on_ps * off_ps
         starts = rng.integers(POOL_BYTES - MAX_PACKET_BYTES, size=BATCH_PACKETS)
         ends = starts + rng.choice(flow.packet_bytes, BATCH_PACKETS)
-        yield list(map(int, times_ps.tolist())), list(map(slice, starts.tolist(), ends.tolist()))
+        whole_ps = np.minimum(times_ps, NEVER_PS).astype(np.int64).tolist()
+        yield whole_ps, list(map(slice, starts.tolist(), ends.tolist()))
 
 
 @cache

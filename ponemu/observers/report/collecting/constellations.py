@@ -1,6 +1,7 @@
 """Symbols before and after calibration, demodulated anew from the captures that the nodes had."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,6 +51,7 @@ def _corrected(bands: tuple[Block, ...], rx_iq: Any) -> Block:
 class _KeptBurst:
     observed: ObservedCapture
     olt_rx_iq: Any
+    modulation: Modulation
 
 
 class UpstreamConstellations(Collector):
@@ -59,17 +61,24 @@ class UpstreamConstellations(Collector):
         super().__init__(context)
         self._onus: TopOnus[list[_KeptBurst]] = TopOnus(CANDIDATES)
         self._olt_rx_iq: Any = None
+        self._dense_grants: deque[Any] = deque(maxlen=64)
 
     def on_event(self, record: Record) -> None:
-        """Follow the OLT's calibration of its own receiver."""
+        """Follow the OLT's calibration of its own receiver, and which bursts were in 16QAM."""
+        fields = record.fields
         if record.event == "olt_calibrated" and record.node == OLT:
-            self._olt_rx_iq = record.fields.get("rx_iq")
+            self._olt_rx_iq = fields.get("rx_iq")
+        elif record.event == "burst_received" and fields.get("modulation") == "16qam":
+            self._dense_grants.append(fields["grant"])
 
     def on_capture(self, observed: ObservedCapture) -> None:
         """Keep each candidate ONU's first burst and its latest data burst."""
         if observed.signal is None or observed.size > base.LONGEST_KEPT_SAMPLES:
             return
-        arrival, burst = observed.signal.arrival, _KeptBurst(observed, self._olt_rx_iq)
+        arrival = observed.signal.arrival
+        is_dense = arrival.label.grant in self._dense_grants
+        modulation = Modulation.QAM16 if is_dense else Modulation.QPSK
+        burst = _KeptBurst(observed, self._olt_rx_iq, modulation)
         if not arrival.delivered or arrival.label.subcarrier is None:
             return
         if (bursts := self._onus.entries.get(arrival.node)) and arrival.label.kind == "data":
@@ -87,7 +96,7 @@ class UpstreamConstellations(Collector):
         )
         stages = ("Before calibration", "After calibration")
         shown = [
-            _constellation(stage, burst.observed, self._symbols(name, burst))
+            _constellation(stage, burst.observed, *self._symbols(name, burst))
             for stage, burst in zip(
                 stages if calibrates else ("First burst", "Last burst"), bursts, strict=False
             )
@@ -97,18 +106,21 @@ class UpstreamConstellations(Collector):
         what = "its first and its last burst" if len(shown) > 1 else "its first burst"
         return [Comparison(onu=name, direction="upstream", what=what, constellations=shown)]
 
-    def _symbols(self, name: str, burst: _KeptBurst) -> Samples | None:
+    def _symbols(self, name: str, burst: _KeptBurst) -> tuple[Samples | None, Modulation]:
         bands, signal = burst.observed.bands, burst.observed.signal
         if signal is None or signal.arrival.label.subcarrier is None:
-            return None
+            return None, Modulation.QPSK
         capture = _corrected(bands, burst.olt_rx_iq if len(bands) == 2 else None)
         reception = self._profile.upstream_modem.demodulate(
             capture,
             signal.arrival.label.subcarrier,
             due_ps=capture.start_ps + CAPTURE_MARGIN_PS,
             length_km=self._context.truth(name).length_km,
+            modulation=burst.modulation,
         )
-        return reception.symbols if reception else None
+        if reception is None:
+            return None, Modulation.QPSK
+        return reception.symbols, reception.modulation
 
 
 @dataclass(frozen=True, slots=True)
