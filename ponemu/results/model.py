@@ -104,8 +104,8 @@ class FlowResult(TypedDict):
     packets_offered: int
     packets_delivered: int
     packets_lost: int
-    offered_mbps: float
-    throughput_mbps: float
+    offered_mbps: float | None
+    throughput_mbps: float | None
     latency_us: FlowLatency
 
 
@@ -113,8 +113,8 @@ class LineResult(TypedDict):
     """One direction of the whole line. Occupancy is the share of subcarrier time that is lit."""
 
     capacity_gbps: float
-    throughput_gbps: float
-    occupancy: float
+    throughput_gbps: float | None
+    occupancy: float | None
     subcarrier_occupancy: Sequence[float]
 
 

@@ -212,13 +212,11 @@ class Emulation:
         accounts = (one.account for one in self.flows if one.account.config.direction == direction)
         delivered_bytes = service_bytes + sum(account.delivered_bytes for account in accounts)
         shares = self._occupancy[direction].shares(self.now_ps)
+        measured_ns = (self.now_ps - self._measure_from_ps) / NS
         return {
             "capacity_gbps": LineCapacity(self.scenario, direction).capacity_gbps,
-            "throughput_gbps": 8
-            * delivered_bytes
-            * NS
-            / max(self.now_ps - self._measure_from_ps, 1),
-            "occupancy": sum(shares) / len(shares),
+            "throughput_gbps": 8 * delivered_bytes / measured_ns if shares else None,
+            "occupancy": sum(shares) / len(shares) if shares else None,
             "subcarrier_occupancy": shares,
         }
 

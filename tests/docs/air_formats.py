@@ -64,6 +64,17 @@ def codeword(data):
     return qpsk(np.concatenate([bits, np.cumsum(np.concatenate(copies))[3::4] % 2]))
 
 
+def fec_blocks(data, mapping=qpsk):
+    k, parts = 8 * 1920, []
+    for start in range(0, len(data), 1916):
+        body = bytes(map(int.__xor__, data[start:][:1916], shake("data scrambler", 1916)))
+        bits = bits_of(body + zlib.crc32(body).to_bytes(4))
+        full = np.concatenate([bits, np.zeros(k - bits.size, int)])
+        orders = [np.frombuffer(shake(f"ldpc {k} {c}", 8 * k), ">u8").argsort() for c in range(4)]
+        parts += [bits, np.cumsum(full[np.concatenate(orders)])[23::24] % 2]
+    return mapping(np.concatenate(parts))
+
+
 def burst(symbols, per_symbol=1.6, modulation=0):
     count, n = symbols.shape[1], np.arange(128)
     chirp, training = np.exp(1j * np.pi * (n - 63.5) ** 2 / 128), D * turns("training", 128)

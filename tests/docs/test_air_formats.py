@@ -21,6 +21,7 @@ from phy.iq import IqObservation, RippleFit, Tfit, precompensate, with_ripple
 from phy.iq.model import IqImpairment
 from phy.modem import BurstModem, Modulation
 from phy.modem.coding import decode_codeword, encode_codeword
+from phy.modem.fec import encode_blocks
 from phy.node import Command, Label, Transmit
 from ponemu import run_scenario
 from tests.docs import air_formats as manual
@@ -195,3 +196,12 @@ def test_code_division_payload():
     )
     heard = scheme.demodulate(captured(samples, 52.5e9), expected)
     assert np.array_equal(Modulation.QAM16.decide(heard), bits)
+
+
+@pytest.mark.parametrize("modulation", Modulation)
+def test_fec_blocks_are_as_the_manual_says(modulation):
+    data = np.random.default_rng(0).bytes(2500)
+    mapping = manual.qpsk if modulation is Modulation.QPSK else manual.qam16
+    assert encode_blocks(data, modulation) == pytest.approx(
+        manual.fec_blocks(data, mapping), abs=1e-6
+    )

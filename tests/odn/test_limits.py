@@ -73,7 +73,7 @@ def test_an_impossible_action_voids_its_whole_step(action, reason):
 @pytest.mark.parametrize(
     ("actions", "reason"),
     [
-        ([filled(1, 2**21)] * 33, "samples in flight"),
+        ([filled(1, 2**21)] * 65, "samples in flight"),
         ([WakeAt(str(k), NOW_PS) for k in range(limits.MAX_PENDING + 1)], "pending"),
         ([listen(NOW_PS, US, trigger=Trigger(1e9), tag=str(k)) for k in range(1025)], "armed"),
     ],

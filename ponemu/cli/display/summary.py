@@ -25,7 +25,7 @@ ACTIVATION_HEADINGS = "ONU|state|joined\nms|round trip ns\nestimate|truth|laser 
 TRANSMITTER_HEADINGS = "sender|skew ps, X Y\nestimate|truth|imbalance dB\nestimate|truth|image\ndB"
 TRAFFIC_HEADINGS = "traffic|packets\ndelivered|lost|latency us\np50|max|BER|EVM %"
 FLOW_HEADINGS = "flow|way|offered\nMb/s|delivered\nMb/s|packets|lost|latency us\nmean|p99|max"
-LINE_HEADINGS = "line|capacity\nGb/s|carried\nGb/s|lit\n%"
+LINE_HEADINGS = "line|capacity\nGb/s|carried\nGb/s|lit"
 
 Row = Sequence[str | Text]
 
@@ -115,7 +115,7 @@ def _flow_rows(result: Result) -> Iterator[Row]:
             yield (
                 Text(f"{name} {flow_name}"),
                 Text(flow["direction"].removesuffix("stream")),
-                *(f"{mbps:.1f}" for mbps in (flow["offered_mbps"], flow["throughput_mbps"])),
+                *(_number(mbps, ".1f") for mbps in (flow["offered_mbps"], flow["throughput_mbps"])),
                 *map(str, (flow["packets_delivered"], flow["packets_lost"])),
                 *(
                     _number(us, ".1f")
@@ -127,8 +127,8 @@ def _flow_rows(result: Result) -> Iterator[Row]:
 def _line_rows(result: Result) -> Iterator[Row]:
     if any(onu["flows"] for onu in result["onus"].values()):
         for name, line in ("upstream", result["upstream"]), ("downstream", result["downstream"]):
-            rates = f"{line['capacity_gbps']:.1f}", f"{line['throughput_gbps']:.2f}"
-            yield Text(name), *rates, f"{100 * line['occupancy']:.1f}"
+            rates = f"{line['capacity_gbps']:.1f}", _number(line["throughput_gbps"], ".2f")
+            yield Text(name), *rates, _number(line["occupancy"], ".1%")
 
 
 def _verdict_lines(result: Result, folder: Path) -> Iterator[Text]:

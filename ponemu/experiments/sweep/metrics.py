@@ -27,10 +27,14 @@ DEFAULT_METRICS = (
     "onus.*.upstream.latency_us.max",
     "onus.*.downstream.ber",
     "onus.*.downstream.evm_pct",
-    "onus.*.flows.*.throughput_mbps",
-    "onus.*.flows.*.latency_us.mean",
     "collisions",
 )
+FLOW_METRICS = (
+    "onus.*.flows.*.throughput_mbps",
+    "onus.*.flows.*.latency_us.mean",
+    "onus.*.flows.*.packets_lost",
+)
+"""These are defaults too, if any ONU has a flow."""
 
 _SIGNED = re.compile(r"(skew_ps|_db|_deg|offset_mhz|timing_ns|frequency_mhz)\b")
 
@@ -116,7 +120,9 @@ def choose_metrics(names: Sequence[str], points: Sequence[SweepPoint]) -> list[S
     networks = {tuple(map(_with_flows, scenario["onus"])) for scenario in scenarios}
     for name in names:
         SweepMetric(name).check([dict(network) for network in sorted(networks)])
-    return [SweepMetric(name) for name in dict.fromkeys(names or DEFAULT_METRICS)]
+    has_flows = any(flows for network in networks for _, flows in network)
+    defaults = DEFAULT_METRICS + FLOW_METRICS * has_flows
+    return [SweepMetric(name) for name in dict.fromkeys(names or defaults)]
 
 
 def _with_flows(onu: Mapping[str, Any]) -> tuple[str, tuple[str, ...]]:

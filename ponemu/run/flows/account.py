@@ -110,14 +110,14 @@ class FlowAccount:
 
     def result(self, now_ps: int) -> FlowResult:
         """Return the flow's part of a result."""
-        measured_us = max(now_ps - self._measure_from_ps, 1) / US
+        measured_us = max(now_ps - self._measure_from_ps, 0) / US
         return {
             "direction": self.config.direction,
             "packets_offered": self._offered,
             "packets_delivered": self._latencies.count,
             "packets_lost": self._lost,
-            "offered_mbps": 8 * self._offered_bytes / measured_us,
-            "throughput_mbps": 8 * self.delivered_bytes / measured_us,
+            "offered_mbps": 8 * self._offered_bytes / measured_us if measured_us else None,
+            "throughput_mbps": 8 * self.delivered_bytes / measured_us if measured_us else None,
             "latency_us": {"mean": self._latencies.mean_us, **self._latencies.summary()},
         }
 

@@ -43,8 +43,9 @@ class Occupancy:
             self._most_pending = len(self._pending) + MOST_PENDING
 
     def shares(self, now_ps: int) -> list[float]:
-        """Return the share of the time so far for which each subcarrier was lit."""
-        measured_ps = max(now_ps - self._measure_from_ps, 1)
+        """Return the share of the time so far for which each subcarrier was lit, or none yet."""
+        if (measured_ps := now_ps - self._measure_from_ps) <= 0:
+            return []
         return [min(lit_ps / measured_ps, 1.0) for lit_ps in self._with(self._pending, now_ps)]
 
     def _with(self, lights: list[Arrival | Departure], now_ps: int) -> list[int]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from mac.burst import BURST_HEADER_SYMBOLS, BurstContents, BurstHeader
 from mac.config import NodeConfig
 from mac.dispatcher import Dispatcher
+from mac.header import PSYNC
 from mac.modems import modems_for
 from mac.modems.base import HeardBurst, Hints, Launch, Measurement
 from mac.pattern import packet_pattern
@@ -85,6 +86,7 @@ class Line:
 
     def header(self, onu: str, data: bytes) -> Outcome | None:
         """Send a header on the home subcarrier, and have an ONU that is tuned there listen."""
+        data = PSYNC + data[len(PSYNC) :]  # the real modem decodes nothing else
         plan, modem = self._profile.downstream, self._profile.downstream_modem
         truth, centre_hz = self.plant.truth(onu), plan.centres_hz[plan.home]
         self._modems[OLT].send_header(

@@ -78,7 +78,8 @@ def tabulate(results: Results[ClassPoint, dict[str, FlowResult]]) -> Iterator[Ro
             flows, load_pct = [run[name] for run in runs], point.load_pct
             means_us = [us for flow in flows if (us := flow["latency_us"]["mean"])]
             tails_us = [us for flow in flows if (us := flow["latency_us"]["p99"])]
-            carried = [100 * flow["throughput_mbps"] / flow["offered_mbps"] for flow in flows]
+            rates = [(flow["throughput_mbps"], flow["offered_mbps"]) for flow in flows]
+            carried = [100 * (out or 0.0) / offered for out, offered in rates if offered]
             least_us = (way_ps + wait_frames * FRAME_PS) / US
             yield Row(MEAN, load_pct, case=name, ours=mean(means_us), bound=least_us)
             yield Row(TAIL, load_pct, case=name, ours=mean(tails_us))

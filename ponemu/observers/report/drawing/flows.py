@@ -13,11 +13,10 @@ MOST_ROWS, ROW_HEIGHT, HEIGHT = 40, 18, 240
 
 def flow_figures(result: Result) -> list[Figure]:
     """Draw throughput against offered load, and occupancy. Release 0.1.0 stored neither."""
-    flows = _flows(result)
-    figures = [_throughput(flows)] if flows else []
-    if "upstream" in result and result["emulated_ms"]:
-        figures.append(_occupancy(result["upstream"], result["downstream"]))
-    return figures
+    if "upstream" not in result or result["upstream"]["occupancy"] is None:
+        return []
+    occupancy = _occupancy(result["upstream"], result["downstream"])
+    return [_throughput(flows), occupancy] if (flows := _flows(result)) else [occupancy]
 
 
 def flow_latencies(result: Result) -> list[Figure]:
@@ -57,17 +56,18 @@ def _flows(result: Result) -> list[tuple[str, FlowResult]]:
 
 
 def _throughput(flows: Sequence[tuple[str, FlowResult]]) -> Figure:
-    most_mbps = 1.06 * max(max(flow["offered_mbps"], flow["throughput_mbps"]) for _, flow in flows)
+    rates_mbps = [
+        (flow["offered_mbps"] or 0.0, flow["throughput_mbps"] or 0.0) for _, flow in flows
+    ]
+    most_mbps = 1.06 * max(map(max, rates_mbps))
     unit, name = (1000, "Gb/s") if most_mbps > 2000 else (1, "Mb/s")
     x, y = (
         Axis(0, most_mbps + 1e-6, f"{what} ({name})", unit) for what in ("Offered", "Delivered")
     )
     plot = Plot(HALF, HEIGHT, x, y)
     plot.line([0, x.high], [0, x.high], "ink thin dashed")
-    for label, flow in flows:
-        plot.dots(
-            [flow["offered_mbps"]], [flow["throughput_mbps"]], STYLES[flow["direction"]], label
-        )
+    for (label, flow), (offered_mbps, delivered_mbps) in zip(flows, rates_mbps, strict=True):
+        plot.dots([offered_mbps], [delivered_mbps], STYLES[flow["direction"]], label)
     caption = "Each dot is a flow. One below the dashed line offered more than it was granted."
     return plot.figure("Throughput against offered load", caption, LEGEND)
 
@@ -83,9 +83,8 @@ def _occupancy(upstream: LineResult, downstream: LineResult) -> Figure:
         for k, share in enumerate(line["subcarrier_occupancy"]):
             plot.boxes([(k + left, k + left + 0.34, 0, 100 * share)], style, f"{100 * share:.1f} %")
         carried = f"{line['throughput_gbps']:.3g} of {line['capacity_gbps']:.3g} Gb/s"
-        sentences.append(
-            f"The {direction} was {100 * line['occupancy']:.1f} % lit, and carried {carried}."
-        )
+        lit_pct = 100 * (line["occupancy"] or 0.0)
+        sentences.append(f"The {direction} was {lit_pct:.1f} % lit, and carried {carried}.")
     for k in range(count):
         plot.label(k, -6, str(k), "middle")
     return plot.figure("Occupancy", " ".join(sentences), LEGEND)

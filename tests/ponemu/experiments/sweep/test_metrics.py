@@ -2,7 +2,7 @@ import pytest
 from scipy import stats
 
 from ponemu.errors import InputError
-from ponemu.experiments.sweep.metrics import DEFAULT_METRICS, SweepMetric
+from ponemu.experiments.sweep.metrics import DEFAULT_METRICS, FLOW_METRICS, SweepMetric
 
 RESULT = {
     "status": "failed",
@@ -31,8 +31,8 @@ def test_a_run_gives_one_number(name, value):
 
 
 def test_the_defaults_are_valid():
-    for name in DEFAULT_METRICS:
-        SweepMetric(name).check([["a"]])
+    for name in DEFAULT_METRICS + FLOW_METRICS:
+        SweepMetric(name).check([{"a": ["video"]}])
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_the_defaults_are_valid():
 )
 def test_bad_metrics(name, cause):
     with pytest.raises(InputError, match=cause):
-        SweepMetric(name).check([["a"]])
+        SweepMetric(name).check([{"a": []}])
 
 
 def test_five_successes_do_not_prove_certainty():

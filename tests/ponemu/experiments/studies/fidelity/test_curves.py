@@ -16,12 +16,13 @@ LIMITS = {
     "errors": (0.2, 0.25),
     "estimates": (0.2, 2.0, 2.0, 2.0),
     "codewords": (0.2,),
+    "blocks": (0.15,),
     "acquisition": (0.7,),
     "search": (0.01,),
 }
 """For each column, about four standard errors of a point that is measured anew."""
 
-QUICK_PLACES = {"sinr_db": (6, 14), "bytes_db": (24.08,)}
+QUICK_PLACES = {"sinr_db": (6, 14), "bytes_db": (24.08, 32.82)}
 
 
 def stale_columns(point):

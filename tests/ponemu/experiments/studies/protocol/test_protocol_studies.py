@@ -1,6 +1,6 @@
 import pytest
 
-from ponemu.experiments.studies.protocol import activation, faults, laser_drift, load
+from ponemu.experiments.studies.protocol import activation, classes, faults, laser_drift, load
 from ponemu.results.trace import Record
 
 
@@ -44,3 +44,14 @@ def test_an_id_counts_as_shared_only_while_both_hold_it():
     assert watch.shared_ids == 0
     watch.on_event(Record.of(0, "a", "state", {"onu_id": 2}))
     assert watch.shared_ids == 1
+
+
+@pytest.mark.slow
+def test_only_best_effort_suffers_from_overload():
+    rows = list(classes.STUDY.tabulate(classes.STUDY.run(classes.STUDY.plan(True))))
+    for row in rows:
+        is_starved = (row.case, row.setting) == ("best effort", 120)
+        if row.quantity == classes.CARRIED:
+            assert (row.ours.value < 70) if is_starved else (90 < row.ours.value < 110)
+        elif row.quantity == classes.MEAN and not is_starved:
+            assert row.bound < row.ours.value < row.bound + 30
