@@ -5,7 +5,8 @@ from typing import NamedTuple
 from odn import Arrival
 from phy.node import Describe, Label, Transmit
 
-MOST_PENDING = 4096
+SPARE_PENDING = 8
+"""The pending light is added up whenever it has doubled, and grown by this much more."""
 
 
 class Departure(NamedTuple):
@@ -30,7 +31,7 @@ class Occupancy:
         self._measure_from_ps = measure_from_ps
         self._lit_ps = [0] * subcarriers
         self._pending: list[Arrival | Departure] = []
-        self._most_pending = MOST_PENDING
+        self._most_pending = SPARE_PENDING
 
     def add(self, light: Arrival | Departure, now_ps: int) -> None:
         """Note light that is to come. It is added up once it is past, since a cut may stop it."""
@@ -40,7 +41,7 @@ class Occupancy:
             past = [one for one in self._pending if one.arrival_ps + one.duration_ps < now_ps]
             self._lit_ps = self._with(past, now_ps)
             self._pending = [o for o in self._pending if o.arrival_ps + o.duration_ps >= now_ps]
-            self._most_pending = len(self._pending) + MOST_PENDING
+            self._most_pending = 2 * len(self._pending) + SPARE_PENDING
 
     def shares(self, now_ps: int) -> list[float]:
         """Return the share of the time so far for which each subcarrier was lit, or none yet."""
