@@ -109,9 +109,13 @@ Serial: TypeAlias = Annotated[str, SerialNumber()]
 _STRUCT_CODES: dict[WireField, str] = {Unsigned(1): "B", Unsigned(2): "H", Unsigned(4): "I"}
 
 
-@cache
 def layout(record_type: type) -> dict[str, WireField]:
     """Return a record type's fields on the wire, by name."""
+    return _layout(record_type)
+
+
+@cache
+def _layout(record_type: type) -> dict[str, WireField]:
     hints = get_type_hints(record_type, include_extras=True)
     return {
         name: hint.__metadata__[0] for name, hint in hints.items() if get_origin(hint) is Annotated

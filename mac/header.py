@@ -61,12 +61,12 @@ class Grant(NamedTuple):
     of a payload or a flow.
     """
 
-    alloc_id: int
-    kind: int
-    subcarrier: int
-    form: int
-    start_ns: int
-    size: int
+    alloc_id: U16
+    kind: U8
+    subcarrier: U8
+    form: U8
+    start_ns: U32
+    size: U32
 
 
 def grant_number(frame: int, index: int) -> int:

@@ -1,8 +1,10 @@
 """The settings that the OLT keeps for one ONU, and the messages that carry them."""
 
+import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from mac import fields
 from mac.messages import (
     AssignCode,
     AssignDownstream,
@@ -10,6 +12,7 @@ from mac.messages import (
     Message,
     RangingTime,
     RippleCorrection,
+    SettingsCheck,
     TuneTransmitter,
 )
 from phy.iq import RippleFit, with_ripple
@@ -23,6 +26,9 @@ SETTING_MESSAGES = (
     AssignDownstream,
     AssignCode,
 )
+
+UNSETTLED = 0x80
+"""An ONU whose settings fail their check flips this bit of the revision that it echoes."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +65,12 @@ class LinkSettings:
             AssignDownstream(self.downstream_subcarrier),
             *([] if self.downstream_code is None else [AssignCode(self.downstream_code)]),
         )
+
+    @cached_property
+    def check(self) -> SettingsCheck:
+        """The CRC-32 of the type and the fields of each of those messages."""
+        parts = (bytes([message.type_code]) + fields.pack(message) for message in self.messages)
+        return SettingsCheck(zlib.crc32(b"".join(parts)))
 
     def updated(self, message: Message) -> "LinkSettings":
         """Return the settings as they are after this message."""

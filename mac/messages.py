@@ -1,5 +1,6 @@
 """The contents of PLOAM messages. Types below 0x80 are modelled on G.9807.1; the rest are ours."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Annotated, ClassVar, Self, TypeAlias
@@ -22,7 +23,11 @@ class PloamDirection(IntEnum):
     UPSTREAM = 2
 
 
+TUNING_RANGE_HZ = 100e9
+_IQ_LIMITS = {"skew_ps": 1000, "imbalance_db": 40, "phase_deg": 80}
+
 MESSAGE_TYPES: dict[tuple[PloamDirection, int], type["Message"]] = {}
+MESSAGES_BY_TITLE: dict[str, type["Message"]] = {}
 
 
 class Message:
@@ -31,10 +36,17 @@ class Message:
     direction: ClassVar[PloamDirection]
     type_code: ClassVar[int]
     title: ClassVar[str]
+    LIMITS: ClassVar[Mapping[str, float]] = {}
+    """The largest magnitudes that hardware can follow, for fields that can hold more."""
+
+    @property
+    def makes_sense(self) -> bool:
+        """Whether a receiver can use its contents."""
+        return all(abs(getattr(self, name)) <= most for name, most in self.LIMITS.items())
 
     def __init_subclass__(cls, *, direction: PloamDirection, type_code: int, title: str) -> None:
         cls.direction, cls.type_code, cls.title = direction, type_code, title
-        MESSAGE_TYPES[direction, type_code] = cls
+        MESSAGE_TYPES[direction, type_code] = MESSAGES_BY_TITLE[title] = cls
 
 
 DOWN, UP = PloamDirection.DOWNSTREAM, PloamDirection.UPSTREAM
@@ -109,6 +121,8 @@ class RegistrationResponse(Message, direction=DOWN, type_code=0x80, title="Regis
     equalisation_ps: U48
     offset_hz: Hertz
 
+    LIMITS: ClassVar = {"equalisation_ps": 1e12, "offset_hz": TUNING_RANGE_HZ}
+
 
 @dataclass(frozen=True)
 class RangingRequest(Message, direction=DOWN, type_code=0x81, title="Ranging_Request"):
@@ -147,6 +161,8 @@ class TuneTransmitter(Message, direction=DOWN, type_code=0x83, title="Tune_Trans
     laser_hz: Hertz
     power_db: Fine
 
+    LIMITS: ClassVar = {"laser_hz": TUNING_RANGE_HZ, "power_db": 40}
+
 
 @dataclass(frozen=True)
 class IqCorrection(Message, direction=DOWN, type_code=0x84, title="IQ_Correction"):
@@ -158,6 +174,8 @@ class IqCorrection(Message, direction=DOWN, type_code=0x84, title="IQ_Correction
     y_skew_ps: Fine
     y_imbalance_db: Fine
     y_phase_deg: Fine
+
+    LIMITS: ClassVar = {f"{xy}_{name}": most for xy in "xy" for name, most in _IQ_LIMITS.items()}
 
 
 @dataclass(frozen=True)
@@ -178,6 +196,13 @@ class AssignDownstream(Message, direction=DOWN, type_code=0x86, title="Assign_Do
 @dataclass(frozen=True)
 class RequestService(Message, direction=DOWN, type_code=0x87, title="Request_Service"):
     """Asks for a Service_Report."""
+
+
+@dataclass(frozen=True)
+class SettingsCheck(Message, direction=DOWN, type_code=0x88, title="Settings_Check"):
+    """Follows a header's settings, with the CRC-32 of all that the ONU should now hold."""
+
+    crc: U32
 
 
 @dataclass(frozen=True)
@@ -202,9 +227,10 @@ class CodeWeights(Message, direction=DOWN, type_code=0x91, title="Code_Weights")
 
     UNIT: ClassVar[int] = 2**14
 
-    def __post_init__(self) -> None:
-        if self.family >= len(CodeFamily) or not self.weights.all():
-            raise ValueError("an unknown family of codes, or a code without power")
+    @property
+    def makes_sense(self) -> bool:
+        """Whether its family is known, and every code has power."""
+        return self.family < len(CodeFamily) and bool(self.weights.all())
 
     @classmethod
     def of(cls, round_number: int, family: CodeFamily, weights: Weights) -> Self:
@@ -234,6 +260,8 @@ class SerialNumberOnu(Message, direction=UP, type_code=0x01, title="Serial_Numbe
     random_delay_ns: U32
     code: U16
     shift_hz: Hertz = 0.0
+
+    LIMITS: ClassVar = {"shift_hz": TUNING_RANGE_HZ / 10}
 
 
 @dataclass(frozen=True)

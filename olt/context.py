@@ -8,6 +8,7 @@ from mac.dispatcher import Dispatcher
 from mac.messages import PloamDirection
 from mac.ploam import Ploam, is_authentic
 from mac.profiles import PROFILES
+from mac.tampering import Tamperer
 from olt.config import OltConfig
 from olt.reach import Reach
 from phy.block import Block
@@ -27,6 +28,7 @@ class OltContext:
         self.reach = Reach.of(config)
         self.key = bytes.fromhex(config.ploam_key)
         self.dispatcher = Dispatcher()
+        self.tamperer = Tamperer(self.dispatcher, self.key)
         self.window_end_ps = 0
         """When the last registration window that has been opened ends."""
         self.calibrates_upstream = config.iq_calibration and self.profile.upstream.has_iq_images
@@ -47,7 +49,17 @@ class OltContext:
 
     def read_ploam(self, data: bytes, serial: str | None = None) -> Ploam | None:
         """Check and log an upstream message, which came in a grant of `serial`, if any."""
-        ploam = Ploam.unpack(data, self.key, PloamDirection.UPSTREAM)
+        if ploam := Ploam.unpack(data, self.key, PloamDirection.UPSTREAM):
+            sender = getattr(ploam.message, "serial", serial)
+            if (tampered := self.tamperer.apply(ploam, data, sender)) is not data:
+                return self.read_untampered(tampered, serial) if tampered else None
+        return self._logged(ploam, data, serial)
+
+    def read_untampered(self, data: bytes, serial: str | None) -> Ploam | None:
+        """Do as `read_ploam` does, for a message that a tamper has already had."""
+        return self._logged(Ploam.unpack(data, self.key, PloamDirection.UPSTREAM), data, serial)
+
+    def _logged(self, ploam: Ploam | None, data: bytes, serial: str | None) -> Ploam | None:
         if ploam is not None:
             self.dispatcher.log("ploam_received", **ploam.event_fields())
         elif not is_authentic(data, self.key, PloamDirection.UPSTREAM):

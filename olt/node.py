@@ -6,6 +6,7 @@ from mac.config import FIDELITIES
 from mac.flow_queue import enqueue
 from mac.flows import ADD_FLOW, FlowConfig
 from mac.header import FrameHeader, FrameParameters
+from mac.tampering import TAMPER, TamperRule
 from mac.timing import FRAME_PS
 from olt.activation.manager import ActivationManager
 from olt.activation.overlay import OverlayDiscovery
@@ -35,6 +36,13 @@ from phy.units import MS, NS
 FIXED_HEADER_SHARE, CONTROL_HEADER_SHARE, DATA_HEADER_SHARE = 1 / 4, 1 / 2, 7 / 8
 """How full the header may be after the fixed grants, joining and releasing, and the data grants."""
 
+FEATURES = ("restart", "elimination")
+"""What it does that the OLT of release 0.1.0 does not, and that no command of its own shows."""
+
+RESTART_LEAP_FRAMES = 1_000_000
+RESTART_PAUSE_PS = 3 * FRAME_PS
+"""A restarted OLT waits this long, so that the bursts of its old grants are past."""
+
 
 class Olt:
     """The optical line terminal.
@@ -52,20 +60,28 @@ class Olt:
         detector: WindowDetector | None = None,
         dba: DbaPolicy | None = None,
     ) -> None:
-        self.config = config
-        self._context = context = OltContext(config, detector)
+        self.config, self._detector, self._policy = (
+            config,
+            detector,
+            itu_policy if dba is None else dba,
+        )
+        self._restarts = 0  # the one thing that survives a loss of power
+        self._power_up()
+
+    def _power_up(self) -> None:
+        config, policy = self.config, self._policy
+        self._context = context = OltContext(config, self._detector)
         self._transceiver = transceiver = Transceiver(context)
-        self._onus = onus = OnuTable(context)
+        self._onus = onus = OnuTable(context, self._restarts)
         discovery = OverlayDiscovery if config.activation == "overlay" else QuietWindowDiscovery
         self._discovery = discovery(context, transceiver, onus)
         self._surveys = DownstreamCalibration(context, transceiver, onus)
         self._rogues = RogueDetector(context, transceiver, onus)
-        bursts = Bursts(context, transceiver, onus, self._surveys, self._rogues)
+        self._bursts = bursts = Bursts(context, transceiver, onus, self._surveys, self._rogues)
         tfits = TfitReceiver(context, transceiver)
         self._activation = ActivationManager(context, onus, bursts, tfits)
         self._dba = Dba(context, transceiver, onus, bursts)
         self._flows = flows = FlowTable(context, onus)
-        policy = itu_policy if dba is None else dba
         self._upstream = UpstreamFlows(context, transceiver, flows, bursts, self._rogues, policy)
         self._downstream = DownstreamFlows(context, transceiver, flows, self._surveys)
         self._steering = SubcarrierSteering(context, transceiver, onus, self._surveys, self._dba)
@@ -75,20 +91,19 @@ class Olt:
         self._slots = SlotAllocator()
         poll_frames = round(config.idle_poll_ms * MS) // FRAME_PS
         self._longest_gap_frames = min(max(poll_frames, 1), 2**32 - 1)
-        self._frame_number = 0
+        self._frame_number, self._is_on = 0, False
 
     def step(self, now_ps: int, inputs: Sequence[Input]) -> list[Action]:
         """Handle the inputs that are due, and return what the OLT does about them."""
-        dispatcher = self._context.dispatcher
-        dispatcher.now_ps = now_ps
+        self._context.dispatcher.now_ps = now_ps
         if self._flows.queues:
             enqueue([item for item in inputs if isinstance(item, Packet)], self._flows.queues)
         for item in inputs:
             if isinstance(item, Command):
                 self._obey_operator(item)
             elif not isinstance(item, Packet):
-                dispatcher.dispatch(item)
-        return dispatcher.take_actions()
+                self._context.dispatcher.dispatch(item)
+        return self._context.dispatcher.take_actions()
 
     def _obey_operator(self, command: Command) -> None:
         onus, now_ps = self._onus, self._context.dispatcher.now_ps
@@ -98,11 +113,30 @@ class Olt:
             orders[command.name](serial[:4] + serial[4:].upper())
         elif command.name == ADD_FLOW:
             self._flows.add(FlowConfig(**command.arguments))
-        elif command.name == "power_on" and self._frame_number == 0:
-            self._send_frame(-(-(now_ps + PROCESSING_LATENCY_PS) // NS) * NS)
+        elif command.name == TAMPER:
+            self._context.tamperer.add(TamperRule(**command.arguments))
+        elif command.name == "power_on" and not self._is_on:
+            self._start(now_ps)
+        elif command.name == "power_off":
+            self._restarts += 1
+            self._power_up()
+            self._context.dispatcher.now_ps = now_ps
+
+    def _start(self, now_ps: int) -> None:
+        """After a restart, the frame numbers leap, which ends every lease and TO1 at once."""
+        self._is_on, dispatcher = True, self._context.dispatcher
+        dispatcher.log("features", offers=list(FEATURES))
+        start_ps = -(-(now_ps + PROCESSING_LATENCY_PS) // NS) * NS
+        if not self._restarts:
+            self._send_frame(start_ps)
+            return
+        self._frame_number = (self._restarts * RESTART_LEAP_FRAMES + now_ps // FRAME_PS) % 2**31
+        start_ps += RESTART_PAUSE_PS
+        dispatcher.set_timer("frame", now_ps + RESTART_PAUSE_PS, lambda: self._send_frame(start_ps))
 
     def _send_frame(self, start_ps: int) -> None:
         self._slots.forget_before(start_ps)
+        self._bursts.read_late_messages()
         self._activation.promote()
         self._surveys.assign_subcarriers()
         self._codes.update()
@@ -119,7 +153,8 @@ class Olt:
         self._context.dispatcher.set_timer("frame", due_ps, lambda: self._send_frame(next_ps))
 
     def _allowed_gap_frames(self) -> int:
-        if self._discovery.is_busy or self._onus.is_busy or self._flows.is_busy(self._frame_number):
+        busy = self._discovery, self._onus, self._rogues.elimination
+        if any(part.is_busy for part in busy) or self._flows.is_busy(self._frame_number):
             return 1
         return int(min(self._longest_gap_frames, self._dba.longest_rest_ps() / FRAME_PS))
 

@@ -37,9 +37,11 @@ class Flows:
         self._dispatcher.log(FLOW_ADDED, port=flow.port)
 
     def assign(self, message: AssignAllocId) -> FlowReport:
-        """Take an Alloc-ID if it is the next in turn, and return the answer to the OLT."""
-        if message.index == len(self.ports):
-            self.ports[message.alloc_id] = message.port
+        """Take an Alloc-ID unless an earlier one is missing, and return the answer to the OLT."""
+        assigned = list(self.ports.items())
+        if message.index <= len(assigned):
+            assigned[message.index : message.index + 1] = [(message.alloc_id, message.port)]
+            self.ports = dict(assigned)
         return FlowReport(len(self.ports))
 
     def note_header(self, frame_number: int) -> None:
@@ -51,8 +53,8 @@ class Flows:
 
     def send(self, heard: HeardGrant) -> None:
         """Fill an upstream grant. The report counts what this burst carries too."""
-        queue, form = self.queues.get(self.ports[heard.grant.alloc_id]), DataFormat.of(heard.grant)
-        if queue and form:
+        port, form = self.ports.get(heard.grant.alloc_id, 0), DataFormat.of(heard.grant)
+        if (queue := self.queues.get(port)) and form:
             report = pack_dbru(queue.backlog_bytes)
             data = FlowData(queue.fill(form.byte_count, heard.number), form.modulation)
             self._transmitter.send_flow(heard, report, data)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mac.burst import BURST_HEADER_SYMBOLS, MAX_BURST_SYMBOLS
+from mac.burst import MAX_BURST_SYMBOLS
 from mac.dispatcher import Dispatcher
 from mac.header import (
     BROADCAST_ALLOC_ID,
@@ -18,7 +18,8 @@ from mac.header import (
 )
 from mac.messages import Message, SerialNumberOnu
 from mac.profiles import LineProfile
-from mac.timing import FRAME_PS, RANDOM_DELAY_PS
+from mac.tampering import REGISTRATION
+from mac.timing import RANDOM_DELAY_PS
 from onu.config import OnuConfig
 from onu.contention import Contention, RegistrationAttempt
 from onu.flows import Flows
@@ -34,7 +35,6 @@ HEADROOM_PS = 1 * US
 """A data burst is built this much early, in case its delay is corrected meanwhile."""
 
 MAX_TFIT_BLOCKS = 256
-ROGUE_BURSTS_PER_FRAME = 4
 
 _GRANTED = (State.CALIBRATION, State.OPERATION)
 ALLOWED_IN = {
@@ -52,6 +52,7 @@ ALLOWED_IN = {
 }
 """The states in which the ONU takes each kind of grant."""
 WINDOWS = (GrantKind.REGISTRATION, GrantKind.QUIET_WINDOW)
+RANGED = (GrantKind.CONTROL, GrantKind.TFIT, GrantKind.DATA, GrantKind.UPSTREAM_FLOW)
 
 
 class GrantHandler:
@@ -87,14 +88,6 @@ class GrantHandler:
                 self.granted_frame = number
                 self._handle(HeardGrant(frame, grant, grant_number(number, index)))
 
-    def send_rogue_bursts(self, frame: HeardFrame) -> None:
-        """Emulate a rogue ONU: bursts that nobody asked for, at random times and subcarriers."""
-        for _ in range(ROGUE_BURSTS_PER_FRAME):
-            subcarrier = int(self._rng.choice(self._profile.upstream.usable_uncalibrated()))
-            start_ns = int(self._rng.integers(FRAME_PS // NS))
-            grant = Grant(0, GrantKind.CONTROL, subcarrier, 0, start_ns, 64 * BURST_HEADER_SYMBOLS)
-            self._transmitter.send_burst(HeardGrant(frame, grant, None), [])
-
     def _is_valid(self, grant: Grant) -> bool:
         if (grant.alloc_id == BROADCAST_ALLOC_ID) != (grant.kind in WINDOWS):
             return False
@@ -106,6 +99,8 @@ class GrantHandler:
         ):
             return False
         is_downstream = grant.kind in DOWNSTREAM_KINDS
+        if grant.kind in RANGED and self._transmitter.settings.equalisation_ps is None:
+            return False  # without its delay, it would send into the others' bursts
         plan = self._profile.downstream if is_downstream else self._profile.upstream
         return grant.subcarrier in plan.subcarriers and grant.size <= MAX_BURST_SYMBOLS
 
@@ -170,7 +165,8 @@ class GrantHandler:
             heard, grant=heard.grant._replace(start_ns=heard.grant.start_ns + delay_ns)
         )
         label = Label(GrantKind.SERIAL_NUMBER.label, heard.grant.subcarrier)
-        self._transmitter.send_burst(delayed, [self._serial_number(attempt, delay_ns)], label)
+        if not self._transmitter.is_dropped(REGISTRATION):
+            self._transmitter.send_burst(delayed, [self._serial_number(attempt, delay_ns)], label)
 
     def _serial_number(self, attempt: RegistrationAttempt, delay_ns: int = 0) -> SerialNumberOnu:
         return SerialNumberOnu(self._config.serial, delay_ns, attempt.code, attempt.shift_hz)

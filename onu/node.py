@@ -1,14 +1,14 @@
 """The ONU: it follows the headers, obeys their messages, and moves through its states."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from mac import flows, messages
+from mac import flows, messages, tampering
 from mac.config import FIDELITIES
 from mac.dispatcher import Dispatcher
 from mac.flow_queue import enqueue
 from mac.header import FrameParameters, PackedHeader
-from mac.link import SETTING_MESSAGES
+from mac.link import SETTING_MESSAGES, UNSETTLED
 from mac.messages import PloamDirection
 from mac.ploam import BROADCAST_ID, Ploam, is_authentic
 from mac.profiles import PROFILES
@@ -17,6 +17,7 @@ from onu.config import OnuConfig
 from onu.flows import Flows
 from onu.grants import GrantHandler
 from onu.receiver import Receiver
+from onu.rogue import Rogue
 from onu.states import HOLDING_AN_ID, TRANSITIONS, Cause, State
 from onu.sync import HeaderSync, HeardFrame
 from onu.transmitter import Transmitter
@@ -61,12 +62,13 @@ class Onu:
     def _power_up(self) -> None:
         dispatcher, profile = self._dispatcher, self._profile
         self._receiver = Receiver(dispatcher, profile, self.config)
-        self._transmitter = Transmitter(dispatcher, profile, self.config)
+        self._tamperer = tampering.Tamperer(dispatcher, self._key)
+        self._transmitter = Transmitter(dispatcher, profile, self.config, self._tamperer)
         self._flows = Flows(dispatcher, self._receiver, self._transmitter)
         self._sync = HeaderSync(
             dispatcher, profile, self._receiver, self._on_frame, self._on_silence
         )
-        self._rogue = False
+        self._rogue: Rogue | None = None
         self._reset_activation()
 
     def _reset_activation(self) -> None:
@@ -96,7 +98,11 @@ class Onu:
                 self._fire(Cause.POWER_OFF)
                 self._dispatcher.cancel_all()
             case "rogue":
-                self._rogue = True
+                parts = self._dispatcher, self._profile.upstream, self._rng, self._transmitter
+                self._rogue = Rogue(*parts, command.arguments.get("mode") == "continuous")
+                self._rogue.follow(None, self.state is State.STOPPED)
+            case tampering.TAMPER:
+                self._tamperer.add(tampering.TamperRule(**command.arguments))
             case flows.ADD_FLOW:
                 self._flows.add(flows.FlowConfig(**command.arguments))
 
@@ -137,17 +143,17 @@ class Onu:
         ungranted_frames = parameters.frame - self._grants.granted_frame
         if not 0 <= ungranted_frames <= parameters.lease_frames:
             self._fire(Cause.LEASE_EXPIRED)
-        if ungranted_frames > parameters.to1_frames and self._fire(Cause.TO1_EXPIRED):
+        if not 0 <= ungranted_frames <= parameters.to1_frames and self._fire(Cause.TO1_EXPIRED):
             self._grants.contention.back_off(parameters)
         self._fire(Cause.HEADER_HEARD)
         self._flows.note_header(parameters.frame)
 
         # The acknowledgment needs the ONU-ID and this header's grant, so orders come last.
-        transmitter, orders = self._transmitter, []
-        for index, onu_id in enumerate(frame.header.addressees):
-            is_addressed = onu_id == BROADCAST_ID or onu_id == transmitter.onu_id
-            if is_addressed and (cause := self._read(frame.header, index)):
-                orders.append(cause)
+        orders = [
+            cause
+            for ploam in self._messages_in(frame.header)
+            if (cause := self._obey(ploam, parameters))
+        ]
         if orders:
             self._grants.replies = [messages.Acknowledgment()]
         self._receiver.length_km = self._transmitter.length_km(frame)
@@ -155,18 +161,48 @@ class Onu:
         self._sync.subcarrier = self._transmitter.settings.downstream_subcarrier
         for cause in orders:
             self._fire(cause)
-        if self._rogue and self.state is not State.STOPPED:
-            self._grants.send_rogue_bursts(frame)
+        if self._rogue:
+            self._rogue.follow(frame, self.state is State.STOPPED)
 
-    def _read(self, header: PackedHeader, index: int) -> Cause | None:
-        """Act on one message. If it is an order to leave, stop or start, return that instead."""
-        ploam, parameters = header.read_ploam(index, self._key), header.parameters
+    def _messages_in(self, header: PackedHeader) -> Iterator[Ploam]:
+        """Yield the messages for this ONU. Each is obeyed before the next is looked at."""
+        for _, late in self._tamperer.release(PloamDirection.DOWNSTREAM):
+            if ploam := self._checked(late, header):
+                yield ploam
+        for index, onu_id in enumerate(header.addressees):
+            if onu_id != BROADCAST_ID and onu_id != self._transmitter.onu_id:
+                continue
+            data = header.ploam(index)
+            if ploam := self._checked(data, header, header.read_ploam(index, self._key)):
+                tampered = self._tamperer.apply(ploam, data, self.config.serial)
+                if tampered is data or (tampered and (ploam := self._checked(tampered, header))):
+                    yield ploam
+
+    def _checked(
+        self, data: bytes, header: PackedHeader, ploam: Ploam | None = None
+    ) -> Ploam | None:
+        """Decode a message unless that is done, and return it if it is sound and for this ONU."""
+        ploam = ploam or Ploam.unpack(data, self._key, PloamDirection.DOWNSTREAM)
         if ploam is None:
-            if not is_authentic(header.ploam(index), self._key, PloamDirection.DOWNSTREAM):
-                self._dispatcher.log("mic_failure", frame=parameters.frame)
-            return None
-        if not self._is_for_me(ploam):
-            return None
+            if not is_authentic(data, self._key, PloamDirection.DOWNSTREAM):
+                self._dispatcher.log("mic_failure", frame=header.parameters.frame)
+        elif ploam.onu_id in (BROADCAST_ID, self._transmitter.onu_id) and self._is_for_me(ploam):
+            return ploam
+        elif self._is_stale(ploam):
+            self._dispatcher.log("ploam_ignored", **ploam.event_fields())
+        return None
+
+    def _is_stale(self, ploam: Ploam) -> bool:
+        """Say whether a message that it does not take was meant for it, but is no news."""
+        match ploam.message:
+            case messages.RegistrationResponse() | messages.RangingRequest() as answer:
+                return bool(self._grants.contention.answered(answer.window, answer.code))
+            case messages.AssignOnuId(serial=serial) | messages.DisableSerialNumber(serial=serial):
+                return serial.upper() == self.config.serial.upper()
+        return False
+
+    def _obey(self, ploam: Ploam, parameters: FrameParameters) -> Cause | None:
+        """Act on one message. If it is an order to leave, stop or start, return that instead."""
         self._dispatcher.log("ploam_received", **ploam.event_fields())
         match ploam.message:
             case messages.DeactivateOnuId():
@@ -180,6 +216,9 @@ class Onu:
                 self._report_flows(self._flows.assign(ploam.message))
             case messages.CodeWeights():
                 self._grants.payloads.take_weights(ploam.message)
+            case messages.SettingsCheck():
+                if ploam.message != self._transmitter.settings.check:
+                    self._transmitter.revision = ploam.sequence ^ UNSETTLED
             case _ if isinstance(ploam.message, SETTING_MESSAGES):
                 self._apply_setting(ploam)
             case _:
@@ -193,6 +232,11 @@ class Onu:
             ):
                 attempts = self._grants.contention.answered(window, code)
                 return self.state is State.REGISTRATION and bool(attempts)
+            case messages.AssignOnuId(_, serial, alloc_id) if self.state is State.CALIBRATION:
+                return (
+                    alloc_id == self._grants.alloc_id
+                    and serial.upper() == self.config.serial.upper()
+                )
             case messages.AssignOnuId(alloc_id=alloc_id) | messages.Refuse(alloc_id=alloc_id):
                 return self.state is State.RANGING and alloc_id == self._grants.alloc_id
             case messages.DisableSerialNumber(disable, serial):

@@ -8,11 +8,12 @@ from mac.dispatcher import Dispatcher
 from mac.flow_burst import FlowData
 from mac.header import Grant, GrantKind
 from mac.link import LinkSettings
-from mac.messages import Message
+from mac.messages import Message, PloamDirection
 from mac.modems import modems_for
 from mac.modems.base import Launch
 from mac.ploam import BROADCAST_ID, Ploam
 from mac.profiles import LineProfile
+from mac.tampering import REGISTRATION, TFIT, Tamperer
 from mac.timing import RESPONSE_PS
 from onu.config import OnuConfig
 from onu.contention import RegistrationAttempt
@@ -44,11 +45,15 @@ class HeardGrant:
 class Transmitter:
     """Sends an ONU's signals, with the ONU-ID and the settings that the OLT has given it."""
 
-    def __init__(self, dispatcher: Dispatcher, profile: LineProfile, config: OnuConfig) -> None:
+    def __init__(
+        self, dispatcher: Dispatcher, profile: LineProfile, config: OnuConfig, tamperer: Tamperer
+    ) -> None:
         self._dispatcher, self._profile, self._config = dispatcher, profile, config
         self._key = bytes.fromhex(config.ploam_key)
         self._modems = modems_for(config, dispatcher)
+        self._tamperer = tamperer
         self.queue = PacketQueue()
+        self.data_subcarrier = profile.upstream.home
         self.onu_id = BROADCAST_ID
         self.revision = 0
         self.settings = LinkSettings(downstream_subcarrier=profile.downstream.home)
@@ -84,26 +89,30 @@ class Transmitter:
         scheme = self._profile.registration
         start_ps = self.start_ps(heard, scheme.band.centre_hz)
         signals = [_as_attempted(scheme.signal(one.code, start_ps), one) for one in attempts]
-        self._send(signals, Label(heard.label.kind))
+        if not self.is_dropped(REGISTRATION):
+            self.send_samples(signals, Label(heard.label.kind))
 
     def send_spread(
         self, heard: HeardGrant, message: Message, attempt: RegistrationAttempt
     ) -> None:
         """Send a message with the code, the level and the shift of the attempt that was heard."""
         scheme = self._profile.registration
-        samples = scheme.serial_modem.modulate(self._pack(message), attempt.code)
-        centre_hz = scheme.band.centre_hz
-        block = Block(
-            self.start_ps(heard, centre_hz), scheme.serial_modem.rate_hz, centre_hz, samples
+        modem, centre_hz = scheme.serial_modem, scheme.band.centre_hz
+        start_ps, label = (
+            self.start_ps(heard, centre_hz),
+            Label(heard.label.kind, grant=heard.number),
         )
-        self._send([_as_attempted(block, attempt)], Label(heard.label.kind, grant=heard.number))
+        if data := self._pack(message, start_ps):
+            block = Block(start_ps, modem.rate_hz, centre_hz, modem.modulate(data, attempt.code))
+            self.send_samples([_as_attempted(block, attempt)], label)
 
     def send_tfit(self, heard: HeardGrant) -> None:
         """Send a TFIT on the granted subcarrier and its mirror."""
         tfit = self._profile.upstream.tfit(
             heard.grant.subcarrier, heard.grant.size, heard.grant.form > 0
         )
-        self._send(tfit.transmit_blocks(self.start_ps(heard)), heard.label)
+        if not self.is_dropped(TFIT):
+            self.send_samples(tfit.transmit_blocks(self.start_ps(heard)), heard.label)
 
     def send_burst(
         self, heard: HeardGrant, messages: list[Message], label: Label | None = None
@@ -112,9 +121,11 @@ class Transmitter:
         room = heard.grant.size - BURST_HEADER_SYMBOLS
         if room < 0:
             return
-        ploam_count = min(len(messages), room // PLOAM_SYMBOLS)
-        ploams = [self._pack(messages.pop(0)) for _ in range(ploam_count)]
-        carries_data = heard.grant.kind == GrantKind.DATA
+        start_ps, label = self.start_ps(heard), label or heard.label
+        ploams = self._take_ploams(messages, room // PLOAM_SYMBOLS, start_ps)
+        ploam_count, carries_data = len(ploams), heard.grant.kind == GrantKind.DATA
+        if carries_data:
+            self.data_subcarrier = heard.grant.subcarrier
         packets = self.queue.take(room - ploam_count * PLOAM_SYMBOLS) if carries_data else []
         header = BurstHeader(
             self.onu_id,
@@ -128,7 +139,6 @@ class Transmitter:
         )
         payloads = [packet.payload for packet in packets]
         contents = BurstContents(header, ploams, payloads, heard.grant.size)
-        start_ps, label = self.start_ps(heard), label or heard.label
         if self._is_in_time(start_ps, label):
             self._modems.send_burst(contents, heard.grant.subcarrier, start_ps, self._launch, label)
         if packets:
@@ -148,18 +158,32 @@ class Transmitter:
         if self._is_in_time(start_ps, label := heard.label):
             self._modems.send_burst(contents, heard.grant.subcarrier, start_ps, self._launch, label)
 
-    def _pack(self, message: Message) -> bytes:
-        ploam = Ploam(message, self.onu_id, self.revision)
-        self._dispatcher.log("ploam_sent", **ploam.event_fields())
-        return ploam.pack(self._key)
+    def send_samples(self, blocks: Sequence[Block], label: Label) -> None:
+        """Send blocks of unit power, unless it is too late for them."""
+        if self._is_in_time(blocks[0].start_ps, label):
+            self._modems.send_samples(blocks, self._launch, label)
+
+    def is_dropped(self, signal: str) -> bool:
+        """Say whether a tamper takes this registration signal or TFIT."""
+        return self._tamperer.drops(signal, self._config.serial)
+
+    def _take_ploams(self, messages: list[Message], most: int, start_ps: int) -> list[bytes]:
+        packed = [self._pack(messages.pop(0), start_ps) for _ in range(min(len(messages), most))]
+        ploams = [data for data in packed if data]
+        late = self._tamperer.release(PloamDirection.UPSTREAM, most - len(ploams))
+        return ploams + [data for _, data in late]
+
+    def _pack(self, message: Message, start_ps: int) -> bytes | None:
+        ploam, lead_ps = (
+            Ploam(message, self.onu_id, self.revision),
+            start_ps - self._dispatcher.now_ps,
+        )
+        self._dispatcher.log("ploam_sent", **ploam.event_fields(), lead_ps=lead_ps)
+        return self._tamperer.apply(ploam, ploam.pack(self._key), self._config.serial)
 
     @property
     def _launch(self) -> Launch:
         return Launch(self._config.launch_dbm + self.settings.power_db, self.settings.iq)
-
-    def _send(self, blocks: Sequence[Block], label: Label) -> None:
-        if self._is_in_time(blocks[0].start_ps, label):
-            self._modems.send_samples(blocks, self._launch, label)
 
     def _is_in_time(self, start_ps: int, label: Label) -> bool:
         if is_late := start_ps < self._dispatcher.now_ps + PROCESSING_LATENCY_PS:

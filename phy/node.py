@@ -64,6 +64,8 @@ class Label:
     kind: str
     subcarrier: int | None = None
     grant: int | None = None
+    contents: bytes = b""
+    """A frame header's own bytes, for `--pcap`."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,10 +10,14 @@ if TYPE_CHECKING:
     from olt.policy import itu_policy as itu_policy
     from onu.config import OnuConfig as OnuConfig
     from onu.node import Onu as Onu
+    from ponemu import sync as sync
     from ponemu.errors import InputError as InputError
     from ponemu.errors import PonemuError as PonemuError
     from ponemu.errors import RunAbortedError as RunAbortedError
     from ponemu.errors import WaitTimeoutError as WaitTimeoutError
+    from ponemu.experiments.sweep.api import Sweep as Sweep
+    from ponemu.experiments.sweep.api import run_sweep as run_sweep
+    from ponemu.observers.messages.trace import TracedMessage as TracedMessage
     from ponemu.results.model import Result as Result
     from ponemu.results.trace import Record as Record
     from ponemu.run.flows.host import ReceivedPacket as ReceivedPacket
@@ -30,6 +34,8 @@ _EXPORTS = {
     "onu.config": ["OnuConfig"],
     "onu.node": ["Onu"],
     "ponemu.errors": ["InputError", "PonemuError", "RunAbortedError", "WaitTimeoutError"],
+    "ponemu.experiments.sweep.api": ["Sweep", "run_sweep"],
+    "ponemu.observers.messages.trace": ["TracedMessage"],
     "ponemu.results.model": ["Result"],
     "ponemu.results.trace": ["Record"],
     "ponemu.run.flows.host": ["ReceivedPacket"],
@@ -48,6 +54,8 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "sync":
+            return import_module("ponemu.sync")
         if name not in _MODULES:
             raise AttributeError(f"module 'ponemu' has no attribute {name!r}")
         if _MODULES[name] != "ponemu.errors":

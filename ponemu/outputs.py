@@ -43,6 +43,17 @@ def prepare_output_folder(
     return folder
 
 
+def checked_pcap_path(file: str | Path | None, overwrite: bool) -> Path | None:
+    """Return the path that `--pcap` names, or raise InputError if it may not be written."""
+    if file is None:
+        return None
+    if (path := Path(file)).is_dir():
+        raise InputError(f"--pcap {path} is a folder; name a file, such as {path / 'run.pcapng'}")
+    if path.is_file() and not overwrite:
+        raise InputError(f"--pcap {path} exists. Name another file, or add --overwrite.")
+    return path
+
+
 def _new_folder(name: str) -> Path:
     safe_name = re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "run"
     stem = f"{safe_name}-{time.strftime('%Y%m%d-%H%M%S')}"

@@ -40,7 +40,7 @@ class DescribedModems(Modems):
         plan, symbols = self._profile.downstream, codeword_symbols(len(data))
         duration_ps = self._profile.downstream_modem.duration_ps(symbols)
         for subcarrier, start_ps in starts_ps.items():
-            span, label = (start_ps, duration_ps), Label("header", subcarrier)
+            span, label = (start_ps, duration_ps), Label("header", subcarrier, contents=data)
             self._describe(BURST, span, plan, subcarrier, launch, label, symbols, (data,))
 
     def send_payload(self, payload: Payload, subcarrier: int, start_ps: int, launch: Launch) -> int:

@@ -46,7 +46,7 @@ class SampledModems(Modems):
         samples = modem.modulate(encode_codeword(data))
         for subcarrier, start_ps in starts_ps.items():
             block = Block(start_ps, modem.rate_hz, plan.centres_hz[subcarrier], samples)
-            self.send_samples([block], launch, Label("header", subcarrier))
+            self.send_samples([block], launch, Label("header", subcarrier, contents=data))
 
     def send_payload(self, payload: Payload, subcarrier: int, start_ps: int, launch: Launch) -> int:
         """Modulate each ONU's pattern."""

@@ -87,7 +87,7 @@ class ActivationManager:
             onu.fire(ServingEvent.SERVICE_REQUESTED)
             self._bursts.receive(control, then=partial(_conclude, control))
             if _owes_service(onu):
-                frame.add_ploam(RequestService(), onu.onu_id)
+                frame.add_ploam(RequestService(), onu)
         elif tfit := self._tfits.find_slot(frame, onu, request, slot.end_ps, end_by_ps):
             control = self._grant_control(frame, onu, slot, DETUNING_HZ)
             onu.fire(ServingEvent.TFIT_REQUESTED)
@@ -95,7 +95,7 @@ class ActivationManager:
             self._tfits.grant(frame, tfit, control, then=onu.fire)
             # A TFIT off the home subcarrier may be the last, so asking now saves a round trip.
             if _owes_service(onu) and request.subcarrier != self._home:
-                frame.add_ploam(RequestService(), onu.onu_id)
+                frame.add_ploam(RequestService(), onu)
 
     def _grant_control(
         self, frame: FrameBuilder, onu: OnuContext, slot: Slot, detuning_hz: float = 0.0
@@ -119,7 +119,7 @@ class ActivationManager:
         if self._onus.is_disabled(onu.serial):
             frame.add_ploam(DisableSerialNumber(DisableSerialNumber.DISABLE, onu.serial))
         else:
-            frame.add_ploam(DeactivateOnuId(), onu.onu_id)
+            frame.add_ploam(DeactivateOnuId(), onu)
 
 
 def _next_tfit(onu: OnuContext) -> TfitRequest | None:

@@ -6,6 +6,7 @@ from functools import partial
 from mac.header import BROADCAST_ALLOC_ID, INVITES_SHIFTS, GrantKind
 from mac.messages import RegistrationResponse
 from mac.ploam import PLOAM_BYTES
+from mac.tampering import REGISTRATION
 from mac.timing import RESPONSE_PS
 from olt.activation.discovery import Discovery
 from olt.context import OltContext
@@ -69,6 +70,9 @@ class OverlayDiscovery(Discovery):
     def _search(self, window: int, asked_ps: int, codes: int, bands: tuple[Block, ...]) -> None:
         capture = bands[0]
         detections = self._context.detect(capture, codes)
+        detections = [
+            one for one in detections if not self._context.tamperer.drops(REGISTRATION, None)
+        ]
         senders = Counter(detection.code for detection in detections)
         for found in detections:
             measured_ps = capture.start_ps - asked_ps + found.delay_ps - self._scheme.lead_ps

@@ -7,6 +7,7 @@ from mac.burst import BURST_HEADER_SYMBOLS, PLOAM_SYMBOLS
 from mac.header import BROADCAST_ALLOC_ID, GrantKind
 from mac.messages import RangingRequest
 from mac.modems.base import HeardBurst
+from mac.tampering import REGISTRATION
 from mac.timing import RANDOM_DELAY_PS, RESPONSE_PS
 from olt.activation.discovery import Discovery
 from olt.context import OltContext
@@ -62,6 +63,8 @@ class QuietWindowDiscovery(Discovery):
         self._contention.count_window(self._contention.codes, [])
 
     def _detect(self, asked_ps: int, heard: HeardBurst | None) -> None:
+        if heard and self._context.tamperer.drops(REGISTRATION, None):
+            return
         self._contention.expect_newcomers()
         if message := self._serial_number(heard.burst.ploams if heard else []):
             self._candidates.append(Candidate(self._window_frame, message.code))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mac.header import GrantKind
+from mac.tampering import TFIT
 from mac.timing import GUARD_PS
 from olt.context import OltContext
 from olt.frame.builder import FrameBuilder, Slot
@@ -56,7 +57,8 @@ class TfitReceiver:
         def hear(bands: tuple[Block, ...]) -> None:
             # Only the control burst's echo shows which pre-compensation the tones had.
             is_usable = control.sent_with is settings and onu.state is ServingState.AWAITING_TFIT
-            if is_usable and self._measure(onu, planned, bands):
+            is_lost = self._context.tamperer.drops(TFIT, onu.serial)
+            if is_usable and not is_lost and self._measure(onu, planned, bands):
                 then(ServingEvent.ANSWERED)
             else:
                 then(ServingEvent.UNANSWERED if control.is_heard else ServingEvent.BURST_MISSED)

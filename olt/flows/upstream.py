@@ -22,6 +22,9 @@ from olt.upstream.rogue import RogueDetector
 from phy.modem.modulation import MODULATIONS
 from phy.node import Deliver
 
+REASSIGN_BURSTS = 32
+"""A flow that misses this many bursts running is assigned its Alloc-ID again."""
+
 
 class UpstreamFlows(FlowScheduler):
     """Grants each flow a burst in every frame, if only a poll, and delivers what they carry."""
@@ -98,6 +101,8 @@ class UpstreamFlows(FlowScheduler):
         if heard is None:
             flow.missed_bursts += 1
             flow.reassembler.note_loss()
+            if flow.missed_bursts % REASSIGN_BURSTS == 0:  # its Alloc-ID may never have arrived
+                onu.confirmed_flows = min(onu.confirmed_flows, onu.flows.index(flow))
             return
         blocks = heard.burst.flow
         if 0 < flow.missed_bursts < LOST_BURSTS or (blocks and blocks.lost_blocks):

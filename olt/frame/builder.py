@@ -1,23 +1,34 @@
 """One frame while it is being filled: its grants, its PLOAM messages and its slots."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from mac.header import FIXED_BYTES, GRANT_BYTES, MAX_HEADER_BYTES, Grant, GrantKind, grant_number
-from mac.messages import Message
+from mac.messages import Message, PloamDirection
 from mac.ploam import BROADCAST_ID, PLOAM_BYTES, Ploam
 from mac.timing import FRAME_PS, STAGGER_PS
 from olt.context import OltContext
 from olt.frame.slots import SlotAllocator
 from phy.units import NS, US
 
-ONE_ONU_BYTES = 8 * PLOAM_BYTES + 8 * GRANT_BYTES
+ONE_ONU_BYTES = 10 * PLOAM_BYTES + 8 * GRANT_BYTES
 """The most that one piece of business with one ONU adds to a header."""
+
+MOST_LATE_PLOAMS = 32
+"""The most messages that a tamper has held back and that one header takes."""
 
 DOWNSTREAM_START_PS = 2 * STAGGER_PS + 5 * US
 """Surveys and payloads begin this far into the frame, once every ONU has read its header."""
 
 DOWNSTREAM_END_PS = FRAME_PS - 2 * US
 """They end by this time, before any ONU arms its trigger for the next header."""
+
+
+class Addressee(Protocol):
+    """An ONU that holds an ONU-ID."""
+
+    onu_id: int
+    serial: str
 
 
 @dataclass
@@ -51,7 +62,8 @@ class FrameBuilder:
         self.upstream_start_ps = start_ps + context.reach.upstream_lag_ps
         self.upstream_end_ps = self.upstream_start_ps + FRAME_PS
         self.grants: list[Grant] = []
-        self.ploams: list[bytes] = []
+        late = context.tamperer.release(PloamDirection.DOWNSTREAM, MOST_LATE_PLOAMS)
+        self.ploams = [data for _, data in late]
         self.header_share = 1.0
         """How much of the header may be filled for now. The rest is kept for what comes later."""
 
@@ -70,11 +82,16 @@ class FrameBuilder:
         """Whether the header can take one more piece of business with one ONU."""
         return self.free_header_bytes >= ONE_ONU_BYTES
 
-    def add_ploam(self, message: Message, onu_id: int = BROADCAST_ID, sequence: int = 0) -> None:
-        """Add a PLOAM message to the header, and log it."""
-        ploam = Ploam(message, onu_id, sequence)
-        self._context.dispatcher.log("ploam_sent", **ploam.event_fields())
-        self.ploams.append(ploam.pack(self._context.key))
+    def add_ploam(self, message: Message, onu: Addressee | None = None, sequence: int = 0) -> None:
+        """Add a PLOAM message for an ONU, or else a broadcast, to the header, and log it."""
+        context, ploam = (
+            self._context,
+            Ploam(message, onu.onu_id if onu else BROADCAST_ID, sequence),
+        )
+        context.dispatcher.log("ploam_sent", **ploam.event_fields())
+        serial = onu.serial if onu else getattr(message, "serial", None)
+        if data := context.tamperer.apply(ploam, ploam.pack(context.key), serial):
+            self.ploams.append(data)
 
     def add_grant(
         self,

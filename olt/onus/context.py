@@ -90,4 +90,5 @@ class OnuContext(ServingMachine):
         """Whether its next burst is wanted as soon as may be."""
         owes_flows = self.confirmed_flows < len(self.flows) and self.flow_tries < FLOW_TRIES
         awaits_report = owes_flows or self.survey.awaited is not None
-        return bool(self.missed_bursts or self.rival or self.backlog.reported or awaits_report)
+        is_in_doubt = self.missed_bursts or self.rival or self.settings.doubts
+        return bool(is_in_doubt or self.backlog.reported or awaits_report)

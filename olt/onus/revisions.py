@@ -6,7 +6,7 @@ from typing import Any
 from mac.link import LinkSettings
 from mac.messages import Message
 
-MOST_UNCONFIRMED = 128
+MOST_UNCONFIRMED = 127
 """Revision numbers are one byte, so no more than this may be in doubt at once."""
 
 
@@ -16,6 +16,8 @@ class Revisions:
     def __init__(self, initial: LinkSettings) -> None:
         self.number = 0
         self._possible = {self.number: initial}  # oldest first; the ONU holds one of these
+        self.doubts = 0
+        """For how many bursts running it has held none of them, as after a lost or late message."""
 
     @property
     def current(self) -> LinkSettings:
@@ -44,15 +46,21 @@ class Revisions:
 
     def unconfirmed_messages(self) -> list[Message]:
         """List the messages that bring the ONU up to date, whichever revision it holds."""
+        if self.doubts:
+            return [*self.current.messages, self.current.check]
         if len(self._possible) == 1:
             return []
         older = [one.messages for number, one in self._possible.items() if number != self.number]
-        return [m for m in self.current.messages if any(m not in messages for messages in older)]
+        news = [m for m in self.current.messages if any(m not in messages for messages in older)]
+        return [*news, self.current.check] if news else []
 
-    def confirm(self, number: int) -> LinkSettings | None:
-        """Note a burst's echo, and return its settings, unless a newer echo has overtaken it."""
-        if number not in self._possible:
+    def confirm(self, number: int, downstream_subcarrier: int | None = None) -> LinkSettings | None:
+        """Note a burst's echo, and return its settings, unless they are none that it may hold."""
+        settings = self._possible.get(number)
+        if settings is None or downstream_subcarrier not in (None, settings.downstream_subcarrier):
+            self.doubts += 1
             return None
+        self.doubts = 0
         while (oldest := next(iter(self._possible))) != number:
             del self._possible[oldest]
-        return self._possible[number]
+        return settings

@@ -20,11 +20,13 @@ from olt.onus.states import LEAVING, REFUSALS, TIMERS, ServingEvent, ServingStat
 REMINDER_FRAMES = 4
 """Disable and enable orders are repeated this often, since their ONU may have missed them."""
 
+RESTART_ID_STEP, RESTART_ALLOC_ID_STEP = 300, 10_000
+
 
 class OnuTable:
     """The ONUs that hold an ONU-ID, by serial number. `contention` counts those that want one."""
 
-    def __init__(self, context: OltContext) -> None:
+    def __init__(self, context: OltContext, restarts: int = 0) -> None:
         self._context = context
         self.contention = ContentionEstimator(
             min(context.config.codes, context.profile.registration.max_codes)
@@ -32,7 +34,17 @@ class OnuTable:
         self._onus: dict[str, OnuContext] = {}
         self._broadcasts: deque[Message] = deque()
         self._orders: dict[str, int] = {}
-        self._last_alloc_id = self._frame_number = 0
+        self.known: dict[str, OnuContext] = {}
+        """The latest activation of each serial number that has ever had an ONU-ID."""
+        self.suspended: dict[str, None] = {}
+        """The serial numbers that are disabled only until a search for a rogue has cleared them."""
+        self._ever_disabled: set[str] = set()
+        # An ONU behind a cut may still hold numbers from before a restart, so these differ.
+        # Zero is a valid ONU-ID, but comes last at first: people count their ONUs from one.
+        first_id = (1 + restarts * RESTART_ID_STEP) % len(ONU_IDS)
+        self._onu_ids = [*ONU_IDS[first_id:], *ONU_IDS[:first_id]]
+        self._last_alloc_id = restarts * RESTART_ALLOC_ID_STEP % BROADCAST_ALLOC_ID
+        self._frame_number = 0
 
     def __iter__(self) -> Iterator[OnuContext]:
         return iter(list(self._onus.values()))
@@ -49,6 +61,11 @@ class OnuTable:
         """Whether anything is pending that forbids skipping frames."""
         unsettled = (onu.state is not ServingState.OPERATION or onu.needs_attention for onu in self)
         return bool(self._broadcasts) or self.contention.is_expected or any(unsettled)
+
+    @property
+    def has_orders_waiting(self) -> bool:
+        """Whether an order to stop or to start has not been in a header yet."""
+        return any(isinstance(message, DisableSerialNumber) for message in self._broadcasts)
 
     def is_disabled(self, serial: str) -> bool:
         """Say whether this serial number is barred from the network."""
@@ -95,8 +112,7 @@ class OnuTable:
         holder = self._onus.get(ranging.serial)
         if holder is None:
             taken = {onu.onu_id for onu in self}
-            # Zero is valid, but comes last: people count their ONUs from one.
-            onu_id = next((n for n in [*ONU_IDS[1:], 0] if n not in taken), None)
+            onu_id = next((n for n in self._onu_ids if n not in taken), None)
             if onu_id is None:
                 self.refuse(candidate, ServingEvent.NO_FREE_ID)
             else:
@@ -132,6 +148,8 @@ class OnuTable:
         if onu.missed_bursts == LOST_BURSTS:
             self._context.alarm("loss_of_bursts", onu.serial, onu_id=onu.onu_id)
             self.contention.expect_newcomers()
+            if onu.serial in self._ever_disabled:  # an old order to stop may have come late
+                self._orders.setdefault(onu.serial, DisableSerialNumber.ENABLE)
         if onu.missed_bursts >= LOST_BURSTS and onu.rival is not None:
             self._assign_id(*onu.rival, onu.onu_id)
 
@@ -160,15 +178,28 @@ class OnuTable:
     def disable(self, serial: str) -> None:
         """Stop the ONU of this serial number, and keep it out."""
         self._order(serial, DisableSerialNumber.DISABLE)
+        self._ever_disabled.add(serial)
         self.deactivate(serial)
 
     def enable(self, serial: str) -> None:
-        """Let a disabled serial number in again."""
-        if self.is_disabled(serial):
+        """Let a serial number in again. It may have been disabled before a restart."""
+        if self.is_disabled(serial) or serial not in self._onus:
             self._order(serial, DisableSerialNumber.ENABLE)
             self.contention.expect_newcomers()
 
+    def suspend(self, serial: str) -> None:
+        """Disable a serial number until `resume`, unless it is disabled already."""
+        if not self.is_disabled(serial):
+            self.disable(serial)
+            self.suspended[serial] = None
+
+    def resume(self, serial: str) -> None:
+        """Enable a suspended serial number, unless another order has been given since."""
+        if serial in self.suspended:
+            self.enable(serial)
+
     def _order(self, serial: str, order: int) -> None:
+        self.suspended.pop(serial, None)
         self._orders[serial] = order
         self._broadcasts.append(DisableSerialNumber(order, serial))
 
@@ -180,7 +211,7 @@ class OnuTable:
         load = Counter(onu.subcarrier for onu in self)
         usable = plan.outward if context.calibrates_upstream else plan.usable_uncalibrated()
         own = min(usable, key=lambda subcarrier: load[subcarrier])
-        self._onus[serial] = onu = OnuContext(
+        self._onus[serial] = self.known[serial] = onu = OnuContext(
             state=candidate.state,
             serial=serial,
             onu_id=onu_id,

@@ -19,6 +19,9 @@ from olt.onus.tracking import Precision
 from olt.transceiver import Transceiver
 from olt.upstream.rogue import RogueDetector
 
+MOST_DOUBTS = 16
+"""After this many bursts running whose settings are not those sent, the OLT raises an alarm."""
+
 
 @dataclass
 class BurstGrant:
@@ -86,21 +89,32 @@ class Bursts:
         self._transceiver.receive_burst(slot, hear, offset_hz, onu.link_control.length_km, flow)
 
     def send_settings(self, frame: FrameBuilder, onu: OnuContext) -> None:
-        """Put the ONU's unconfirmed settings in its grant's header: it gets both or neither.
+        """Put the ONU's unconfirmed settings in its grant's header, with their check.
 
         As many of its unconfirmed flows follow as there is room for.
         """
         for message in onu.settings.unconfirmed_messages():
-            frame.add_ploam(message, onu.onu_id, onu.settings.number)
+            frame.add_ploam(message, onu, onu.settings.number)
         for index, flow in enumerate(onu.flows[onu.confirmed_flows :], onu.confirmed_flows):
             if frame.has_room:
                 assignment = messages.AssignAllocId(flow.alloc_id, flow.config.port, index)
-                frame.add_ploam(assignment, onu.onu_id)
+                frame.add_ploam(assignment, onu)
+
+    def read_late_messages(self) -> None:
+        """Take the upstream messages that a tamper has held back until now."""
+        for serial, data in self._context.tamperer.release(messages.PloamDirection.UPSTREAM):
+            ploam, onu = (
+                self._context.read_untampered(data, serial),
+                self._onus.known.get(serial or ""),
+            )
+            if ploam and onu and onu.state is not ServingState.GONE:
+                self._handle(onu, ploam.message)
 
     def _conclude(self, grant: BurstGrant, heard: HeardBurst | None) -> None:
         onu = grant.onu
         if heard is None:
             self._onus.note_miss(onu)
+            self._rogues.elimination.suspect()
         elif onu.state is not ServingState.GONE:
             self._measure(grant, heard)
             for data in heard.burst.ploams:
@@ -113,11 +127,15 @@ class Bursts:
 
     def _measure(self, grant: BurstGrant, heard: HeardBurst) -> None:
         onu, slot, measured = grant.onu, grant.slot, heard.measurement
-        grant.is_heard = True
+        grant.is_heard, header = True, heard.burst.header
         self._rogues.note_burst(onu, heard.burst)
         self._onus.note_burst(onu, grant.frame_number)
-        onu.backlog.note_report(slot.grant, heard.burst.header.backlog_symbols)
-        grant.sent_with = sent_with = onu.settings.confirm(heard.burst.header.revision)
+        onu.backlog.note_report(slot.grant, header.backlog_symbols)
+        grant.sent_with = sent_with = onu.settings.confirm(
+            header.revision, header.downstream_subcarrier
+        )
+        if onu.settings.doubts == MOST_DOUBTS:
+            self._context.alarm("settings_mismatch", onu.serial, onu_id=onu.onu_id)
         if sent_with is not None and sent_with.equalisation_ps is not None:
             late_ps = measured.delay_after_ps(slot.start_ps)
             precision = Precision.of_burst(self._context.profile, slot.duration_ps, measured.snr_db)

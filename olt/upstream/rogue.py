@@ -8,6 +8,7 @@ from olt.frame.builder import FrameBuilder
 from olt.onus.context import OnuContext
 from olt.onus.table import OnuTable
 from olt.transceiver import Transceiver
+from olt.upstream.elimination import RogueElimination
 from phy.units import US
 
 CLEARANCE_PS = 1 * US
@@ -40,6 +41,7 @@ class RogueDetector:
 
     def __init__(self, context: OltContext, transceiver: Transceiver, onus: OnuTable) -> None:
         self._context, self._transceiver, self._onus = context, transceiver, onus
+        self.elimination = RogueElimination(context, onus)
         self._plan = context.profile.upstream
         self._leaking = {k: self._plan.leaking_into(k) for k in self._plan.subcarriers}
         self._gaps_ps = dict.fromkeys(self._plan.subcarriers, FRAME_PS)
@@ -68,6 +70,7 @@ class RogueDetector:
     def keep_dark(self, frame: FrameBuilder) -> None:
         """Reserve a gap on each subcarrier that the data would not leave one on."""
         self._frame_number = frame.number
+        self.elimination.plan(frame)
         hunted = self._hunted if frame.number - self._hunt_frame < HUNT_FRAMES else []
         full = [k for k, gap_ps in self._gaps_ps.items() if gap_ps < WATCH_PS + CLEARANCE_PS]
         groups = {tuple(sorted((k, *self._leaking[k]))) for k in [*full, *hunted]}
@@ -114,6 +117,8 @@ class RogueDetector:
             if not self._onus.is_disabled(culprit.serial):
                 self._context.alarm("rogue_onu", culprit.serial, onu_id=onu_id)
                 self._onus.disable(culprit.serial)
-        elif self._frame_number - self._alarm_frame >= ALARM_FRAMES:
+            return
+        self.elimination.suspect()
+        if self._frame_number - self._alarm_frame >= ALARM_FRAMES:
             self._alarm_frame = self._frame_number
             self._context.alarm("unasked_light", None)

@@ -54,6 +54,18 @@ Live = Annotated[
 Paused = Annotated[
     bool, typer.Option("--paused", help="As --live, with time held at 0 until a step or resume.")
 ]
+Pcap = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Write headers, messages and delivered packets as pcapng."),
+]
+Factories = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--factory",
+        metavar="NODE=MODULE:CALLABLE",
+        help="Build olt, an ONU, a group or * with your own code, such as olt=mine:make_olt.",
+    ),
+]
 Taps = Annotated[
     list[str] | None,
     typer.Option(

@@ -45,6 +45,7 @@ class RunOptions(NamedTuple):
     live: bool
     paused: bool
     report: bool
+    pcap: Path | None
     taps: Mapping[str, TapDevice]
 
 
@@ -130,7 +131,7 @@ def _run_plant(scenario: Scenario, hosting: Hosting, folder: Path, options: RunO
         control = ControlService(options.paused)
         hosting, drive = replace(hosting, services=[control.add_to]), control.drive
     display = progress_display(sys.stderr if options.as_json else sys.stdout)
-    session = observed_session(scenario, hosting, folder, [display], options.report)
+    session = observed_session(scenario, hosting, folder, [display], options.report, options.pcap)
 
     async def run() -> None:
         interruption.set_task(asyncio.current_task())

@@ -10,7 +10,7 @@ from odn import Truth
 from phy.units import MS
 from ponemu.conform.instruments import HeaderGenerator
 from ponemu.conform.monitor import FibreMonitor, GrantResponse, Transmission
-from ponemu.conform.verdict import CaseBlockedError, require
+from ponemu.conform.verdict import CaseBlockedError, CaseSkippedError, require
 from ponemu.errors import RunAbortedError
 from ponemu.run.session import Session
 from ponemu.scenario.names import OLT
@@ -51,6 +51,11 @@ class Bench:
     def inject(self, action: str, onu: str = HOME, **keys: Any) -> None:
         """Make a scenario event happen to an ONU."""
         self.network.inject(action, onu, **keys)
+
+    def skip_unless_offered(self, feature: str) -> None:
+        """Raise CaseSkippedError unless the OLT has said that it has this feature."""
+        if feature not in self._session.emulation.olt_features:
+            raise CaseSkippedError(f"it does not offer the feature {feature!r}")
 
     async def advance(self, frames: int = 1) -> None:
         """Advance by whole frames. Raises RunAbortedError if a node is lost meanwhile."""

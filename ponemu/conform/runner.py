@@ -19,7 +19,13 @@ from ponemu.conform.case import Case
 from ponemu.conform.instruments import HeaderGenerator, PassiveTap
 from ponemu.conform.monitor import FibreMonitor
 from ponemu.conform.process import NodeProcess
-from ponemu.conform.verdict import CaseBlockedError, CaseFailedError, CaseOutcome, CaseVerdict
+from ponemu.conform.verdict import (
+    CaseBlockedError,
+    CaseFailedError,
+    CaseOutcome,
+    CaseSkippedError,
+    CaseVerdict,
+)
 from ponemu.errors import RunAbortedError
 from ponemu.results.folder import write_text
 from ponemu.rpc.endpoint import Endpoint
@@ -139,6 +145,8 @@ class Runner:
             return "failed", str(failure)
         except CaseBlockedError as obstacle:
             return "blocked", str(obstacle)
+        except CaseSkippedError as reason:
+            return "skipped", str(reason)
         except TimeoutError:
             slow = f"{self.node_name} took longer than {self.case_timeout_s:g} s (--case-timeout)"
             raise RunAbortedError(slow) from None

@@ -17,6 +17,10 @@ class CaseBlockedError(Exception):
     """The node did not get far enough for the case's own rule to be tried."""
 
 
+class CaseSkippedError(Exception):
+    """The node does not offer what the case is about."""
+
+
 def require(holds: object, problem: str) -> None:
     """Fail the case with this message unless the condition holds."""
     if not holds:

@@ -121,11 +121,13 @@ def _unpack_action(packed: wire.Action) -> node.Action:
 
 
 def _pack_label(label: node.Label) -> dict[str, Any]:
-    return {"kind": label.kind, "subcarrier": label.subcarrier, "grant": label.grant}
+    return {name: getattr(label, name) for name in node.Label.__slots__}
 
 
 def _unpack_label(packed: wire.Label) -> node.Label:
-    return node.Label(packed.kind, _given(packed, "subcarrier"), _given(packed, "grant"))
+    return node.Label(
+        packed.kind, _given(packed, "subcarrier"), _given(packed, "grant"), packed.contents
+    )
 
 
 def _unpack_demodulation(packed: wire.Demodulation) -> Demodulation:

@@ -10,7 +10,7 @@ from ponemu.run.emulation import Emulation
 from ponemu.run.flows.host import HostedFlow
 from ponemu.run.scoring.onu import OnuScore
 from ponemu.scenario import events
-from ponemu.scenario.names import members
+from ponemu.scenario.names import OLT, members
 from ponemu.scenario.nodes import OnuSection
 from ponemu.scenario.obstacles import obstacles
 from ponemu.wording import counted
@@ -35,6 +35,7 @@ def warnings_of(emulation: Emulation, measured: Measurements) -> Iterator[RunWar
     for flow in emulation.flows:
         for kind, text in _about_flow(flow):
             yield {"kind": kind, "node": flow.onu, "text": f"{flow.onu}'s flow {flow.name} {text}"}
+    yield from _unmet_faults(emulation)
     if count := measured["collisions"]:
         text = f"{counted(count, 'granted burst')} collided with another burst"
         yield {"kind": "collisions", "node": None, "text": text}
@@ -70,6 +71,32 @@ def _about_onu(
     if dropped := score.packets.overflowed:
         text = f"lost {counted(dropped, 'packet')} because its queue overflowed"
         yield "traffic_overflowed", f"{text}: its traffic was more than the line carried for it"
+
+
+def _unmet_faults(emulation: Emulation) -> Iterator[RunWarning]:
+    """A test whose fault never happened would pass for the wrong reason."""
+    for tamper in emulation.tampers:
+        event, left = tamper.event, tamper.rule.count
+        what = f"the tamper to {event.effect} {tamper.onu}'s {event.message}"
+        if not tamper.ends:
+            text = f"{what} was never done: neither {tamper.onu} nor the OLT can tamper"
+        elif left == event.count:
+            skipped = f" after the {event.skip} to skip" if event.skip else ""
+            text = f"{what} never met such a message{skipped}, from {event.at_ms:g} ms on"
+        else:
+            continue
+        yield {"kind": "tamper_unmet", "node": tamper.onu, "text": text}
+    now_ms, scenario = emulation.now_ps / MS, emulation.scenario
+    for late in scenario.events:
+        if isinstance(late, events.TamperEvent) and late.at_ms >= now_ms >= scenario.duration_ms:
+            text = (
+                f"the tamper with {late.message} at {late.at_ms:g} ms was due after the run's end"
+            )
+            yield {"kind": "tamper_unmet", "node": late.onu, "text": text}
+    has_restarted = any(e.action == "restart_olt" and e.at_ms < now_ms for e in scenario.events)
+    if has_restarted and "restart" not in emulation.olt_features:
+        text = "the OLT was switched off and on, but does not offer to restart"
+        yield {"kind": "restart_unsupported", "node": None, "text": text}
 
 
 def _about_flow(flow: HostedFlow) -> Iterator[tuple[str, str]]:
@@ -136,6 +163,8 @@ def _mishaps(emulation: Emulation, onu: OnuSection, score: OnuScore, truth: Trut
             yield "was switched off by a power_off event"
         else:
             yield "is not powered on yet, so the run is too short (raise duration_ms)"
+    if not emulation.plant.truth(OLT).powered:
+        yield "has no OLT, which is still down for its restart (raise duration_ms)"
     if not truth.connected:
         yield "is behind a cut fibre (add a repair_fibre event)"
     if score.state == "stopped":

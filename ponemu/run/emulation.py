@@ -17,11 +17,18 @@ from ponemu.results.trace import Record, Trace
 from ponemu.run import specs
 from ponemu.run.flows.host import FlowHost
 from ponemu.run.observer import Observer
-from ponemu.run.scoring.events import FlowEvent, ScoredEvent, StateChanged, parse_event
+from ponemu.run.scoring.events import (
+    FlowEvent,
+    ScoredEvent,
+    StateChanged,
+    TamperProgress,
+    parse_event,
+)
 from ponemu.run.scoring.occupancy import Departure, Occupancy
 from ponemu.run.scoring.onu import OnuScore
 from ponemu.run.scoring.packets import PacketAccount
 from ponemu.run.scoring.scoreboard import Scoreboard
+from ponemu.run.tampering import TamperHost
 from ponemu.run.turn import Turn
 from ponemu.scenario import Scenario, events, nodes
 from ponemu.scenario.admission import LineCapacity, line_capacities
@@ -56,6 +63,7 @@ class Emulation:
         self._scoreboard = Scoreboard(self._measure_from_ps, self._log)
         self.onus: Mapping[str, OnuScore] = self._scoreboard.onus
         self.flows = FlowHost(scenario, self.plant)
+        self.tampers = TamperHost(self.plant)
         self._occupancy = {
             direction: Occupancy(line.subcarriers, self._measure_from_ps)
             for direction, line in line_capacities(scenario).items()
@@ -64,6 +72,9 @@ class Emulation:
         self._order = itertools.count()
         self._switched_on: set[str] = set()
         self._absent: set[str] = set()
+        self._olt_down_until_ps = 0
+        self._held_orders: list[Command] = []
+        """What the operator has told the OLT while it was down."""
 
         self._at(0, partial(self.plant.set_power, OLT, True))
         for onu in scenario.onus:
@@ -88,7 +99,8 @@ class Emulation:
     def schedule(self, event: events.ScenarioEvent) -> None:
         """Put a scenario event on the timeline, once for each ONU that it names."""
         at_ps = round(event.at_ms * MS)
-        for name in [None] if event.onu is None else members(event.onu, self.onus):
+        everyone = list(self.onus) if isinstance(event, events.TamperEvent) else [None]
+        for name in everyone if event.onu is None else members(event.onu, self.onus):
             self._at(at_ps, partial(self._apply_event, event, name))
         if event.action != "power_on":
             self._at(at_ps + SETTLING_PS, lambda: None)
@@ -158,8 +170,14 @@ class Emulation:
             self._scoreboard.note_arrival(arrival, time_ps)
             self._occupancy["upstream"].add(arrival, self.plant.now_ps)
         self.flows.note_turn(turn)
+        self.tampers.note_turn(turn)
         for observer in self._observers:
             observer.on_step(turn, actions, arrivals)
+
+    @property
+    def olt_features(self) -> tuple[str, ...]:
+        """What the OLT has said that it can do."""
+        return self._scoreboard.olt_features
 
     @property
     def is_all_operating(self) -> bool:
@@ -201,6 +219,8 @@ class Emulation:
     def _score(self, name: str, event: ScoredEvent, time_ps: int, loses_power: bool) -> None:
         if isinstance(event, FlowEvent):
             self.flows.note_event(name, event, time_ps)
+        elif isinstance(event, TamperProgress):
+            self.tampers.note_event(name, event)
         elif name == OLT:
             self._scoreboard.note_olt_event(event, time_ps)
         else:
@@ -234,8 +254,34 @@ class Emulation:
             self._set_power(name, on)
 
     def _set_power(self, name: str, on: bool) -> None:
-        self.plant.set_power(name, on)
-        self.flows.note_power(name, on, self.now_ps)
+        if on != self.plant.truth(name).powered:
+            self.plant.set_power(name, on)
+            self.flows.note_power(name, on, self.now_ps)
+            if on:
+                self.tampers.note_power_on(name)
+
+    def _restart_olt(self, down_ps: int) -> None:
+        def power_up() -> None:
+            if self.now_ps >= self._olt_down_until_ps:  # else a later restart has made it longer
+                self._set_power(OLT, True)
+                while self._held_orders:
+                    self.plant.command(OLT, self._held_orders.pop(0))
+
+        self._set_power(OLT, False)
+        self._olt_down_until_ps = max(self._olt_down_until_ps, self.now_ps + down_ps)
+        self._at(self._olt_down_until_ps, power_up)
+        self._at(self._olt_down_until_ps + SETTLING_PS, lambda: None)
+
+    def _tell_olt(self, command: Command) -> None:
+        if self.plant.truth(OLT).powered:
+            self.plant.command(OLT, command)
+        else:
+            self._held_orders.append(command)
+
+    def _tamper(self, event: events.TamperEvent, name: str) -> None:
+        is_outside = any(onu.name == name and onu.external for onu in self.scenario.onus)
+        prefers_olt = is_outside and not self.scenario.olt.external
+        self.tampers.add(event, name, self.onus[name].serial, prefers_olt)
 
     def _apply_event(self, event: events.ScenarioEvent, name: str | None) -> None:
         fields: dict[str, Any] = event.model_dump(exclude={"at_ms", "action"}) | {"onu": name}
@@ -244,10 +290,14 @@ class Emulation:
         match event:
             case events.OnuEvent(action="power_on" | "power_off") if name:
                 self._switch(name, event.action == "power_on")
-            case events.OnuEvent(action="rogue") if name:
-                plant.command(name, Command(event.action))
             case events.OnuEvent() if name:
-                plant.command(OLT, Command(event.action, {"serial": self.onus[name].serial}))
+                self._tell_olt(Command(event.action, {"serial": self.onus[name].serial}))
+            case events.RogueEvent() if name:
+                plant.command(name, Command(event.action, {"mode": event.mode}))
+            case events.RestartOltEvent():
+                self._restart_olt(round(event.down_ms * MS))
+            case events.TamperEvent() if name:
+                self._tamper(event, name)
             case events.FibreEvent():
                 (plant.cut_fibre if event.action == "cut_fibre" else plant.repair_fibre)(name)
                 for each in self.onus if name is None else [name]:

@@ -1,10 +1,10 @@
 """The things that a scenario can make happen."""
 
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from ponemu.scenario.fields import Between, Milliseconds, Name, Section
+from ponemu.scenario.fields import Between, LocatedErrors, Milliseconds, Name, Section
 
 
 class TimedEvent(Section):
@@ -14,11 +14,58 @@ class TimedEvent(Section):
 
 
 class OnuEvent(TimedEvent):
-    """Power an ONU, have the OLT act on its serial number, or make it transmit unasked."""
+    """Power an ONU, or have the OLT act on its serial number."""
 
-    action: Literal["power_on", "power_off", "deactivate", "disable", "enable", "rogue"]
+    action: Literal["power_on", "power_off", "deactivate", "disable", "enable"]
     onu: Name
     """The name of an ONU or a group."""
+
+
+class RogueEvent(TimedEvent):
+    """Make an ONU transmit unasked: in bursts at random times, or without end."""
+
+    action: Literal["rogue"]
+    onu: Name
+    mode: Literal["bursts", "continuous"] = "bursts"
+
+
+class RestartOltEvent(TimedEvent):
+    """Switch the OLT off and on again, so that it forgets everything."""
+
+    action: Literal["restart_olt"]
+    down_ms: Milliseconds = 1.0
+    onu: ClassVar[None] = None
+
+
+class TamperEvent(TimedEvent):
+    """Harm the next messages of one name, to or from an ONU or, without `onu`, each ONU."""
+
+    action: Literal["tamper"]
+    onu: Name | None = None
+    message: Name
+    """A PLOAM message's name or, to drop, Registration or TFIT."""
+    effect: Literal["drop", "corrupt", "repeat", "delay", "rewrite"]
+    count: Annotated[int, Between(1, 10**9)] = 1
+    skip: Annotated[int, Between(0, 10**9)] = 0
+    """How many such messages pass unharmed first."""
+    frames: Annotated[int, Between(1, 10**6)] | None = None
+    """How much later a delayed message or a repeat comes; by default one frame."""
+    fields: dict[str, Any] = Field(default_factory=dict)
+    """The new values of a rewritten message."""
+
+    @model_validator(mode="after")
+    def _can_be_done(self) -> Self:
+        from ponemu.scenario.tampering import tamper_errors  # the messages need numpy
+
+        errors = tamper_errors(self.message, self.effect, self.fields)
+        if bool(self.fields) != (self.effect == "rewrite"):
+            verb = "has a meaning only" if self.fields else "is required"
+            errors["fields",] = f"{verb} with effect: rewrite"
+        if self.frames and self.effect not in ("delay", "repeat"):
+            errors["frames",] = "has a meaning only with effect: delay or repeat"
+        if errors:
+            raise LocatedErrors(errors)
+        return self
 
 
 class FibreEvent(TimedEvent):
@@ -56,6 +103,13 @@ class DropMessagesEvent(TimedEvent):
 
 
 ScenarioEvent: TypeAlias = Annotated[
-    OnuEvent | FibreEvent | TemperatureEvent | LaserDriftEvent | DropMessagesEvent,
+    OnuEvent
+    | RogueEvent
+    | RestartOltEvent
+    | TamperEvent
+    | FibreEvent
+    | TemperatureEvent
+    | LaserDriftEvent
+    | DropMessagesEvent,
     Field(discriminator="action"),
 ]

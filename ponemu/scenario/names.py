@@ -1,8 +1,10 @@
 """The names of nodes and groups, and suggestions for names that are misspelt."""
 
 import difflib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+
+from ponemu.errors import InputError
 
 OLT = "olt"
 PLANT = "odn"
@@ -15,6 +17,16 @@ def members(name: str, onu_names: Collection[str]) -> list[str]:
         return [name]
     prefix = f"{name}-"
     return [onu for onu in onu_names if onu.startswith(prefix) and onu[len(prefix) :].isdecimal()]
+
+
+def onus_named(onu: str, serials: Mapping[str, str]) -> list[str]:
+    """Return the ONUs that a name, a group, a serial number or "*" stands for, or raise."""
+    if onu == EVERY_ONU:
+        return list(serials)
+    by_serial = [name for name, serial in serials.items() if serial.upper() == onu.upper()]
+    if names := members(onu, serials) or by_serial:
+        return names
+    raise InputError(f"unknown ONU {onu!r}{suggestion(onu, serials)}")
 
 
 def suggestion(word: str, choices: Collection[str]) -> str:

@@ -10,14 +10,16 @@ from mac.flows import FlowDirection
 from phy.plain import plain
 from phy.units import MS
 from ponemu.errors import InputError, WaitTimeoutError
+from ponemu.observers.messages.sources import LiveMessages, selected
+from ponemu.observers.messages.trace import TracedMessage
 from ponemu.results.model import OnuResult, Result, State
 from ponemu.results.trace import Record
 from ponemu.run.flows.host import ReceivedPacket
 from ponemu.run.session import Session
 from ponemu.scenario.fields import LONGEST_RUN_MS
 from ponemu.scenario.flows import OWN_FLOWS, SEND, TAP
-from ponemu.scenario.names import EVERY_ONU, OLT, PLANT, members, suggestion
-from ponemu.scripting.event_log import EventLog, matcher
+from ponemu.scenario.names import OLT, PLANT, onus_named, suggestion
+from ponemu.scripting.event_log import EventLog, matcher, timed_line
 
 TIMEOUT_MS = 20.0
 EVENTS_IN_AN_ERROR = 12
@@ -36,7 +38,9 @@ class Network:
         self._unseen = 0
         """The number of the first event that `wait_for_event` may return."""
         self._inboxes: dict[str, deque[ReceivedPacket]] = defaultdict(deque)
+        self._messages = LiveMessages(session.emulation)
         session.subscribe(self._log.add)
+        session.subscribe(self._messages.add)
         session.emulation.flows.listeners.append(self._keep)
 
     @property
@@ -66,7 +70,7 @@ class Network:
         """Schedule any event of a scenario. Without `at_ms` it happens as soon as time goes on."""
         self._check_open()
         for name in [None] if onu is None else self._names(onu):
-            self._session.inject({"action": action, "onu": name, **keys})
+            self._session.inject({"action": action, **({"onu": name} if name else {}), **keys})
         self._unseen = self._log.count
 
     def power_on(self, onu: str) -> None:
@@ -185,6 +189,15 @@ class Network:
         """Return the last protocol events as lines of text, without the routine of each burst."""
         return self._log.tail(plain(count))
 
+    def messages(self, onu: str | None = None, message: str | None = None) -> list[TracedMessage]:
+        """Return the matching PLOAM messages among the last 100,000, in the order they left."""
+        return list(selected(self._messages, None if onu is None else self._names(onu), message))
+
+    def recent_messages(self, onu: str, count: int = 20) -> str:
+        """Return an ONU's last PLOAM messages as lines of text."""
+        last = deque(self.messages(onu), maxlen=plain(count))
+        return "\n".join(timed_line(one.time_ps, str(one)) for one in last)
+
     def onu(self, name: str) -> OnuResult:
         """Return one ONU's part of `result`."""
         return self.result()["onus"][self.name_of(name)]
@@ -205,13 +218,7 @@ class Network:
             self._inboxes[packet.destination].append(packet)
 
     def _names(self, onu: str) -> list[str]:
-        onus = self._session.emulation.onus
-        if onu == EVERY_ONU:
-            return list(onus)
-        by_serial = [name for name in onus if onus[name].serial.upper() == onu.upper()]
-        if names := members(onu, onus) or by_serial:
-            return names
-        raise InputError(f"unknown ONU {onu!r}{suggestion(onu, onus)}")
+        return onus_named(onu, {n: one.serial for n, one in self._session.emulation.onus.items()})
 
     def _nodes(self, node: str | None) -> list[str] | None:
         if node is None:

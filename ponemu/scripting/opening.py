@@ -23,6 +23,7 @@ async def open_network(
     out: str | Path | None = None,
     overwrite: bool = False,
     report: bool = True,
+    pcap: str | Path | None = None,
     transport: Transport = "inprocess",
     factories: Mapping[str, NodeFactory] | None = None,
     listen: str = f"{LOOPBACK}:0",
@@ -47,7 +48,7 @@ async def open_network(
     )
     source = {"onus": []} if source is None else source
     overrides = with_fidelity(overrides, fidelity)
-    session = prepare_session(source, overrides, seed, out, overwrite, hosting, (), report)
+    session = prepare_session(source, overrides, seed, out, overwrite, hosting, (), report, pcap)
     network = Network(session)
     async with session:
         try:

@@ -1,4 +1,4 @@
-"""The `network` fixture.
+"""The fixtures `network` and `sync_network`.
 
 pytest loads this by itself wherever ponemu is installed, so it asks nothing of pytest that version
 6.2 lacks, and imports the rest of ponemu only for a test that wants it.
@@ -6,16 +6,22 @@ pytest loads this by itself wherever ponemu is installed, so it asks nothing of 
 
 from __future__ import annotations
 
+import re
 import warnings
-from collections.abc import AsyncIterator, Generator
+from collections.abc import AsyncIterator, Generator, Iterator
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from ponemu.shadowing import check_for_shadowing
+
 if TYPE_CHECKING:
     from ponemu.scripting.network import Network
+    from ponemu.scripting.sync import SyncNetwork
 
-_networks: dict[pytest.Item, Network] = {}
+ONUS_SHOWN = 4
+
+_networks: dict[pytest.Item, Network | SyncNetwork] = {}
 
 
 class NetworkWarning(UserWarning):
@@ -47,7 +53,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
-    """Add the network's last protocol events to the report of a test that failed."""
+    """Add the network's last protocol events and messages to the report of a test that failed."""
     outcome = yield
     if outcome.excinfo or item not in _networks:
         return
@@ -55,19 +61,54 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
     if report.failed:
         title = f"ponemu: the last protocol events, up to {opened.now_ms:.3f} ms"
         report.sections.append((title, opened.recent_events()))
+        for onu in _suspects(opened, report.longreprtext)[:ONUS_SHOWN]:
+            report.sections.append(
+                (f"ponemu: the last messages of {onu}", opened.recent_messages(onu))
+            )
     if report.when == "teardown":
         del _networks[item]
 
 
+def _suspects(opened: Network | SyncNetwork, failure: str) -> list[str]:
+    """Return the ONUs that the failure's own lines name, else those out of operation, else all."""
+    lines = "\n".join(line for line in failure.splitlines() if re.match(r">|E +\S*[A-Za-z]", line))
+    onus = opened.result()["onus"]
+    named = [onu for onu in onus if re.search(rf"(?<![\w-]){re.escape(onu)}(?![\w-])", lines)]
+    return named or [onu for onu in onus if onus[onu]["state"] != "operation"] or list(onus)
+
+
 async def _open(request: pytest.FixtureRequest) -> AsyncIterator[Network]:
     """An open ponemu.Network: empty, or as the test's `ponemu` marker says."""
-    from ponemu import open_network
+    check_for_shadowing()
+    from ponemu.scripting.opening import open_network
 
-    marker = request.node.get_closest_marker("ponemu") or pytest.mark.ponemu.mark
-    chosen = {key: request.config.getoption(f"--ponemu-{key}") for key in ("transport", "fidelity")}
-    async with open_network(*marker.args, **{**chosen, **marker.kwargs}) as opened:
+    arguments, options = _marked(request)
+    async with open_network(*arguments, **options) as opened:
         _networks[request.node] = opened
         yield opened
+    _report_warnings(request, opened)
+
+
+@pytest.fixture
+def sync_network(request: pytest.FixtureRequest) -> Iterator[SyncNetwork]:
+    """The same as `network`, without await. It needs no pytest-asyncio."""
+    check_for_shadowing()
+    from ponemu.scripting.sync import open_network
+
+    arguments, options = _marked(request)
+    with open_network(*arguments, **options) as opened:
+        _networks[request.node] = opened
+        yield opened
+    _report_warnings(request, opened)
+
+
+def _marked(request: pytest.FixtureRequest) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    marker = request.node.get_closest_marker("ponemu") or pytest.mark.ponemu.mark
+    chosen = {key: request.config.getoption(f"--ponemu-{key}") for key in ("transport", "fidelity")}
+    return marker.args, {**chosen, **marker.kwargs}
+
+
+def _report_warnings(request: pytest.FixtureRequest, opened: Network | SyncNetwork) -> None:
     result = opened.result()
     texts = [warning["text"] for warning in result["warnings"]]
     if texts and opened.is_strict:
@@ -90,7 +131,7 @@ def _show_warning(request: pytest.FixtureRequest, text: str) -> None:
 
 
 def _refuse() -> None:
-    pytest.fail("the network fixture needs pytest-asyncio", pytrace=False)
+    pytest.fail("the network fixture needs pytest-asyncio; sync_network does not", pytrace=False)
 
 
 try:

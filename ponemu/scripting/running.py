@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from mac.config import Fidelity
-from ponemu.outputs import prepare_output_folder
+from ponemu.outputs import checked_pcap_path, prepare_output_folder
 from ponemu.results.folder import RUN_FILES
 from ponemu.results.model import Result
 from ponemu.rpc.nodes import NodeFactory
@@ -31,6 +31,7 @@ def run_scenario(
     transport: Transport = "inprocess",
     factories: Mapping[str, NodeFactory] | None = None,
     observers: Iterable[Observer] = (),
+    pcap: str | Path | None = None,
 ) -> Result:
     """Run a mapping, a file or a bundled scenario. Without `out` it writes no file.
 
@@ -41,7 +42,7 @@ def run_scenario(
 
     async def run() -> Result:
         session = prepare_session(
-            source, overrides, seed, out, overwrite, hosting, observers, report
+            source, overrides, seed, out, overwrite, hosting, observers, report, pcap
         )
         async with session:
             await session.run()
@@ -69,6 +70,7 @@ def prepare_session(
     hosting: Hosting,
     observers: Iterable[Observer],
     report: bool = True,
+    pcap: str | Path | None = None,
 ) -> Session:
     """Load a scenario, prepare its output folder, and return a session that is yet to start.
 
@@ -78,12 +80,13 @@ def prepare_session(
     scenario = load_scenario(written, overrides, seed=seed)
     hosting.check_factories([onu.name for onu in scenario.onus])
     hosting.listen.check_for_listening()
+    pcap = checked_pcap_path(pcap, overwrite)
     folder = None
     if out is not None:
         folder = prepare_output_folder(
             Path(out), name=scenario.name, own_files=RUN_FILES, overwrite=overwrite
         )
-    return observed_session(scenario, hosting, folder, observers, report)
+    return observed_session(scenario, hosting, folder, observers, report, pcap)
 
 
 def observed_session(
@@ -92,6 +95,7 @@ def observed_session(
     folder: Path | None,
     observers: Iterable[Observer],
     report: bool,
+    pcap: Path | None = None,
 ) -> Session:
     """Return a session with these observers and, given a folder, its recorder and reporter.
 
@@ -103,6 +107,10 @@ def observed_session(
         from ponemu.observers.recording.recorder import Recorder
 
         session.observers.append(Recorder(scenario, folder, truth, session.notify))
+    if pcap:
+        from ponemu.observers.messages.pcap import PcapWriter
+
+        session.observers.append(PcapWriter(pcap, session.emulation))
     if folder and report:
         from ponemu.observers.report.reporter import Reporter
 

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ponemu.experiments.studies.protocol import faults
+from mac.messages import MESSAGES_BY_TITLE
+from ponemu.experiments.studies.protocol import faults, schedules
 from tests.integration.logged import IMPAIRED, TRAFFIC, run_logged, run_until_operating
 
 pytestmark = pytest.mark.usefixtures("each_fidelity")
@@ -90,22 +91,29 @@ def test_a_healthy_network_raises_no_alarm():
     assert not log.find("alarm")
 
 
+def tampers(message):
+    effects = schedules.EFFECTS if message in MESSAGES_BY_TITLE else ["drop"]
+    keys = {"effect": st.sampled_from(effects), "count": st.integers(1, schedules.MOST_TAMPERED)}
+    return st.fixed_dictionaries({"message": st.just(message), **keys})
+
+
 FAULT = st.builds(
-    faults.ScheduledFault,
-    kind=st.sampled_from(faults.KINDS),
-    onu=st.sampled_from(faults.ONUS),
-    start_ms=st.floats(0, faults.LATEST_START_MS),
-    duration_ms=st.floats(0.001, faults.LONGEST_FAULT_MS),
-    loss=st.floats(0, faults.MOST_LOSS),
+    schedules.ScheduledFault,
+    kind=st.sampled_from(schedules.KINDS),
+    onu=st.sampled_from(schedules.ONUS),
+    start_ms=st.floats(0, schedules.LATEST_START_MS),
+    duration_ms=st.floats(0.001, schedules.LONGEST_FAULT_MS),
+    loss=st.floats(0, schedules.MOST_LOSS),
+    tamper=st.sampled_from(schedules.MESSAGES).flatmap(tampers),
 )
 
 
 @pytest.mark.parametrize("examples", [6, pytest.param(40, marks=pytest.mark.slow)])
 def test_any_mix_of_faults_ends_with_every_onu_in_operation(examples):
     @settings(max_examples=examples, deadline=None, derandomize=True, database=None)
-    @given(st.lists(FAULT, min_size=1, max_size=faults.MOST_FAULTS), st.integers(0, 2**31))
+    @given(st.lists(FAULT, min_size=1, max_size=schedules.MOST_FAULTS), st.integers(0, 2**31))
     def check(schedule, seed):
-        outcome = faults.run_with_faults(schedule, seed)
+        outcome = faults.run_with_faults(schedule, seed, faults.Network())
         assert (outcome.recovered, outcome.collisions, outcome.shared_ids) == (True, 0, 0)
 
     check()

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -56,7 +58,10 @@ def test_every_message_fits_and_survives_the_envelope(message_type):
     content = bytearray(b"AbCdEfGhIjKlMnOpQrStUvWxYzAbCdEfGhIj")
     if message_type.title == "Code_Weights":
         content[1] = 1  # a family of codes that exists
-    message = fields.unpack(message_type, bytes(content))
+    wild = fields.unpack(message_type, bytes(content))
+    unread = Ploam.unpack(Ploam(wild).pack(DEFAULT_KEY), DEFAULT_KEY, wild.direction)
+    assert (unread is None) == bool(wild.LIMITS)
+    message = replace(wild, **{name: int(most) for name, most in wild.LIMITS.items()})
     ploam = Ploam(message, 17, 200)
     data = ploam.pack(DEFAULT_KEY)
     assert len(data) == 48

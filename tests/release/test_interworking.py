@@ -1,6 +1,8 @@
 """A release's nodes and main's share one network, each in a process of its own."""
 
 import json
+import re
+import shlex
 from contextlib import ExitStack
 
 import pytest
@@ -100,3 +102,39 @@ def test_old_onus_join_beneath_flows_and_get_a_warning_for_their_own(release, ol
         assert onu["upstream"]["packets_lost"] == 0
     for flow in result["onus"]["far"]["flows"].values():
         assert (flow["packets_delivered"] > 100) != olt_is_old
+
+
+@pytest.mark.parametrize("old", ["olt", "onu"])
+def test_our_end_tampers_with_an_old_nodes_messages(release, old, tmp_path):
+    names = {"Assign_ONU-ID": "drop", "IQ_Correction": "corrupt", "Service_Report": "drop"}
+    events = [
+        {"at_ms": 0, "action": "tamper", "message": name, "effect": effect}
+        for name, effect in names.items()
+    ]
+    onus = [{"name": "near", "tx_iq": {"skew_ps": SKEW_PS}}]
+    scenario = write_network("dscm-6x10", tmp_path, onus=onus, events=events)
+    address = free_address()
+    commands = [
+        (MAIN, "odn", scenario, "--listen", address, "--no-report", "--json", "--out", "run"),
+        (release if old == "olt" else MAIN, "olt", "--connect", address),
+        (release if old == "onu" else MAIN, "onu", "near", "--connect", address),
+    ]
+    with ExitStack() as stack:
+        ends = [stack.enter_context(who.start(*words, folder=tmp_path)) for who, *words in commands]
+        of_the_plant, *_ = [finish() for finish in ends]
+    result = json.loads(of_the_plant.stdout)
+
+    assert (result["onus"]["near"]["state"], result["warnings"]) == ("operation", [])
+    lines = MAIN.ponemu("trace", "run", "--json", folder=tmp_path).stdout.splitlines()
+    unread = [one for one in map(json.loads, lines) if not one["received"]]
+    assert {one["message"]: one["tamper"] for one in unread if one["tamper"]} == names
+
+
+@pytest.mark.parametrize(("role", "name"), [("onu", ["{name}"]), ("olt", [])])
+def test_an_old_node_passes_or_skips_the_newer_cases(release, role, name, tmp_path):
+    command = shlex.join([str(release.interpreter), "-I", "-m", "ponemu", role, *name, "--connect"])
+    cases = ["lost-*", "olt-restart", "user-data", "repeated-*" if role == "onu" else "*-rogue"]
+    words = ["--command", f"{command} {{address}}", *(f"--case={case}" for case in cases)]
+    lines = MAIN.ponemu("conform", role, *words, folder=tmp_path).stdout
+    assert re.search(r"passed +lost-assignment|lost-assignment +passed", lines)
+    assert "does not offer user data" in lines

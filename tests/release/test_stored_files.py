@@ -76,6 +76,14 @@ def test_a_run_folder_draws_its_whole_report(stored_run):
 
 
 @pytest.mark.parametrize("network", NETWORKS)
+def test_a_run_folder_gives_a_trace_of_all_its_messages(stored_run):
+    lines = MAIN.ponemu("trace", stored_run, "--json", folder=stored_run).stdout.splitlines()
+    messages = list(map(json.loads, lines))
+    assert len(messages) == (stored_run / "events.jsonl").read_text().count('"ploam_sent"')
+    assert {one["onu"] for one in messages if one["received"]} - {None} == {"near", "far"}
+
+
+@pytest.mark.parametrize("network", NETWORKS)
 def test_its_scenario_runs_and_gives_all_its_fields_and_files(release, stored_run, tmp_path):
     again = tmp_path / "again"
     options = ("--transport=inprocess", "--no-report", "--out", again)

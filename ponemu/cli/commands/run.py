@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 import typer
 
 from ponemu.cli import run_options as options
+from ponemu.cli.factories import load_factories
+from ponemu.outputs import checked_pcap_path
 from ponemu.rpc.endpoint import ATTACH_TIMEOUT_S, LOOPBACK, NODE_TIMEOUT_S, endpoint_from
 
 
@@ -29,6 +31,8 @@ def run(
     strict: options.Strict = False,
     no_report: options.NoReport = False,
     records: options.Records = None,
+    pcap: options.Pcap = None,
+    factories: options.Factories = None,
     live: options.Live = False,
     paused: options.Paused = False,
     taps: options.Taps = None,
@@ -50,18 +54,21 @@ def run(
     scenario = options.scenario_from(source, settings, seed, records)
     hosting = Hosting(
         transport=transport,
+        factories=load_factories(factories),
         launch=context.command.name != "odn",
         listen=endpoint_from(listen, token_file, insecure, tls_cert, tls_key),
         attach_timeout_s=attach_timeout,
         node_timeout_s=node_timeout,
         realtime=realtime,
     )
+    hosting.check_factories(list(scenario.names))
     hosting.listen.check_for_listening()
+    pcap = checked_pcap_path(pcap, overwrite)
     interfaces = parse_taps(taps or [], [onu.name for onu in scenario.onus])
     with ExitStack() as stack:
         devices = {
             node: stack.enter_context(closing(TapDevice(name))) for node, name in interfaces.items()
         }
         is_live = live or paused or bool(devices)
-        chosen = RunOptions(out, overwrite, as_json, is_live, paused, not no_report, devices)
+        chosen = RunOptions(out, overwrite, as_json, is_live, paused, not no_report, pcap, devices)
         raise run_to_exit(scenario, hosting, chosen)

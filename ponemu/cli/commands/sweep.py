@@ -1,13 +1,13 @@
 """`ponemu sweep`: one scenario over a grid of settings and seeds."""
 
-from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ponemu.cli.factories import load_factories
 from ponemu.cli.parallel_options import Jobs, Scheduler
-from ponemu.cli.run_options import Fidelity, ScenarioSource, Settings, Strict, with_flags
+from ponemu.cli.run_options import Factories, Fidelity, ScenarioSource, Settings, Strict, with_flags
 
 
 def register(app: typer.Typer) -> None:
@@ -46,48 +46,35 @@ def sweep(
     ] = False,
     strict: Strict = False,
     fidelity: Fidelity = None,
+    factories: Factories = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Run a scenario over settings and seeds; write a table with intervals, and a plot."""
-    from ponemu.experiments.parallel import choose_executor
-    from ponemu.experiments.sweep.grid import parse_variations, plan_points
-    from ponemu.experiments.sweep.metrics import SweepMetric, choose_metrics
-    from ponemu.experiments.sweep.store import SweepStore
-    from ponemu.experiments.sweep.summary import SweepSummary
-    from ponemu.scenario import Scenario
+    from ponemu.experiments.sweep.api import run_sweep
+    from ponemu.experiments.sweep.grid import parse_variations
     from ponemu.scenario.reading.overrides import parse_setting
 
-    variations = parse_variations(vary or [])
-    overrides = dict(map(parse_setting, with_flags(settings, strict, fidelity)))
-    names_vary = any(key.split(".")[-1] in ("onus", "flows", "name", "count") for key in variations)
-
-    def check_metrics(valid: Scenario) -> None:
-        for name in metric or []:
-            is_of_any_onu = name.startswith("onus.*") and ".flows." not in name
-            if not names_vary or not name.startswith("onus.") or is_of_any_onu:
-                SweepMetric(name).check([valid.names or {"ONU": ()}])
-
-    points = plan_points(scenario, variations, overrides, seeds, seed, check_metrics)
-    metrics = choose_metrics(metric or [], points)
-    from ponemu.experiments.sweep.running import run_points, write_summary  # slow to import
-
-    with closing(choose_executor(jobs, scheduler)) as executor:
-        store = SweepStore(out, list(variations), points, overwrite)
-        try:
-            runs = run_points(points, metrics, store, executor)
-        except BaseException:
-            typer.echo(f"To resume, repeat the command with --out {store.folder}", err=True)
-            raise
-    summary = SweepSummary(list(variations), metrics, runs)
-    write_summary(store.folder, Path(scenario).stem, summary)
-    typer.echo(summary.as_text())
-    if len(versions := sorted({run.ponemu_version for run in runs} - {""})) > 1:
+    done = run_sweep(
+        scenario,
+        dict(map(parse_setting, with_flags(settings, strict, fidelity))),
+        vary=parse_variations(vary or []),
+        seeds=seeds,
+        seed=seed,
+        metrics=metric or [],
+        factories=load_factories(factories),
+        out=out,
+        overwrite=overwrite,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+    typer.echo(done)
+    if len(versions := sorted({str(run["ponemu_version"]) for run in done.runs} - {""})) > 1:
         typer.echo(
             f"warning: the tables mix points of ponemu {' and '.join(versions)}, whose results may "
             "differ. runs.csv has each one's version; --overwrite runs them all again.",
             err=True,
         )
-    typer.echo(f"Tables and plot are in {store.folder}", err=True)
-    if any(run.status != "passed" for run in runs):
+    typer.echo(f"Tables and plot are in {done.folder}", err=True)
+    if not done.passed:
         raise typer.Exit(1)

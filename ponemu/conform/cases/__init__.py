@@ -5,13 +5,15 @@ from fnmatch import fnmatchcase
 
 from ponemu.conform.bench import Role
 from ponemu.conform.case import Case
-from ponemu.conform.cases import both_ends, olt, onu, onu_joining
+from ponemu.conform.cases import both_ends, faults, olt, onu, onu_joining, user_data
 from ponemu.errors import InputError
 from ponemu.scenario.names import suggestion
 
+_FOR_BOTH = (*both_ends.CASES, *faults.FOR_BOTH, *user_data.FOR_BOTH)
+
 SUITES: dict[Role, tuple[Case, ...]] = {
-    "onu": (*both_ends.CASES, *onu.CASES, *onu_joining.CASES),
-    "olt": (*both_ends.CASES, *olt.CASES),
+    "onu": (*_FOR_BOTH, *onu.CASES, *faults.FOR_AN_ONU, *onu_joining.CASES),
+    "olt": (*_FOR_BOTH, *olt.CASES, *faults.FOR_AN_OLT, *user_data.FOR_AN_OLT),
 }
 
 

@@ -39,7 +39,7 @@ async def ranging(bench: Bench) -> str:
         await bench.advance()
         _require_aligned_serial_numbers(bench)
         if bench.answers(GrantKind.DATA):
-            return _on_time(bench, [*bench.answers(GrantKind.DATA), *await bench.next_bursts(1)])
+            return on_time(bench, [*bench.answers(GrantKind.DATA), *await bench.next_bursts(1)])
     raise CaseBlockedError(bench.progress())
 
 
@@ -71,7 +71,7 @@ async def tracking(bench: Bench) -> str:
     await bench.advance(2 * drift_frames)
     bursts = await bench.next_bursts(2)
     _require_one_activation(bench)
-    return f"{_on_time(bench, bursts)}, {_on_frequency(bench, bursts)}"
+    return f"{on_time(bench, bursts)}, {_on_frequency(bench, bursts)}"
 
 
 async def loss_of_sync(bench: Bench) -> str:
@@ -88,13 +88,13 @@ async def long_cut(bench: Bench) -> str:
     await bench.bring_up()
     to2_frames = bench.monitor.frames[-1].header.parameters.to2_frames
     require(to2_frames == SHORT_TO2_FRAMES, f"the headers announce a TO2 of {to2_frames} frames")
-    return await _rejoins(bench, await _cut(bench, LOST_SYNC_HEADERS + to2_frames + 2))
+    return await rejoins(bench, await _cut(bench, LOST_SYNC_HEADERS + to2_frames + 2))
 
 
 async def power_cycle(bench: Bench) -> str:
     """An ONU that has lost power joins anew, although the OLT still knows its serial number."""
     await bench.bring_up()
-    return await _rejoins(bench, await _cycle_power(bench))
+    return await rejoins(bench, await _cycle_power(bench))
 
 
 async def deactivate(bench: Bench) -> str:
@@ -104,7 +104,7 @@ async def deactivate(bench: Bench) -> str:
     bench.inject("deactivate")
     is_acknowledged = await bench.until(lambda: bench.has_sent("Acknowledgment"), ORDER_FRAMES)
     require(is_acknowledged, "no Acknowledgment came")
-    return await _rejoins(bench, ordered_ps)
+    return await rejoins(bench, ordered_ps)
 
 
 async def disable_enable(bench: Bench) -> str:
@@ -119,7 +119,7 @@ async def disable_enable(bench: Bench) -> str:
     if transmissions := bench.transmissions(dark_from_ps):
         raise CaseFailedError(f"while disabled, it sent {transmissions[0]}")
     bench.inject("enable")
-    return await _rejoins(bench, bench.now_ps)
+    return await rejoins(bench, bench.now_ps)
 
 
 def _require_aligned_serial_numbers(bench: Bench) -> None:
@@ -134,7 +134,8 @@ def _require_aligned_serial_numbers(bench: Bench) -> None:
             require(not is_answer or abs(late_ps) <= ALIGNED_PS, problem)
 
 
-def _on_time(bench: Bench, bursts: list[GrantResponse]) -> str:
+def on_time(bench: Bench, bursts: list[GrantResponse]) -> str:
+    """Fail unless all these bursts are within the timing tolerance, and say how close they are."""
     late_ps = max((burst.late_ps for burst in bursts), key=abs)
     problem = f"a data burst arrived {_lateness(late_ps)}"
     require(abs(late_ps) <= bench.profile.timing_tolerance_ps, problem)
@@ -182,7 +183,8 @@ async def _cycle_power(bench: Bench) -> int:
     return bench.now_ps
 
 
-async def _rejoins(bench: Bench, since_ps: int) -> str:
+async def rejoins(bench: Bench, since_ps: int) -> str:
+    """Fail unless the ONU operates again under a new Alloc-ID, and say how soon."""
     former = bench.data_bursts()[0].observed.grant.alloc_id
     require(await bench.operates(), bench.progress(since_ps=since_ps))
     burst = bench.data_bursts()[-1]

@@ -5,12 +5,14 @@ import json
 import math
 import random
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
+from pathlib import Path
 from typing import Any, TypeAlias
 
+from phy.plain import plain
 from ponemu.errors import InputError
 from ponemu.experiments.sweep.keys import hash_key, scenario_key
 from ponemu.scenario import Scenario, load_scenario
@@ -58,13 +60,23 @@ def parse_variations(options: Sequence[str]) -> dict[str, list[Any]]:
         key, _, text = (part.strip() for part in option.partition("="))
         if not key or not text:
             raise InputError(f"--vary {option}: should be KEY=VALUES, like olt.codes=16,32,64")
-        if key == "seed":
-            raise InputError("--vary seed: use --seeds N, and --seed for the first of them")
         if key in variations:
             raise InputError(f"--vary {key}: given twice; list all its values at once")
-        variations[key] = list(
-            {_as_table_value(value): value for value in _parse_values(key, text)}.values()
-        )
+        variations[key] = _parse_values(key, text)
+    return checked_variations(variations)
+
+
+def checked_variations(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    """Returns each varied key's values as a list of plain values, each once."""
+    variations = {}
+    for key, values in vary.items():
+        if key == "seed":
+            raise InputError("--vary seed: use --seeds N, and --seed for the first of them")
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            raise InputError(f"--vary {key}: should be a list of values, not {values!r}")
+        variations[key] = list({_as_table_value(one): one for one in map(plain, values)}.values())
+        if not variations[key]:
+            raise InputError(f"--vary {key}: has no values")
     return variations
 
 
@@ -74,7 +86,7 @@ def _as_table_value(value: Any) -> VariedValue:
 
 
 def plan_points(
-    source: str,
+    source: str | Path | Mapping[str, Any],
     variations: Mapping[str, Sequence[Any]],
     fixed: Mapping[str, Any],
     seeds: int,
@@ -159,8 +171,6 @@ def _parse_values(key: str, text: str) -> list[Any]:
     ]
     if len(values) == 1 and isinstance(values[0], list):
         values = values[0]  # nobody sweeps over a single pair
-    if not values:
-        raise InputError(f"{source}: has no values")
     return values
 
 

@@ -1,7 +1,9 @@
 """Runs the points that a sweep still lacks, and writes its tables and plot."""
 
+import pickle
 import sys
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from ponemu.experiments.sweep.plot import plot_sweep
 from ponemu.experiments.sweep.store import PLOT, RUNS, SUMMARY, SweepStore
 from ponemu.experiments.sweep.summary import PointOutcome, SweepSummary
 from ponemu.experiments.tables import write_csv
+from ponemu.results.model import Result
 from ponemu.scripting.running import run_scenario
 
 
@@ -21,6 +24,7 @@ def run_points(
     metrics: Sequence[SweepMetric],
     store: SweepStore,
     executor: Executor,
+    packed_factories: bytes,
 ) -> list[PointOutcome]:
     """Runs the points that the store lacks, and returns the outcomes of all, in order.
 
@@ -39,7 +43,9 @@ def run_points(
         print(f"Resuming: {resumed} of {len(points)} points are done.", file=sys.stderr)
     indices = list(waiting)
     with show_progress("sweep", len(points), len(runs)) as advance:
-        for task, outcome in executor.map(run_scenario, list(waiting.values())):
+        for task, outcome in executor.map(
+            partial(_run_point, packed_factories), list(waiting.values())
+        ):
             index = indices[task]
             if isinstance(outcome, Failure):
                 runs[index] = PointOutcome.error(points[index], outcome.reason)
@@ -50,6 +56,11 @@ def run_points(
                 )
             advance()
     return [runs[index] for index in range(len(points))]
+
+
+def _run_point(packed_factories: bytes, scenario: Mapping[str, Any]) -> Result:
+    """Each run unpacks its own, so that none sees what another has left in a factory's state."""
+    return run_scenario(scenario, factories=pickle.loads(packed_factories))
 
 
 def write_summary(folder: Path, title: str, summary: SweepSummary) -> None:

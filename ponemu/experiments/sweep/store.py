@@ -1,7 +1,7 @@
 """A sweep's folder: a list of its points, and the result of each as soon as it is finished."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -30,16 +30,18 @@ class SweepStore:
         keys: Sequence[str],
         points: Sequence[SweepPoint],
         overwrite: bool,
+        factories: Mapping[str, str],
     ) -> None:
         self.version = version("ponemu")
         manifest = {
             "format": SWEEP_FORMAT,
             "ponemu": self.version,
             "vary": list(keys),
+            "factories": dict(factories),
             "points": [{"key": p.key, "values": p.setting, "seed": p.seed} for p in points],
         }
         if folder is not None and not overwrite and (folder / MANIFEST).is_file():
-            if obstacle := _why_not_resumable(_read_json(folder / MANIFEST), points):
+            if obstacle := _why_not_resumable(_read_json(folder / MANIFEST), points, factories):
                 raise InputError(
                     f"{folder} holds a sweep that {obstacle}. "
                     "Name another folder with --out, or add --overwrite to replace it."
@@ -65,11 +67,15 @@ class SweepStore:
         return self.folder / _POINTS / f"{point.key}.json"
 
 
-def _why_not_resumable(stored: Any, points: Sequence[SweepPoint]) -> str:
+def _why_not_resumable(
+    stored: Any, points: Sequence[SweepPoint], factories: Mapping[str, str]
+) -> str:
     """Why the stored sweep cannot be continued, if so."""
     try:
         if stored["format"] != SWEEP_FORMAT:
             return f"has format {stored['format']}, while this ponemu reads {SWEEP_FORMAT}"
+        if stored.get("factories", {}) != factories:
+            return "was run with other factories, or with other code in them"
         before = {point["key"] for point in stored["points"]}
     except (KeyError, TypeError):
         return f"has a damaged {MANIFEST}"

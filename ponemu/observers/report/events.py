@@ -2,9 +2,8 @@
 
 import json
 import math
-import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from phy.units import MS
 from ponemu.observers.report.formatting import fields_text
 from ponemu.observers.report.sequence import ENVELOPE, SEQUENCE_EVENTS, ActivationSequence
 from ponemu.observers.report.series import Series
+from ponemu.results.folder import event_lines
 from ponemu.results.model import OnuResult, Result
 from ponemu.scenario.names import OLT, PLANT
 
@@ -23,7 +23,6 @@ EXACT_CHANGES = 40
 SHOWN_CHANGES = 20_000
 LATENCY_STEP = 1.005
 
-_EVENT_NAME = re.compile(r'"event":"(\w+)"')
 _ROUTINE = frozenset(
     (
         "burst_received",
@@ -76,9 +75,8 @@ class EventSummary:
 
         A line that makes no sense, such as the last of a killed run, is counted and skipped.
         """
-        for line in _lines(path):
-            name = _EVENT_NAME.search(line)
-            if line.isspace() or (name and self._is_routine(name[1])):
+        for name, line in event_lines(path):
+            if name and self._is_routine(name):
                 continue
             try:
                 self._add(json.loads(line))
@@ -134,13 +132,6 @@ class EventSummary:
         if len(self.incidents) < MOST_INCIDENTS:
             details = fields_text(event, without=(*ENVELOPE, "onu", "kind", "serial", "onu_id"))
             self.incidents.append(Incident(int(event["time_ps"]), title, onu, details))
-
-
-def _lines(path: Path) -> Iterator[str]:
-    with path.open("rb") as file:
-        encoding = json.detect_encoding(file.read(4))
-    with path.open(encoding=encoding, errors="replace") as text:
-        yield from text
 
 
 def _shown_onus(onus: Mapping[str, OnuResult]) -> list[str]:

@@ -1,6 +1,5 @@
 """report.html, from the files of a run's folder alone."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +15,8 @@ from ponemu.observers.report.drawing.constellations import constellations
 from ponemu.observers.report.drawing.timeline import timelines
 from ponemu.observers.report.events import EventSummary
 from ponemu.outputs import replaced_file
-from ponemu.results.folder import EVENTS_FILE, REPORT_FILE, RESULT_FILE, SAMPLES_FILE
-from ponemu.results.model import RESULT_FORMAT, Result
+from ponemu.results.folder import EVENTS_FILE, REPORT_FILE, SAMPLES_FILE, checked_result, run_folder
+from ponemu.results.model import Result
 from ponemu.wording import printable
 
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError, UndefinedError)
@@ -28,9 +27,7 @@ def write_report(folder: Path) -> Path:
 
     If this raises `InputError`, any earlier report is left as it was.
     """
-    if folder.is_file() and folder.name in (RESULT_FILE, REPORT_FILE):
-        folder = folder.parent
-    result = _read_result(folder)
+    result = checked_result(folder := run_folder(folder))
     has_samples = (folder / SAMPLES_FILE).exists()
     data = load_report_data(folder / SAMPLES_FILE) if has_samples else ReportData()
     try:
@@ -41,29 +38,6 @@ def write_report(folder: Path) -> Path:
     with replaced_file(folder / REPORT_FILE) as file:
         file.write(page.encode(errors="replace"))
     return folder / REPORT_FILE
-
-
-def _read_result(folder: Path) -> Result:
-    path = folder / RESULT_FILE
-    if not folder.is_dir():
-        problem = "is a file" if folder.exists() else "no such folder"
-        raise InputError(f"{folder}: {problem}; name the output folder of a run")
-    if not path.exists():
-        runs = sorted(folder.glob(f"*/{RESULT_FILE}"))
-        hint = f"did you mean {runs[-1].parent}?" if runs else "name the output folder of a run"
-        raise InputError(f"{folder} has no {RESULT_FILE}; {hint}")
-    try:
-        result: Result = json.loads(path.read_bytes())
-        version = result["format"]
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}: line {error.lineno} is not JSON: {error.msg}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not Unicode text; save it as UTF-8") from None
-    except (KeyError, TypeError):
-        raise InputError(f"{path} is not the result of a run") from None
-    if version != RESULT_FORMAT:
-        raise InputError(f"{path} has format {version!r}, but this ponemu reads {RESULT_FORMAT}")
-    return result
 
 
 def _render(folder: Path, result: Result, data: ReportData) -> str:

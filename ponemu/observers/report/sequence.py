@@ -61,11 +61,13 @@ class ActivationSequence:
             cause = str(event.get("cause", "")).replace("_", " ")
             self._note(event, "state", str(event["state"]), cause)
             self.has_succeeded = event["state"] == "operation"
+        elif name == "tampered":
+            self._note(event, "at_onu", f"Tamper: {event['effect']} {event['message']}", "")
         elif name in _ONU_STEPS:
             direction, title = _ONU_STEPS[name]
             if name == "registration_sent" and event.get("level_db") == 0:
                 direction, title = "at_onu", "Chose a quiet window"  # it sends no weak signal
-            details = fields_text(event, without=(*ENVELOPE, "message"))
+            details = fields_text(event, without=(*ENVELOPE, "message", "lead_ps"))
             self._note(event, direction, title or str(event["message"]), details)
             if name == "registration_sent":
                 self._attempt = event

@@ -602,19 +602,23 @@ class Label(_message.Message):
     KIND_FIELD_NUMBER: _builtins.int
     SUBCARRIER_FIELD_NUMBER: _builtins.int
     GRANT_FIELD_NUMBER: _builtins.int
+    CONTENTS_FIELD_NUMBER: _builtins.int
     kind: _builtins.str
     subcarrier: _builtins.int
     grant: _builtins.int
+    contents: _builtins.bytes
+    """A frame header's own bytes, for --pcap."""
     def __init__(
         self,
         *,
         kind: _builtins.str = ...,
         subcarrier: _builtins.int | None = ...,
         grant: _builtins.int | None = ...,
+        contents: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_grant", b"_grant", "_subcarrier", b"_subcarrier", "grant", b"grant", "subcarrier", b"subcarrier"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_grant", b"_grant", "_subcarrier", b"_subcarrier", "grant", b"grant", "kind", b"kind", "subcarrier", b"subcarrier"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_grant", b"_grant", "_subcarrier", b"_subcarrier", "contents", b"contents", "grant", b"grant", "kind", b"kind", "subcarrier", b"subcarrier"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__grant: _TypeAlias = _typing.Literal["grant"]  # noqa: Y015
     _WhichOneofArgType__grant: _TypeAlias = _typing.Literal["_grant", b"_grant"]  # noqa: Y015

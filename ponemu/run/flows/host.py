@@ -108,18 +108,16 @@ class FlowHost:
             self._add(section, name, {"direction": direction, "queue_bytes": queue_bytes})
         self.of_onu[onu][name].injected.append((now_ps, data))
 
-    def note_power(self, onu: str, is_on: bool, now_ps: int) -> None:
-        """Note that an ONU is switched. Without power it loses its queues and forgets its flows."""
-        if is_on == (onu in self._powered):
-            return
-        for flow in self.of_onu[onu].values():
-            flow.set_up_at.discard(onu)
-            if flow.sender == onu:
+    def note_power(self, node: str, is_on: bool, now_ps: int) -> None:
+        """Note that a node is switched. Without power it loses its queues and forgets its flows."""
+        for flow in self if node == OLT else self.of_onu[node].values():
+            flow.set_up_at.discard(node)
+            if flow.sender == node:
                 self._offer(flow, now_ps)
                 flow.account.lose_queue()
-            if is_on:
-                self._ask(onu, flow)
-        (self._powered.add if is_on else self._powered.discard)(onu)
+            if is_on and (node != OLT or flow.onu in flow.set_up_at):
+                self._ask(node, flow)
+        (self._powered.add if is_on else self._powered.discard)(node)
 
     def note_operation(self, onu: str, time_ps: int) -> None:
         """Start the sources that wait for their ONU to operate."""
@@ -148,7 +146,7 @@ class FlowHost:
                 flow.set_up_at.add(node)
                 if flow.refused_by == node:
                     flow.refused_by = None
-                if OLT not in flow.set_up_at:
+                if node != OLT and OLT not in flow.set_up_at:
                     self._ask(OLT, flow)
 
     def note_delivery(self, node: str, delivery: Deliver, time_ps: int) -> None:

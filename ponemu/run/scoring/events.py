@@ -119,6 +119,26 @@ class DataDropped(FlowEvent):
     runs: list[tuple[Count, Count]]
 
 
+class TamperProgress(ScoredEvent):
+    """A node has taken on a tamper's rule."""
+
+    rule: Count
+
+
+class TamperSkipped(TamperProgress):
+    """A rule has let a message pass."""
+
+
+class Tampered(TamperProgress):
+    """A rule has harmed a message."""
+
+
+class FeaturesOffered(ScoredEvent):
+    """The OLT says what it can do."""
+
+    offers: tuple[str, ...]
+
+
 class GrantIssued(ScoredEvent):
     """The OLT has issued a grant, whose burst it means to arrive at `arrival_ps`."""
 
@@ -176,13 +196,16 @@ class AlarmRaised(ScoredEvent):
     """The OLT has raised an alarm."""
 
 
-FLOW_EVENTS: dict[str, type[ScoredEvent]] = {
+SHARED_EVENTS: dict[str, type[ScoredEvent]] = {
     "flow_added": FlowAdded,
     "data_sent": DataSent,
     "data_dropped": DataDropped,
+    "tamper_armed": TamperProgress,
+    "tamper_skipped": TamperSkipped,
+    "tampered": Tampered,
 }
 ONU_EVENTS: dict[str, type[ScoredEvent]] = {
-    **FLOW_EVENTS,
+    **SHARED_EVENTS,
     "state": StateChanged,
     "registration_sent": RegistrationSent,
     "packets_sent": PacketsSent,
@@ -194,7 +217,7 @@ ONU_EVENTS: dict[str, type[ScoredEvent]] = {
     "code_received": CodeReceived,
 }
 OLT_EVENTS: dict[str, type[ScoredEvent]] = {
-    **FLOW_EVENTS,
+    **SHARED_EVENTS,
     "grant": GrantIssued,
     "burst_received": BurstConcluded,
     "burst_missed": BurstMissed,
@@ -204,6 +227,7 @@ OLT_EVENTS: dict[str, type[ScoredEvent]] = {
     "olt_calibrated": OltCalibrated,
     "quiet_window": QuietWindowOpened,
     "alarm": AlarmRaised,
+    "features": FeaturesOffered,
 }
 
 

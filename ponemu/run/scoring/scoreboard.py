@@ -49,6 +49,7 @@ class Scoreboard:
         self._olt_estimate = events.OltCalibrated()
         self.service_bytes = 0
         """The periodic traffic that has been delivered while measuring."""
+        self.olt_features: tuple[str, ...] = ()
         self._alarms = 0
         self._past_quiet_ps = 0
         self._quiet_windows: list[events.QuietWindowOpened] = []
@@ -105,6 +106,8 @@ class Scoreboard:
                 self._quiet_windows.append(event)
             case events.AlarmRaised():
                 self._alarms += 1
+            case events.FeaturesOffered():
+                self.olt_features = event.offers
 
     def note_arrival(self, arrival: Arrival, time_ps: int) -> None:
         """Score an upstream transmission by the plant's truth about it."""

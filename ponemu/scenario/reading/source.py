@@ -16,7 +16,18 @@ MAX_VALUES = 200_000
 MAX_DEPTH = 16
 LARGE_TEXT_CHARACTERS = 10_000
 
-TEXT_KEYS = ("name", "description", "onu", "node", "serial", "ploam_key", "pcap")
+TEXT_KEYS = (
+    "name",
+    "description",
+    "onu",
+    "node",
+    "serial",
+    "ploam_key",
+    "pcap",
+    "fit",
+    "observation",
+    "amplitudes",
+)
 """The keys whose values stay as typed, even where they look like numbers: 007 is not 7."""
 
 _TAG = "tag:yaml.org,2002:"

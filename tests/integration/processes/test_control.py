@@ -44,7 +44,9 @@ async def test_ctl_steers_a_network_past_the_end_of_its_scenario(lab):
     assert shown["estimate"]["tx_iq"]["skew_ps"] == pytest.approx([5, 5], abs=0.5)
     orders = ("onu power-off a", f"onu disable {shown['serial']}", "step 0.5")
     assert await states_after(*orders) == {"a": "off", "b": "stopped"}
+    await ctl(address, "inject tamper onu=a message=Assign_ONU-ID effect=drop")
     assert await states_after("onu power-on a", "onu enable b", "step 2.5") == both
+    assert "did you mean 'TFIT'" in await ctl(address, "inject tamper message=TFT effect=drop", 2)
     assert "did you mean 'b'" in await ctl(address, "onu deactivate bb", status=2)
     assert "drop_km" in await ctl(address, "onu add c drop_km=-1", status=2)
     await ctl(address, "inject temperature onu=a change_k=-1")
@@ -57,6 +59,7 @@ async def test_ctl_steers_a_network_past_the_end_of_its_scenario(lab):
     await ctl(address, "stop")
     assert (await ending(plant))[0] == 0
     assert [onu["activations"] for onu in lab.read("result.json")["onus"].values()] == [2, 2]
+    assert "tamper_unmet" not in str(lab.read("result.json")["warnings"])
 
 
 async def test_health_reflection_and_a_stream_that_ends_with_the_run(lab):

@@ -36,7 +36,7 @@ def test_nothing_is_repeated_once_it_is_confirmed_and_numbers_wrap():
     link = Revisions(INITIAL)
     for delay_ps in range(300):
         link.revise(equalisation_ps=delay_ps)
-        assert link.unconfirmed_messages() == [RangingTime.absolute(delay_ps)]
+        assert link.unconfirmed_messages() == [RangingTime.absolute(delay_ps), link.current.check]
         link.confirm(link.number)
         assert link.unconfirmed_messages() == []
     assert link.number == 300 - 256

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 
@@ -14,11 +15,12 @@ from mac import messages
 from mac.header import NO_WINDOW, Grant, GrantKind, PackedHeader
 from mac.messages import PloamDirection
 from mac.ploam import message_integrity_check
+from mac.xgem import Reassembler, XgemHeader
 from onu.states import Cause, State
 from phy import registration
 from phy.block import Block
 from phy.iq.model import IDEAL_IQ
-from phy.node import Event, Label, Packet, Transmit, Tune, WakeAt
+from phy.node import Deliver, Event, Label, Packet, Transmit, Tune, WakeAt
 from phy.units import NS, US
 from ponemu.conform.instruments import FaultInjector
 
@@ -208,6 +210,135 @@ class IgnoresOperator(ponemu.Olt):
             super()._obey_operator(command)
 
 
+class SkipsSurveys(ponemu.Onu):
+    def _power_up(self):
+        super()._power_up()
+        self._receiver.expect_survey = lambda *_: None
+
+
+class NeverPowersUpAgain(ponemu.Onu):
+    is_spent = False
+
+    def _obey_operator(self, command):
+        if not self.is_spent:
+            super()._obey_operator(command)
+        self.is_spent |= command.name == "power_off"
+
+
+class GivesUpUnassigned(ponemu.Onu):
+    """It waits only one header for its ONU-ID, once it has been granted a control burst."""
+
+    def _on_frame(self, frame):
+        super()._on_frame(frame)
+        grants = frame.header.grants_to(self._grants.alloc_id)
+        if self.state is State.RANGING and any(g.kind == GrantKind.CONTROL for _, g in grants):
+            self._fire(Cause.REFUSED)
+
+
+class AddsUpDelays(ponemu.Onu):
+    last = None
+
+    def _apply_setting(self, ploam):
+        if isinstance(ploam.message, messages.RangingTime):
+            if ploam == self.last:
+                doubled = messages.RangingTime.absolute(2 * ploam.message.delay_ps)
+                ploam = replace(ploam, message=doubled)
+            self.last = ploam
+        super()._apply_setting(ploam)
+
+
+def _garbling_deliveries(kind):
+    class Garbling(kind):
+        def step(self, now_ps, inputs):
+            return [
+                replace(one, packets=tuple(p[:1400] for p in one.packets))
+                if isinstance(one, Deliver)
+                else one
+                for one in super().step(now_ps, inputs)
+            ]
+
+    return Garbling
+
+
+def _joining_any_fragments(kind):
+    """After a loss it delivers the end of a packet as if that were all of it."""
+
+    def read(self, data, lost_blocks=()):
+        (length, _, _, options, is_last), rest = XgemHeader.unpack(data[:8]), data[8:]
+        orphans = [rest[:length]] if options and is_last and not self._begun else []
+        return orphans + real(self, data, lost_blocks)
+
+    real = Reassembler.read
+
+    class Joining(kind):
+        def step(self, now_ps, inputs):
+            with mock.patch.object(Reassembler, "read", read):
+                return super().step(now_ps, inputs)
+
+    return Joining
+
+
+class GivesAllOneId(ponemu.Olt):
+    def _power_up(self):
+        super()._power_up()
+        assign = self._onus._assign_id
+        self._onus._assign_id = lambda candidate, ranging, _: assign(candidate, ranging, 1)
+
+
+class TakesAnyDuplicate(ponemu.Olt):
+    def _power_up(self):
+        super()._power_up()
+        self._onus.admit = lambda candidate, ranging: self._onus._assign_id(candidate, ranging, 1)
+
+
+class IgnoresRogues(ponemu.Olt):
+    def _power_up(self):
+        super()._power_up()
+        self._rogues._identify = lambda heard: None
+        self._rogues.elimination.suspect = lambda: None
+
+
+class BlamesEveryone(ponemu.Olt):
+    def _power_up(self):
+        super()._power_up()
+        self._onus.resume = lambda serial: None
+        self._onus.suspend = lambda _: [self._onus.disable(serial) for serial in self._onus.known]
+
+
+def _sending_once(kind):
+    class SendsOnce(ponemu.Olt):
+        sent = frozenset()
+
+        def _send_header(self, frame, gap_frames):
+            frame.ploams = [data for data in frame.ploams if data not in self.sent]
+            self.sent |= {data for data in frame.ploams if data[2] == kind.type_code}
+            super()._send_header(frame, gap_frames)
+
+    return SendsOnce
+
+
+class StaysDownAfterRestart(ponemu.Olt):
+    def _start(self, now_ps):
+        if not self._restarts:
+            super()._start(now_ps)
+
+
+class IgnoresMaximum(ponemu.Olt):
+    def __init__(self, config):
+        super().__init__(
+            config, dba=lambda demands, _: {d.alloc_id: d.backlog_bytes for d in demands}
+        )
+
+
+def without_user_data(kind):
+    class Old(kind):
+        def _obey_operator(self, command):
+            if command.name != "add_flow":
+                super()._obey_operator(command)
+
+    return Old
+
+
 class Dies(ponemu.Onu):
     def step(self, now_ps, inputs):
         print("last \x1b[2J words <&>", flush=True)
@@ -263,6 +394,23 @@ FLAWS = {
     "never answers windows": NeverAnswersWindows,
     "grants no room": GrantsNoRoom,
     "ignores its operator": IgnoresOperator,
+    "skips surveys": SkipsSurveys,
+    "never powers up again": NeverPowersUpAgain,
+    "gives up unassigned": GivesUpUnassigned,
+    "adds up delays": AddsUpDelays,
+    "keeps its lease": _unmoved_by(Cause.LEASE_EXPIRED),
+    "cuts packets short": _garbling_deliveries(ponemu.Onu),
+    "cuts upstream packets short": _garbling_deliveries(ponemu.Olt),
+    "joins any fragments": _joining_any_fragments(ponemu.Onu),
+    "joins any upstream fragments": _joining_any_fragments(ponemu.Olt),
+    "gives all one ONU-ID": GivesAllOneId,
+    "takes any duplicate": TakesAnyDuplicate,
+    "ignores rogues": IgnoresRogues,
+    "blames everyone": BlamesEveryone,
+    "assigns once": _sending_once(messages.AssignOnuId),
+    "deactivates once": _sending_once(messages.DeactivateOnuId),
+    "stays down after a restart": StaysDownAfterRestart,
+    "ignores the maximum": IgnoresMaximum,
     "dies": Dies,
     "hangs": Hangs,
     "dawdles": Dawdles,

@@ -87,3 +87,24 @@ def test_the_option_sets_the_fidelity_unless_a_marker_does(tmp_path):
     command = [sys.executable, "-m", "pytest", "--ponemu-fidelity", "abstract"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert "2 passed" in run.stdout
+
+
+PLAIN = """
+import pytest
+
+@pytest.mark.ponemu({"olt": {"reach_km": [0, 1]}, "onus": [{"name": "north"}, {"name": "south"}]})
+def test_plain(sync_network):
+    sync_network.inject("tamper", "south", message="Assign_ONU-ID", effect="drop", count=99)
+    sync_network.wait_for_state("north")
+    assert sync_network.onu("south")["state"] == "operation"
+"""
+
+
+def test_a_plain_test_that_fails_shows_the_last_messages_of_its_onu(tmp_path):
+    (tmp_path / "test_theirs.py").write_text(PLAIN)
+    command = [sys.executable, "-m", "pytest", "-p", "no:asyncio", "--ponemu-fidelity", "abstract"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    messages = run.stdout.split("ponemu: the last messages of south")[1]
+    assert "olt -> south: Assign_ONU-ID" in messages
+    assert "[tamper: drop] [not read]" in messages
+    assert "last messages of north" not in run.stdout

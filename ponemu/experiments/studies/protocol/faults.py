@@ -1,4 +1,4 @@
-"""Random power cycles, cuts and lost messages, and whether the network comes back from them."""
+"""Random faults of every kind, and whether the network comes back from them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -6,56 +6,49 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mac.config import Fidelity
 from phy.units import MS
-from ponemu.experiments.studies import (
-    Quantity,
-    Results,
-    Row,
-    Study,
-    largest,
-    mean,
-    proportion,
-)
-from ponemu.experiments.studies.protocol.draws import ANY_DISTANCE, IMPAIRMENTS
+from ponemu.experiments.studies import Quantity, Results, Row, Study, largest, mean, proportion
+from ponemu.experiments.studies.protocol.draws import IMPAIRMENTS
+from ponemu.experiments.studies.protocol.schedules import ONUS, ScheduledFault, draw_faults
 from ponemu.results.trace import Record
 from ponemu.run.observer import Observer
+from ponemu.scenario.profiles import PROFILE_RULES
 from ponemu.scripting.running import run_scenario
 
-ONUS = ("a", "b", "c")
-KINDS = ("power", "drop_fibre", "feeder", "upstream", "downstream")
-LATEST_START_MS = 4.0
-LONGEST_FAULT_MS = 6.0
-"""The longest fault, which outlasts TO2 and the lease so that every timer can expire."""
-
-MOST_FAULTS = 6
-MOST_LOSS = 0.3
 RECOVERY_MS = 15.0
+REACHES_KM = (2.0, 5.0, 20.0)
+IDLE_POLL_MS = 1.0
 
 RECOVERED = Quantity("Share with all ONUs back within 15 ms", against="Profile")
-HARMED = Quantity("Share with a collision or an ONU-ID held twice", against="Profile")
+HARMED = Quantity(
+    "Share with a collision, an ONU-ID held twice or a damaged packet", against="Profile"
+)
 RECOVERY = Quantity("From the last fault's end to all in operation (ms)", against="Profile")
 
 
-class ScheduledFault(NamedTuple):
-    """A power cycle, a fibre cut or a spell of lost messages."""
+class Network(NamedTuple):
+    """What a schedule is run on. Its load is none, `traffic`, light `flows` or a `full` one."""
 
-    kind: str
-    onu: str
-    start_ms: float
-    duration_ms: float
-    loss: float
+    profile: str = "dscm-6x10"
+    activation: str = "overlay"
+    reach_km: float = 20.0
+    load: str = "traffic"
+    fidelity: Fidelity | None = None
 
-    def events(self) -> Iterator[dict[str, Any]]:
-        """Yield the scenario events that begin and end the fault."""
-        onu = {} if self.kind == "feeder" else {"onu": self.onu}
-        for at_ms, begins in ((self.start_ms, True), (self.start_ms + self.duration_ms, False)):
-            if self.kind == "power":
-                yield {"at_ms": at_ms, "action": "power_off" if begins else "power_on", **onu}
-            elif self.kind in ("drop_fibre", "feeder"):
-                yield {"at_ms": at_ms, "action": "cut_fibre" if begins else "repair_fibre", **onu}
-            else:
-                loss = {"direction": self.kind, "probability": self.loss if begins else 0}
-                yield {"at_ms": at_ms, "action": "drop_messages", **loss}
+    def onus(self) -> list[dict[str, Any]]:
+        """Return three impaired ONUs, with the load on the first."""
+        drawn: dict[str, Any] = {"drop_km": {"uniform": [0, self.reach_km]}}
+        drawn |= {} if self.profile == "ofdma-256" else IMPAIRMENTS
+        onus: list[dict[str, Any]] = [{"name": name, **drawn} for name in ONUS]
+        if self.load == "traffic":
+            onus[0]["traffic"] = {"packet_bytes": 64, "interval_us": 250}
+        elif self.load != "none":
+            source = {"rate_mbps": 35_000 if self.load == "full" else 300, "packet_bytes": 9000}
+            onus[0]["flows"] = [
+                {"name": w, "direction": w, **source} for w in ("upstream", "downstream")
+            ]
+        return onus
 
 
 class FaultRecovery(NamedTuple):
@@ -65,6 +58,7 @@ class FaultRecovery(NamedTuple):
     recovery_ms: float
     collisions: int
     shared_ids: int
+    has_damaged_packets: bool = False
 
 
 class OnuIdMonitor(Observer):
@@ -84,29 +78,35 @@ class OnuIdMonitor(Observer):
             self.last_change_ps = record.time_ps
 
 
-def run_with_faults(
-    faults: Sequence[ScheduledFault], seed: int, profile: str = "dscm-6x10"
-) -> FaultRecovery:
-    """Run three ONUs, one with traffic, from power-on through the faults."""
+def run_with_faults(faults: Sequence[ScheduledFault], seed: int, network: Network) -> FaultRecovery:
+    """Run the network from power-on through the faults.
+
+    An order that a restart made the OLT forget is given again once the last fault has ended.
+    """
     events = [event for fault in faults for event in fault.events()]
-    calm_ms = max(event["at_ms"] for event in events)
-    drawn = ANY_DISTANCE if profile == "ofdma-256" else ANY_DISTANCE | IMPAIRMENTS
-    onus: list[dict[str, Any]] = [{"name": name, **drawn} for name in ONUS]
-    onus[0]["traffic"] = {"packet_bytes": 64, "interval_us": 250}
+    calm_ms = max(event["at_ms"] + event.get("down_ms", 0) for event in events)
+    if any(fault.kind == "restart" for fault in faults):
+        disabled = dict.fromkeys(fault.onu for fault in faults if fault.kind == "disable")
+        events += [{"at_ms": calm_ms, "action": "enable", "onu": onu} for onu in disabled]
+    olt = {"activation": network.activation, "reach_km": [0, network.reach_km]}
     scenario = {
-        "profile": profile,
+        "profile": network.profile,
         "duration_ms": calm_ms + RECOVERY_MS,
         "stop_when": "all_operating",
-        "onus": onus,
+        "olt": olt | ({"idle_poll_ms": IDLE_POLL_MS} if network.load == "none" else {}),
+        "onus": network.onus(),
         "events": events,
     }
     monitor = OnuIdMonitor()
-    result = run_scenario(scenario, seed=seed, observers=[monitor])
+    result = run_scenario(scenario, seed=seed, fidelity=network.fidelity, observers=[monitor])
     return FaultRecovery(
-        recovered=all(onu["state"] == "operation" for onu in result["onus"].values()),
+        recovered=all(
+            onu["state"] == "operation" and onu["link_up"] for onu in result["onus"].values()
+        ),
         recovery_ms=max(monitor.last_change_ps / MS - calm_ms, 0.0),
         collisions=result["collisions"],
         shared_ids=monitor.shared_ids,
+        has_damaged_packets=any(one["kind"] == "flow_corrupt" for one in result["warnings"]),
     )
 
 
@@ -115,27 +115,30 @@ class FaultPoint:
     """One random schedule of faults on one line profile."""
 
     profile: str
+    fidelity: Fidelity = "abstract"
 
 
 def plan(quick: bool) -> list[FaultPoint]:
-    """List the trials of each line profile."""
+    """List the trials: 2,000 in the abstract fidelity, and a few on samples."""
+    if quick:
+        return [FaultPoint(profile) for profile in PROFILE_RULES] * 6
     others = [FaultPoint(profile) for profile in ("dscm-4x8", "ofdma-256", "cdm-8")]
-    return [FaultPoint("dscm-6x10")] * 2 if quick else [FaultPoint("dscm-6x10")] * 500 + others * 20
+    return (
+        [FaultPoint("dscm-6x10")] * 1100 + others * 300 + [FaultPoint("dscm-6x10", "samples")] * 30
+    )
 
 
 def measure(point: FaultPoint, rng: np.random.Generator) -> FaultRecovery:
-    """Draw a schedule of faults, and run the network through it."""
-    faults = [
-        ScheduledFault(
-            str(rng.choice(KINDS)),
-            str(rng.choice(ONUS)),
-            start_ms=rng.uniform(0, LATEST_START_MS),
-            duration_ms=LONGEST_FAULT_MS * rng.uniform(0.03, 1) ** 2,
-            loss=MOST_LOSS * rng.uniform(0.3, 1),
-        )
-        for _ in range(rng.integers(1, MOST_FAULTS + 1))
-    ]
-    return run_with_faults(faults, int(rng.integers(2**31)), point.profile)
+    """Draw a network and a schedule of faults, and run the one through the other."""
+    loads = ["none", "traffic", "flows", "full" if point.fidelity == "abstract" else "flows"]
+    network = Network(
+        point.profile,
+        "quiet_window" if rng.random() < 0.25 else "overlay",
+        float(rng.choice(REACHES_KM)),
+        str(rng.choice(loads)),
+        point.fidelity,
+    )
+    return run_with_faults(draw_faults(rng), int(rng.integers(2**31)), network)
 
 
 def tabulate(results: Results[FaultPoint, FaultRecovery]) -> Iterator[Row]:
@@ -143,20 +146,25 @@ def tabulate(results: Results[FaultPoint, FaultRecovery]) -> Iterator[Row]:
     for point, outcomes in results.items():
         count, times_ms = len(outcomes), [outcome.recovery_ms for outcome in outcomes]
         recovered = sum(outcome.recovered for outcome in outcomes)
-        harmed = sum(bool(outcome.collisions or outcome.shared_ids) for outcome in outcomes)
-        yield Row(RECOVERED, point.profile, ours=proportion(recovered, count))
-        yield Row(HARMED, point.profile, ours=proportion(harmed, count))
-        yield Row(RECOVERY, point.profile, case="mean", ours=mean(times_ms))
-        yield Row(RECOVERY, point.profile, case="longest", ours=largest(times_ms))
+        harmed = sum(any(outcome[2:]) for outcome in outcomes)
+        name = point.profile + ", on samples" * (point.fidelity == "samples")
+        yield Row(RECOVERED, name, ours=proportion(recovered, count))
+        yield Row(HARMED, name, ours=proportion(harmed, count))
+        yield Row(RECOVERY, name, case="mean", ours=mean(times_ms))
+        yield Row(RECOVERY, name, case="longest", ours=largest(times_ms))
 
 
 STUDY = Study(
     name="protocol-faults",
     title="Recovery from random faults",
     method=(
-        "Three ONUs at random distances up to 20 km start together. One to six faults begin in "
-        "the first 4 ms and last up to 6 ms each: a power cycle, a cut drop or feeder, or up to "
-        "30 % of headers or bursts lost. Each trial is one such schedule."
+        "Three ONUs start together, within a reach of 2, 5 or 20 km, and in a quarter of the "
+        "trials with quiet windows. The network is idle and skips frames, or one ONU has periodic "
+        "traffic, light flows, or flows that fill a subcarrier both ways. One to six faults begin "
+        "in the first 4 ms and last up to 6 ms each: a power cycle, a cut drop or feeder, up to "
+        "30 % of headers or bursts lost, an operator's deactivate or disable, a restart of the "
+        "OLT, or a tamper that drops, corrupts, repeats or delays up to three messages. Each "
+        "trial is one such schedule."
     ),
     plan=plan,
     measure=measure,
