@@ -21,9 +21,7 @@ REACHES_KM = (2.0, 5.0, 20.0)
 IDLE_POLL_MS = 1.0
 
 RECOVERED = Quantity("Share with all ONUs back within 15 ms", against="Profile")
-HARMED = Quantity(
-    "Share with a collision, an ONU-ID held twice or a damaged packet", against="Profile"
-)
+HARMED = Quantity("Share that came to harm", against="Profile")
 RECOVERY = Quantity("From the last fault's end to all in operation (ms)", against="Profile")
 
 
@@ -147,7 +145,7 @@ def tabulate(results: Results[FaultPoint, FaultRecovery]) -> Iterator[Row]:
         count, times_ms = len(outcomes), [outcome.recovery_ms for outcome in outcomes]
         recovered = sum(outcome.recovered for outcome in outcomes)
         harmed = sum(any(outcome[2:]) for outcome in outcomes)
-        name = point.profile + ", on samples" * (point.fidelity == "samples")
+        name = point.profile if point.fidelity == "abstract" else "on samples"
         yield Row(RECOVERED, name, ours=proportion(recovered, count))
         yield Row(HARMED, name, ours=proportion(harmed, count))
         yield Row(RECOVERY, name, case="mean", ours=mean(times_ms))
@@ -164,7 +162,8 @@ STUDY = Study(
         "in the first 4 ms and last up to 6 ms each: a power cycle, a cut drop or feeder, up to "
         "30 % of headers or bursts lost, an operator's deactivate or disable, a restart of the "
         "OLT, or a tamper that drops, corrupts, repeats or delays up to three messages. Each "
-        "trial is one such schedule."
+        "trial is one such schedule, and those on samples are of dscm-6x10. Harm is a collision, "
+        "an ONU-ID held twice or a damaged packet."
     ),
     plan=plan,
     measure=measure,
