@@ -19,7 +19,7 @@ from phy.described import Demodulation
 from phy.dsp import power
 from phy.modem import Modulation
 from phy.modem.coding import codeword_symbols, decode_codeword, encode_codeword
-from phy.modem.fec import DecodedBlocks, decode_blocks, encode_blocks
+from phy.modem.fec import BLOCK_BYTES, DecodedBlocks, decode_blocks, encode_blocks
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,10 @@ class DecodedBurst(NamedTuple):
     def event_fields(self) -> dict[str, Any]:
         """Return what scoring reads of the burst."""
         counts = dict(zip(self._fields[2:-1], self[2:-1], strict=True))
-        return counts | {"blocks_lost": len(self.flow.lost_blocks)} if self.flow else counts
+        if self.flow:
+            counts["blocks"] = -(-len(self.flow.data) // BLOCK_BYTES)
+            counts["blocks_lost"] = len(self.flow.lost_blocks)
+        return counts
 
 
 def burst_symbols(

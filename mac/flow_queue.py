@@ -19,11 +19,11 @@ class FlowQueue:
         self.backlog_bytes = 0
         """The grant that would empty the queue."""
 
-    def add(self, packets: Iterable[Packet]) -> None:
+    def add(self, packets: Iterable[Packet], is_open: bool = True) -> None:
         """Queue the packets for which there is room, and log the others as dropped."""
         dropped = []
         for packet in packets:
-            if (size := len(packet.payload)) > self._room_bytes:
+            if (size := len(packet.payload)) > self._room_bytes or not is_open:
                 dropped.append(packet.sequence)
             else:
                 self._packets.append(packet.payload)
@@ -36,6 +36,7 @@ class FlowQueue:
         """Return the contents of a grant, and log how many packets end in it."""
         parts: list[bytes] = []
         room, packets, waiting = grant_bytes, self._packets, len(self._packets)
+        free_bytes = self._room_bytes
         while packets and room >= xgem.LEAST_FRAME_BYTES:
             packet, start = packets[0], self._sent_bytes
             size = xgem.frame_bytes(len(packet) - start)
@@ -50,18 +51,21 @@ class FlowQueue:
             parts += xgem.frame_parts(self._port, packet, start, end)
             room -= size
         if count := waiting - len(packets):
-            self._dispatcher.log("data_sent", port=self._port, grant=grant, count=count)
+            sent = {"count": count, "bytes": self._room_bytes - free_bytes}
+            self._dispatcher.log("data_sent", port=self._port, grant=grant, **sent)
         return b"".join([*parts, xgem.idle_frames(room)])
 
 
-def enqueue(packets: Sequence[Packet], queues: Mapping[int, FlowQueue]) -> None:
+def enqueue(
+    packets: Sequence[Packet], queues: Mapping[int, FlowQueue], is_open: bool = True
+) -> None:
     """Add each packet to the queue of its port, if there is one."""
     by_port: dict[int, list[Packet]] = {}
     for packet in packets:
         if packet.port in queues:
             by_port.setdefault(packet.port, []).append(packet)
     for port, its_packets in by_port.items():
-        queues[port].add(its_packets)
+        queues[port].add(its_packets, is_open)
 
 
 def _runs(numbers: Iterable[int]) -> list[list[int]]:

@@ -11,6 +11,9 @@ Surplus: TypeAlias = Literal["best_effort", "non_assured", "none"]
 ADD_FLOW, FLOW_ADDED = "add_flow", "flow_added"
 """The command that sets up a flow, and the event with which a node says that it has."""
 
+CHANGE_FLOW = "change_flow"
+"""The command that gives the OLT new rates for a flow, with the arguments of `add_flow`."""
+
 FLOW_PORTS = range(1024, 0xFFFF)
 """XGEM ports. Those up to 1020 are ONU-IDs, and are kept for management."""
 

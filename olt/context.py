@@ -29,6 +29,8 @@ class OltContext:
         self.key = bytes.fromhex(config.ploam_key)
         self.dispatcher = Dispatcher()
         self.tamperer = Tamperer(self.dispatcher, self.key)
+        self.is_managed = False
+        """Whether a controller says who may join, and under which ONU-ID."""
         self.window_end_ps = 0
         """When the last registration window that has been opened ends."""
         self.calibrates_upstream = config.iq_calibration and self.profile.upstream.has_iq_images

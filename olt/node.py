@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from mac.config import FIDELITIES
 from mac.flow_queue import enqueue
-from mac.flows import ADD_FLOW, FlowConfig
+from mac.flows import ADD_FLOW, CHANGE_FLOW, FlowConfig
 from mac.header import FrameHeader, FrameParameters
 from mac.tampering import TAMPER, TamperRule
 from mac.timing import FRAME_PS
@@ -24,19 +24,20 @@ from olt.flows.upstream import UpstreamFlows
 from olt.frame.builder import FrameBuilder
 from olt.frame.idle import IdleScheduler
 from olt.frame.slots import SlotAllocator
+from olt.management import Management
 from olt.onus.table import OnuTable
 from olt.policy import DbaPolicy, itu_policy
 from olt.transceiver import Transceiver
 from olt.upstream.bursts import Bursts
 from olt.upstream.dba import Dba
 from olt.upstream.rogue import RogueDetector
-from phy.node import PROCESSING_LATENCY_PS, Action, Command, Input, Packet
+from phy.node import PROCESSING_LATENCY_PS, Action, Command, Describe, Input, Packet, Transmit
 from phy.units import MS, NS
 
 FIXED_HEADER_SHARE, CONTROL_HEADER_SHARE, DATA_HEADER_SHARE = 1 / 4, 1 / 2, 7 / 8
 """How full the header may be after the fixed grants, joining and releasing, and the data grants."""
 
-FEATURES = ("restart", "elimination")
+FEATURES = ("restart", "elimination", "management")
 """What it does that the OLT of release 0.1.0 does not, and that no command of its own shows."""
 
 RESTART_LEAP_FRAMES = 1_000_000
@@ -80,6 +81,7 @@ class Olt:
         self._bursts = bursts = Bursts(context, transceiver, onus, self._surveys, self._rogues)
         tfits = TfitReceiver(context, transceiver)
         self._activation = ActivationManager(context, onus, bursts, tfits)
+        self._management = Management(context, onus, bursts)
         self._dba = Dba(context, transceiver, onus, bursts)
         self._flows = flows = FlowTable(context, onus)
         self._upstream = UpstreamFlows(context, transceiver, flows, bursts, self._rogues, policy)
@@ -103,7 +105,10 @@ class Olt:
                 self._obey_operator(item)
             elif not isinstance(item, Packet):
                 self._context.dispatcher.dispatch(item)
-        return self._context.dispatcher.take_actions()
+        actions = self._context.dispatcher.take_actions()
+        if self._management.is_lit:
+            return actions
+        return [action for action in actions if not isinstance(action, Transmit | Describe)]
 
     def _obey_operator(self, command: Command) -> None:
         onus, now_ps = self._onus, self._context.dispatcher.now_ps
@@ -113,6 +118,8 @@ class Olt:
             orders[command.name](serial[:4] + serial[4:].upper())
         elif command.name == ADD_FLOW:
             self._flows.add(FlowConfig(**command.arguments))
+        elif command.name == CHANGE_FLOW:
+            self._flows.change(FlowConfig(**command.arguments))
         elif command.name == TAMPER:
             self._context.tamperer.add(TamperRule(**command.arguments))
         elif command.name == "power_on" and not self._is_on:
@@ -121,6 +128,8 @@ class Olt:
             self._restarts += 1
             self._power_up()
             self._context.dispatcher.now_ps = now_ps
+        else:
+            self._management.obey(command)
 
     def _start(self, now_ps: int) -> None:
         """After a restart, the frame numbers leap, which ends every lease and TO1 at once."""
@@ -184,6 +193,7 @@ class Olt:
         self._onus.plan(frame)
         self._discovery.plan(frame)
         self._activation.plan_before_data(frame)
+        self._management.plan(frame)
 
     def _send_header(self, frame: FrameBuilder, gap_frames: int) -> None:
         profile, reach = self._context.profile, self._context.reach

@@ -2,13 +2,15 @@
 
 from functools import partial
 
+from mac import omci
 from mac.dbru import pack_dbru
 from mac.dispatcher import Dispatcher
 from mac.flow_burst import DataFormat, FlowData
 from mac.flow_queue import FlowQueue
-from mac.flows import FLOW_ADDED, FlowConfig
+from mac.flows import FLOW_ADDED, FLOW_PORTS, FlowConfig
 from mac.messages import AssignAllocId, FlowReport
-from mac.xgem import Reassembler
+from mac.xgem import Reassembler, idle_frames
+from onu.management import Management
 from onu.receiver import Receiver
 from onu.transmitter import HeardGrant, Transmitter
 from phy.modem.fec import BLOCK_BYTES, DecodedBlocks
@@ -19,8 +21,13 @@ class Flows:
     """Sends and receives an ONU's user data. Its queues outlast an activation, but not power."""
 
     def __init__(
-        self, dispatcher: Dispatcher, receiver: Receiver, transmitter: Transmitter
+        self,
+        dispatcher: Dispatcher,
+        receiver: Receiver,
+        transmitter: Transmitter,
+        management: Management,
     ) -> None:
+        self._management = management
         self._dispatcher, self._receiver, self._transmitter = dispatcher, receiver, transmitter
         self.queues: dict[int, FlowQueue] = {}
         self._reassemblers: dict[int, Reassembler] = {}
@@ -42,6 +49,9 @@ class Flows:
         if message.index <= len(assigned):
             assigned[message.index : message.index + 1] = [(message.alloc_id, message.port)]
             self.ports = dict(assigned)
+            if (port := message.port) and port == self._transmitter.onu_id and not message.index:
+                self.queues[port] = FlowQueue(self._dispatcher, port, omci.QUEUE_BYTES)
+                self._reassemblers[port] = Reassembler(port, BLOCK_BYTES)
         return FlowReport(len(self.ports))
 
     def note_header(self, frame_number: int) -> None:
@@ -55,9 +65,12 @@ class Flows:
         """Fill an upstream grant. The report counts what this burst carries too."""
         port, form = self.ports.get(heard.grant.alloc_id, 0), DataFormat.of(heard.grant)
         if (queue := self.queues.get(port)) and form:
-            report = pack_dbru(queue.backlog_bytes)
-            data = FlowData(queue.fill(form.byte_count, heard.number), form.modulation)
-            self._transmitter.send_flow(heard, report, data)
+            if self._management.is_locked and port in FLOW_PORTS:
+                report, frames = pack_dbru(0), idle_frames(form.byte_count)
+            else:
+                report = pack_dbru(queue.backlog_bytes)
+                frames = queue.fill(form.byte_count, heard.number)
+            self._transmitter.send_flow(heard, report, FlowData(frames, form.modulation))
 
     def expect(self, heard: HeardGrant, start_ps: int) -> None:
         """Listen to a downstream grant."""
@@ -73,4 +86,7 @@ class Flows:
         if blocks is None:
             reassembler.note_loss()
         elif packets := reassembler.read(blocks.data, blocks.lost_blocks):
-            self._dispatcher.emit(Deliver(port, grant, tuple(packets)))
+            if port not in FLOW_PORTS:
+                self._management.read(packets, self.queues[port])
+            elif not self._management.is_locked:
+                self._dispatcher.emit(Deliver(port, grant, tuple(packets)))

@@ -16,6 +16,7 @@ from mac.timing import LOST_SYNC_HEADERS
 from onu.config import OnuConfig
 from onu.flows import Flows
 from onu.grants import GrantHandler
+from onu.management import Management
 from onu.receiver import Receiver
 from onu.rogue import Rogue
 from onu.states import HOLDING_AN_ID, TRANSITIONS, Cause, State
@@ -45,9 +46,11 @@ class Onu:
         """Handle the inputs that are due, and return what the ONU does about them."""
         self._dispatcher.now_ps = now_ps
         if packets := [item for item in inputs if isinstance(item, Packet)]:
-            enqueue(packets, self._flows.queues)
+            is_open = not self._management.is_locked
+            enqueue(packets, self._flows.queues, is_open)
             self._transmitter.queue.add(packet for packet in packets if not packet.port)
-            self._drop(self._transmitter.queue.take_excess)
+            queue = self._transmitter.queue
+            self._drop(queue.take_excess if is_open else queue.take)
         for item in inputs:
             if isinstance(item, Command):
                 self._obey_operator(item)
@@ -64,7 +67,8 @@ class Onu:
         self._receiver = Receiver(dispatcher, profile, self.config)
         self._tamperer = tampering.Tamperer(dispatcher, self._key)
         self._transmitter = Transmitter(dispatcher, profile, self.config, self._tamperer)
-        self._flows = Flows(dispatcher, self._receiver, self._transmitter)
+        self._management = Management(dispatcher, self.config)
+        self._flows = Flows(dispatcher, self._receiver, self._transmitter, self._management)
         self._sync = HeaderSync(
             dispatcher, profile, self._receiver, self._on_frame, self._on_silence
         )
@@ -145,6 +149,8 @@ class Onu:
             self._fire(Cause.LEASE_EXPIRED)
         if not 0 <= ungranted_frames <= parameters.to1_frames and self._fire(Cause.TO1_EXPIRED):
             self._grants.contention.back_off(parameters)
+        if self._management.reboots_with_this_header():
+            self._fire(Cause.REBOOTED)
         self._fire(Cause.HEADER_HEARD)
         self._flows.note_header(parameters.frame)
 

@@ -36,6 +36,7 @@ class Cause(StrEnum):
     TO2_EXPIRED = auto()  # `to2_frames` more headers missed
     LEASE_EXPIRED = auto()  # `lease_frames` without a grant
     DEACTIVATED = auto()
+    REBOOTED = auto()  # by OMCI
     DISABLED = auto()
     ENABLED = auto()
 
@@ -59,6 +60,7 @@ RULES: tuple[tuple[tuple[State, ...], Cause, State], ...] = (
     (JOINING, Cause.HEADERS_MISSED, State.INITIAL),
     (HOLDING_AN_ID, Cause.LEASE_EXPIRED, State.INITIAL),
     ((State.CALIBRATION, State.OPERATION), Cause.DEACTIVATED, State.INITIAL),
+    (HOLDING_AN_ID, Cause.REBOOTED, State.INITIAL),
     (RUNNING, Cause.DISABLED, State.STOPPED),
     ((State.STOPPED,), Cause.ENABLED, State.INITIAL),
     ((State.OFF,), Cause.POWER_ON_DISABLED, State.STOPPED),

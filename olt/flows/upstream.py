@@ -20,7 +20,6 @@ from olt.transceiver import Transceiver
 from olt.upstream.bursts import BurstGrant, Bursts
 from olt.upstream.rogue import RogueDetector
 from phy.modem.modulation import MODULATIONS
-from phy.node import Deliver
 
 REASSIGN_BURSTS = 32
 """A flow that misses this many bursts running is assigned its Alloc-ID again."""
@@ -110,4 +109,4 @@ class UpstreamFlows(FlowScheduler):
         flow.missed_bursts = 0
         if blocks and (packets := flow.reassembler.read(blocks.data, blocks.lost_blocks)):
             waited_ps = dispatcher.now_ps - slot.end_ps - CAPTURE_MARGIN_PS
-            dispatcher.emit(Deliver(flow.config.port, slot.grant, tuple(packets), waited_ps))
+            self._flows.deliver(flow.config, slot.grant, packets, waited_ps)

@@ -1,6 +1,7 @@
 """The OLT's records of one ONU: before it has an ONU-ID, and from then on."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from mac.messages import EvmReport, ServiceReport
 from olt.onus.backlog import Backlog
@@ -44,6 +45,13 @@ class SurveyState:
     ripple_parts: dict[int, bytes] = field(default_factory=dict)
 
 
+class PowerReading(NamedTuple):
+    """When an ONU's received power was last measured, and to which power it was then set."""
+
+    frame: int
+    power_db: float
+
+
 @dataclass(eq=False, kw_only=True)
 class OnuContext(ServingMachine):
     """All that the OLT keeps about an ONU that holds an ONU-ID."""
@@ -60,6 +68,7 @@ class OnuContext(ServingMachine):
     survey: SurveyState = field(default_factory=SurveyState)
     service: ServiceReport | None = None
     evm_report: EvmReport | None = None
+    power_reading: PowerReading | None = None
     has_answered: bool = False
     rival: tuple[Candidate, Ranging] | None = None
     """A contested registration under this serial number: this ONU restarted, or an impostor."""

@@ -43,18 +43,10 @@ class Flow:
     """A T-CONT: an Alloc-ID with its rates and its backlog. A downstream one has a `queue`."""
 
     def __init__(self, config: FlowConfig, alloc_id: int, queue: FlowQueue | None) -> None:
-        self.config, self.alloc_id, self.queue = config, alloc_id, queue
+        self.alloc_id, self.queue = alloc_id, queue
         self.reassembler = Reassembler(config.port, BLOCK_BYTES)
         self.cost = 2 / config.bits_per_symbol
-        # Downstream the OLT sees the queue, so a fixed rate need not be granted blindly.
-        fixed_mbps = 0.0 if queue else config.fixed_mbps
-        most_mbps = math.inf if config.max_mbps is None else config.max_mbps
-        self.fixed = Allowance(self._frame_bytes(fixed_mbps))
-        self._guaranteed_bytes = self._frame_bytes(config.fixed_mbps + config.assured_mbps)
-        self.assured = Allowance(self._guaranteed_bytes - self.fixed.frame_bytes)
-        self.most = Allowance(self._frame_bytes(most_mbps - fixed_mbps))
-        if config.surplus == "none":
-            self.most = Allowance(self.assured.frame_bytes)
+        self.set_contract(config)
         self.turn_frame = self.fixed_frame = self.busy_frame = -1
         """The last frames in which it had its turn, had a fixed grant, and had anything to send."""
         self.load = 0.0
@@ -62,6 +54,19 @@ class Flow:
         self.missed_bursts = 0
         self._reported_bytes = 0
         self._unanswered: deque[tuple[int, int]] = deque()
+
+    def set_contract(self, config: FlowConfig) -> None:
+        """Take the flow's rates, and forget what it was owed."""
+        self.config = config
+        # Downstream the OLT sees the queue, so a fixed rate need not be granted blindly.
+        fixed_mbps = 0.0 if self.queue else config.fixed_mbps
+        most_mbps = math.inf if config.max_mbps is None else config.max_mbps
+        self.fixed = Allowance(self._frame_bytes(fixed_mbps))
+        self._guaranteed_bytes = self._frame_bytes(config.fixed_mbps + config.assured_mbps)
+        self.assured = Allowance(self._guaranteed_bytes - self.fixed.frame_bytes)
+        self.most = Allowance(self._frame_bytes(most_mbps - fixed_mbps))
+        if config.surplus == "none":
+            self.most = Allowance(self.assured.frame_bytes)
 
     @property
     def backlog_bytes(self) -> int:

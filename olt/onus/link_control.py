@@ -101,6 +101,8 @@ class LinkControl:
         """Raise an alarm when a burst strays, and another if three corrections do not help."""
         failed = self._failed_delays
         if abs(late_ps) <= self._timing_tolerance_ps:
+            if failed:
+                self._context.dispatcher.log("drift_ended", serial=self._serial)
             failed.clear()
         elif sent_with.equalisation_ps not in failed and len(failed) <= FAILED_CORRECTIONS:
             failed.add(sent_with.equalisation_ps)

@@ -39,6 +39,9 @@ class OnuTable:
         self.suspended: dict[str, None] = {}
         """The serial numbers that are disabled only until a search for a rogue has cleared them."""
         self._ever_disabled: set[str] = set()
+        self._provisioned: dict[str, int | None] = {}
+        self._discovered: dict[str, tuple[Candidate, Ranging]] = {}
+        """Under a controller, those who wait in `ranging` until it gives them an ONU-ID."""
         # An ONU behind a cut may still hold numbers from before a restart, so these differ.
         # Zero is a valid ONU-ID, but comes last at first: people count their ONUs from one.
         first_id = (1 + restarts * RESTART_ID_STEP) % len(ONU_IDS)
@@ -60,7 +63,8 @@ class OnuTable:
     def is_busy(self) -> bool:
         """Whether anything is pending that forbids skipping frames."""
         unsettled = (onu.state is not ServingState.OPERATION or onu.needs_attention for onu in self)
-        return bool(self._broadcasts) or self.contention.is_expected or any(unsettled)
+        is_expected = self._broadcasts or self._discovered or self.contention.is_expected
+        return bool(is_expected) or any(unsettled)
 
     @property
     def has_orders_waiting(self) -> bool:
@@ -87,6 +91,12 @@ class OnuTable:
             for event, has_run_out in TIMERS.items():
                 if has_run_out(onu, frame.number, self._context.reach) and self.release(onu, event):
                     break
+        for serial, (candidate, ranging) in list(self._discovered.items()):
+            if frame.number - candidate.window >= self._context.reach.to1_frames:
+                del self._discovered[serial]  # its TO1 is about to end, and it will register again
+            elif self._provisioned_id(serial) is not None:
+                del self._discovered[serial]
+                self.admit(candidate, ranging)
         self._broadcast(frame)
 
     def _broadcast(self, frame: FrameBuilder) -> None:
@@ -109,21 +119,27 @@ class OnuTable:
         if self.is_disabled(ranging.serial):
             self.refuse(candidate, ServingEvent.SERIAL_DISABLED)
             return
-        holder = self._onus.get(ranging.serial)
-        if holder is None:
-            taken = {onu.onu_id for onu in self}
-            onu_id = next((n for n in self._onu_ids if n not in taken), None)
-            if onu_id is None:
-                self.refuse(candidate, ServingEvent.NO_FREE_ID)
-            else:
-                self._assign_id(candidate, ranging, onu_id)
-        elif holder.state in LEAVING or holder.missed_bursts >= LOST_BURSTS:
-            self._assign_id(candidate, ranging, holder.onu_id)
+        holder, is_managed = self._onus.get(ranging.serial), self._context.is_managed
+        onu_id = self._provisioned_id(ranging.serial) if is_managed else self._free_id(holder)
+        if onu_id is None and is_managed:
+            self._discovered[ranging.serial] = candidate, ranging
+            self._context.dispatcher.log("onu_discovered", serial=ranging.serial)
+        elif onu_id is None:
+            self.refuse(candidate, ServingEvent.NO_FREE_ID)
+        elif holder is None or holder.state in LEAVING or holder.missed_bursts >= LOST_BURSTS:
+            self._assign_id(candidate, ranging, onu_id)
         else:  # only the holder's next bursts can tell a restart from a duplicate
             if holder.rival is not None:
                 self.refuse(holder.rival[0], ServingEvent.REPLACED)
             candidate.fire(ServingEvent.SERIAL_HELD)
             holder.rival = candidate, ranging
+
+    def provision(self, serial: str, onu_id: int | None) -> None:
+        """Take a controller's word on which ONU-ID a serial number is to have, or none."""
+        self._provisioned[serial] = onu_id
+        self.contention.expect_newcomers()
+        if (holder := self._onus.get(serial)) and holder.onu_id != onu_id:
+            self.deactivate(serial)
 
     def refuse(self, candidate: Candidate, event: ServingEvent) -> None:
         """Give up a candidate, and tell it why."""
@@ -197,6 +213,18 @@ class OnuTable:
         """Enable a suspended serial number, unless another order has been given since."""
         if serial in self.suspended:
             self.enable(serial)
+
+    def _free_id(self, holder: OnuContext | None) -> int | None:
+        if holder:
+            return holder.onu_id
+        taken = {onu.onu_id for onu in self}
+        return next((n for n in self._onu_ids if n not in taken), None)
+
+    def _provisioned_id(self, serial: str) -> int | None:
+        """Return a serial number's ONU-ID, once its last holder has given it up."""
+        onu_id = self._provisioned.get(serial)
+        is_taken = any(onu.onu_id == onu_id and onu.serial != serial for onu in self)
+        return None if is_taken else onu_id
 
     def _order(self, serial: str, order: int) -> None:
         self.suspended.pop(serial, None)

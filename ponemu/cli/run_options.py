@@ -74,6 +74,12 @@ Taps = Annotated[
         help="Make a TAP interface for olt or an ONU (Linux). Implies --live.",
     ),
 ]
+OpenOlt = Annotated[
+    str | None,
+    typer.Option(
+        "--openolt", metavar="HOST:PORT", help="Serve OpenOLT, for VOLTHA. Implies --live."
+    ),
+]
 Realtime = Annotated[
     bool, typer.Option("--realtime", help="Never let emulated time run ahead of the wall clock.")
 ]

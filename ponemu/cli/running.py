@@ -6,7 +6,7 @@ import signal
 import sys
 import time
 from collections.abc import Awaitable, Callable, Mapping
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from ponemu.errors import INTERRUPTED_STATUS, RunAbortedError
 from ponemu.gateways.tap.device import TapDevice
 from ponemu.outputs import prepare_output_folder
 from ponemu.results.folder import RESULT_FILE, RUN_FILES, read_result, write_json
+from ponemu.rpc.endpoint import Endpoint
 from ponemu.run.hosting import Hosting
 from ponemu.run.processes.supervisor import STOP_SIGNALS, supervise
 from ponemu.run.processes.tuning import keep_freed_memory
@@ -47,6 +48,7 @@ class RunOptions(NamedTuple):
     report: bool
     pcap: Path | None
     taps: Mapping[str, TapDevice]
+    openolt: Endpoint | None
 
 
 def run_to_exit(scenario: Scenario, hosting: Hosting, options: RunOptions) -> typer.Exit:
@@ -135,10 +137,16 @@ def _run_plant(scenario: Scenario, hosting: Hosting, folder: Path, options: RunO
 
     async def run() -> None:
         interruption.set_task(asyncio.current_task())
-        async with session:
+        async with session, AsyncExitStack() as gateways:
             try:
-                with TapGateway(session, options.taps).running():
-                    await drive(session)
+                if options.openolt:
+                    from ponemu.gateways.openolt.server import serving_openolt
+
+                    serving = serving_openolt(session, options.openolt, options.taps)
+                    await gateways.enter_async_context(serving)
+                else:
+                    gateways.enter_context(TapGateway(session, options.taps).running())
+                await drive(session)
             finally:
                 interruption.set_task(None)
 

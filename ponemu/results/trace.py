@@ -11,7 +11,7 @@ from typing import Any, Self
 ENVELOPE = frozenset(("time_ps", "node", "event"))
 ROUTINE = frozenset(
     ("burst_received", "packets_sent", "packets_delivered", "payload_sent", "payload_received")
-) | {"data_sent", "data_dropped"}
+) | {"data_sent", "data_dropped", "power_measured"}
 
 
 def _plain(value: Any) -> Any:

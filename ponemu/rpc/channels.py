@@ -6,6 +6,7 @@ import os
 import socket
 import ssl
 from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -16,11 +17,11 @@ from ponemu.rpc.endpoint import TOKEN_VARIABLE, Endpoint
 
 PING_INTERVAL_MS = 10_000
 PING_TIMEOUT_MS = 20_000
+WRONG_TOKEN = f"the token is wrong or missing; give it by --token-file or {TOKEN_VARIABLE}"
 
 # The plant applies its own limit, since gRPC would end the call without telling it why.
 _LIMITS = [("grpc.max_receive_message_length", -1), ("grpc.max_send_message_length", -1)]
 _SERVER_OPTIONS = [
-    *_LIMITS,
     ("grpc.so_reuseport", 0),  # or a taken port would be shared without a word
     ("grpc.http2.max_ping_strikes", 0),
 ]
@@ -46,10 +47,22 @@ def new_server(token: str | None) -> grpc.aio.Server:
     """Create a server. If a token is given, every call of every service must carry it."""
     _check_not_forked()
     guards = [_TokenInterceptor(token)] if token else []
-    return grpc.aio.server(interceptors=guards, options=_SERVER_OPTIONS)
+    return grpc.aio.server(interceptors=guards, options=[*_LIMITS, *_SERVER_OPTIONS])
 
 
-def bind(server: grpc.aio.Server, endpoint: Endpoint) -> Endpoint:
+def new_threaded_server(threads: ThreadPoolExecutor) -> grpc.Server:
+    """Create a server that needs no event loop. Its handlers must check `carries_token`."""
+    _check_not_forked()
+    return grpc.server(threads, options=_SERVER_OPTIONS)
+
+
+def carries_token(metadata: Any, token: str) -> bool:
+    """Say whether a call's metadata has this token."""
+    given = dict(metadata or ()).get("authorization", "")
+    return hmac.compare_digest(str(given).encode(), f"Bearer {token}".encode())
+
+
+def bind(server: grpc.aio.Server | grpc.Server, endpoint: Endpoint) -> Endpoint:
     """Make the server listen on an endpoint, and return that endpoint with the port it got."""
     endpoint.check_for_listening()
     credentials = _server_credentials(endpoint)
@@ -135,19 +148,17 @@ def _probe(endpoint: Endpoint) -> None:
 
 class _TokenInterceptor(grpc.aio.ServerInterceptor):
     def __init__(self, token: str) -> None:
-        self._wanted = f"Bearer {token}".encode()
+        self._token = token
 
     async def intercept_service(
         self,
         continuation: Callable[[grpc.HandlerCallDetails], Awaitable[Any]],
         handler_call_details: grpc.HandlerCallDetails,
     ) -> Any:
-        given = dict(handler_call_details.invocation_metadata or ()).get("authorization", "")
-        if hmac.compare_digest(str(given).encode(), self._wanted):
+        if carries_token(handler_call_details.invocation_metadata, self._token):
             return await continuation(handler_call_details)
         return grpc.stream_stream_rpc_method_handler(_refuse)
 
 
 async def _refuse(_: object, context: Any) -> Any:
-    hint = f"the token is wrong or missing; give it by --token-file or {TOKEN_VARIABLE}"
-    await context.abort(grpc.StatusCode.UNAUTHENTICATED, hint)
+    await context.abort(grpc.StatusCode.UNAUTHENTICATED, WRONG_TOKEN)

@@ -165,6 +165,8 @@ def _mishaps(emulation: Emulation, onu: OnuSection, score: OnuScore, truth: Trut
             yield "is not powered on yet, so the run is too short (raise duration_ms)"
     if not emulation.plant.truth(OLT).powered:
         yield "has no OLT, which is still down for its restart (raise duration_ms)"
+    if emulation.is_withheld(onu.serial):
+        yield "is not activated by the OpenOLT controller, or its PON is disabled"
     if not truth.connected:
         yield "is behind a cut fibre (add a repair_fibre event)"
     if score.state == "stopped":

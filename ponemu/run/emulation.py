@@ -72,6 +72,8 @@ class Emulation:
         self._order = itertools.count()
         self._switched_on: set[str] = set()
         self._absent: set[str] = set()
+        self.is_withheld: Callable[[str], bool] = lambda serial: False
+        """Whether a controller keeps this serial number out of service."""
         self._olt_down_until_ps = 0
         self._held_orders: list[Command] = []
         """What the operator has told the OLT while it was down."""
@@ -104,6 +106,18 @@ class Emulation:
             self._at(at_ps, partial(self._apply_event, event, name))
         if event.action != "power_on":
             self._at(at_ps + SETTLING_PS, lambda: None)
+
+    def tell_olt(self, command: Command) -> None:
+        """Give the OLT an operator's command, now or as soon as it has power."""
+        if self.plant.truth(OLT).powered:
+            self.plant.command(OLT, command)
+        else:
+            self._held_orders.append(command)
+
+    def reboot_olt(self) -> None:
+        """Switch the OLT off and on. A command that follows reaches it after that."""
+        self._held_orders.clear()
+        self._restart_olt(0)
 
     def node_lost(self, name: str, reason: str) -> None:
         """Record that an ONU's process is gone, which the network sees as a loss of power."""
@@ -272,12 +286,6 @@ class Emulation:
         self._at(self._olt_down_until_ps, power_up)
         self._at(self._olt_down_until_ps + SETTLING_PS, lambda: None)
 
-    def _tell_olt(self, command: Command) -> None:
-        if self.plant.truth(OLT).powered:
-            self.plant.command(OLT, command)
-        else:
-            self._held_orders.append(command)
-
     def _tamper(self, event: events.TamperEvent, name: str) -> None:
         is_outside = any(onu.name == name and onu.external for onu in self.scenario.onus)
         prefers_olt = is_outside and not self.scenario.olt.external
@@ -291,7 +299,7 @@ class Emulation:
             case events.OnuEvent(action="power_on" | "power_off") if name:
                 self._switch(name, event.action == "power_on")
             case events.OnuEvent() if name:
-                self._tell_olt(Command(event.action, {"serial": self.onus[name].serial}))
+                self.tell_olt(Command(event.action, {"serial": self.onus[name].serial}))
             case events.RogueEvent() if name:
                 plant.command(name, Command(event.action, {"mode": event.mode}))
             case events.RestartOltEvent():

@@ -27,13 +27,13 @@ MAX_FLOWS = 56
 """The most flows of one ONU, so that a full network has an XGEM port and an Alloc-ID for each."""
 
 MAX_PACKETS_PER_US = 1000
-SEND, TAP = "send", "tap"
+SEND, TAP, CONTROLLER = "send", "tap", "controller"
 OWN_FLOWS = {
     (kind, direction): f"{kind}-{direction.removesuffix('stream')}"
-    for kind in (SEND, TAP)
+    for kind in (SEND, TAP, CONTROLLER)
     for direction in ("upstream", "downstream")
 }
-"""The names of the flows that `network.send` and `--tap` add when they first need them."""
+"""The names of the flows that `network.send`, `--tap` and `--openolt` add when they need them."""
 
 _OF_A_GENERATOR = ("arrivals", "rate_mbps", "packet_bytes", "on_ms", "off_ms")
 

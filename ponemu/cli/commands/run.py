@@ -37,6 +37,7 @@ def run(
     paused: options.Paused = False,
     taps: options.Taps = None,
     realtime: options.Realtime = False,
+    openolt: options.OpenOlt = None,
     listen: options.Listen = f"{LOOPBACK}:0",
     attach_timeout: options.AttachTimeout = ATTACH_TIMEOUT_S,
     node_timeout: options.NodeTimeout = NODE_TIMEOUT_S,
@@ -47,6 +48,7 @@ def run(
 ) -> None:
     """Run a scenario: the plant, the OLT and each ONU."""
     from ponemu.cli.running import RunOptions, run_to_exit
+    from ponemu.gateways.openolt import check_installed
     from ponemu.gateways.tap.device import TapDevice, parse_taps
     from ponemu.run.hosting import Hosting
 
@@ -63,12 +65,19 @@ def run(
     )
     hosting.check_factories(list(scenario.names))
     hosting.listen.check_for_listening()
+    controller = None
+    if openolt is not None:
+        check_installed()
+        controller = endpoint_from(openolt, token_file, insecure, tls_cert, tls_key)
+        controller.check_for_listening()
     pcap = checked_pcap_path(pcap, overwrite)
     interfaces = parse_taps(taps or [], [onu.name for onu in scenario.onus])
     with ExitStack() as stack:
         devices = {
             node: stack.enter_context(closing(TapDevice(name))) for node, name in interfaces.items()
         }
-        is_live = live or paused or bool(devices)
-        chosen = RunOptions(out, overwrite, as_json, is_live, paused, not no_report, pcap, devices)
+        is_live = live or paused or bool(devices or controller)
+        chosen = RunOptions(
+            out, overwrite, as_json, is_live, paused, not no_report, pcap, devices, controller
+        )
         raise run_to_exit(scenario, hosting, chosen)

@@ -1,7 +1,7 @@
 """The OLT's learning bridge, between its own TAP interface and those of the ONUs."""
 
 import asyncio
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from mac.flows import FlowDirection
@@ -37,10 +37,19 @@ class LearningBridge:
 
 
 class TapGateway:
-    """Carries the frames of TAP interfaces, by node, across a session's fibre."""
+    """Carries the frames of TAP interfaces, by node, across a session's fibre.
 
-    def __init__(self, session: Session, devices: Mapping[str, TapDevice]) -> None:
+    `switch` takes each frame that reaches the OLT, with its node, in place of the learning bridge.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        devices: Mapping[str, TapDevice],
+        switch: Callable[[bytes, str], None] | None = None,
+    ) -> None:
         self._session, self._devices = session, devices
+        self._switch = switch or self._learn_and_forward
         self._bridge = LearningBridge(list(devices))
 
     @contextmanager
@@ -76,7 +85,7 @@ class TapGateway:
         elif device := self._devices.get(packet.destination):
             device.write(packet.data)
 
-    def _switch(self, frame: bytes, came_from: str) -> None:
+    def _learn_and_forward(self, frame: bytes, came_from: str) -> None:
         for port in self._bridge.forward(frame, came_from):
             if port == OLT:
                 self._devices[OLT].write(frame)

@@ -6,10 +6,10 @@ not answer has no user data, as in release 0.1.0, and is never handed a packet o
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from mac.flows import ADD_FLOW, FLOW_PORTS, FlowConfig, FlowDirection
+from mac.flows import ADD_FLOW, CHANGE_FLOW, FLOW_PORTS, FlowConfig, FlowDirection
 from mac.timing import FRAME_PS
 from odn import Plant
 from phy.fibre import DELAY_PS_PER_KM
@@ -80,14 +80,14 @@ class FlowHost:
         self._onus: dict[str, OnuSection] = {}
         self.of_onu: dict[str, dict[str, HostedFlow]] = {}
         self._of_sender: dict[str, list[HostedFlow]] = defaultdict(list)
-        self._of_port: dict[int, HostedFlow] = {}
+        self.of_port: dict[int, HostedFlow] = {}
         self._powered = {OLT}
         self._asked: set[str] = set()
         """The nodes that have a command to come."""
         self.listeners: list[Callable[[ReceivedPacket], None]] = []
 
     def __iter__(self) -> Iterator[HostedFlow]:
-        return iter(self._of_port.values())
+        return iter(self.of_port.values())
 
     def add_onu(self, onu: OnuSection) -> None:
         """Add the flows that a scenario gives an ONU."""
@@ -107,6 +107,16 @@ class FlowHost:
             queue_bytes = SEND_QUEUE_BYTES if kind == SEND else round(1000 * DEFAULT_QUEUE_KB)
             self._add(section, name, {"direction": direction, "queue_bytes": queue_bytes})
         self.of_onu[onu][name].injected.append((now_ps, data))
+
+    def set_contract(self, onu: OnuSection, section: FlowSection) -> None:
+        """Give a flow new rates. One that `inject` has yet to set up is set up with them."""
+        terms = self._contract(onu, section)
+        if (flow := self.of_onu[onu.name].get(section.name)) is None:
+            self._add(onu, section.name, terms)
+        elif (config := replace(flow.account.config, **terms)) != flow.account.config:
+            flow.account.config = config
+            if OLT in self._powered:
+                self._plant.command(OLT, Command(CHANGE_FLOW, asdict(config)))
 
     def note_power(self, node: str, is_on: bool, now_ps: int) -> None:
         """Note that a node is switched. Without power it loses its queues and forgets its flows."""
@@ -136,7 +146,7 @@ class FlowHost:
 
     def note_event(self, node: str, event: events.FlowEvent, time_ps: int) -> None:
         """Take note of what a node has logged about one of its flows."""
-        flow = self._of_port.get(event.port)
+        flow = self.of_port.get(event.port)
         match event:
             case events.DataSent() if flow and node == flow.sender:
                 flow.account.note_sent(event.grant, event.count, time_ps)
@@ -151,7 +161,7 @@ class FlowHost:
 
     def note_delivery(self, node: str, delivery: Deliver, time_ps: int) -> None:
         """Hold what a node delivers against what was sent to it."""
-        flow, end_ps = self._of_port.get(delivery.port), time_ps - delivery.waited_ps
+        flow, end_ps = self.of_port.get(delivery.port), time_ps - delivery.waited_ps
         if flow is None or node != flow.receiver:
             return
         arrived = flow.account.note_delivered(delivery.grant, delivery.packets, end_ps)
@@ -168,7 +178,7 @@ class FlowHost:
         for item in turn.step.inputs:
             if isinstance(item, Command) and item.name == ADD_FLOW:
                 self._asked.discard(turn.node)
-                flow = self._of_port[item.arguments["port"]]
+                flow = self.of_port[item.arguments["port"]]
                 if turn.node not in flow.set_up_at:
                     flow.refused_by = turn.node
                     flow.account.lose_queue()
@@ -193,10 +203,10 @@ class FlowHost:
         }
 
     def _add(self, onu: OnuSection, name: str, terms: dict[str, Any]) -> HostedFlow:
-        port, bits = FLOW_PORTS[len(self._of_port)], BITS_PER_SYMBOL[onu.modulation]
+        port, bits = FLOW_PORTS[len(self.of_port)], BITS_PER_SYMBOL[onu.modulation]
         config = FlowConfig(serial=onu.serial, port=port, bits_per_symbol=bits, **terms)
         account = FlowAccount(config, self._measure_from_ps, self._longest_flight_ps)
-        flow = self.of_onu[onu.name][name] = self._of_port[port] = HostedFlow(
+        flow = self.of_onu[onu.name][name] = self.of_port[port] = HostedFlow(
             name, onu.name, account
         )
         self._of_sender[flow.sender].append(flow)
