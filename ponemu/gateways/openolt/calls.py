@@ -12,7 +12,7 @@ from phy.node import Command
 from phy.units import NS
 from ponemu.gateways.openolt.bridge import FlowBridge, checked_frame
 from ponemu.gateways.openolt.contracts import Contracts
-from ponemu.gateways.openolt.indications import IndicationStream
+from ponemu.gateways.openolt.indications import Inbox, IndicationStream
 from ponemu.gateways.openolt.monitor import OltMonitor
 from ponemu.gateways.openolt.onus import (
     NNI_PORT,
@@ -70,7 +70,7 @@ class OpenOltCalls:
         """Return the number that changes with each reboot."""
         return {"heartbeat_signature": self._signature}
 
-    def EnableIndication(self, _: Any) -> IndicationStream.Inbox:
+    def EnableIndication(self, _: Any) -> Inbox:
         """Open the stream, which begins with the present state of everything."""
         inbox, self._was_connected = self.stream.open(), True
         self._tell_olt_state()

@@ -12,7 +12,7 @@ from google.protobuf.message_factory import GetMessageClass
 from voltha_protos import openolt_pb2
 
 from ponemu.gateways.openolt.calls import OpenOltCalls
-from ponemu.gateways.openolt.indications import IndicationStream
+from ponemu.gateways.openolt.indications import Inbox
 from ponemu.gateways.openolt.refusals import RefusalError
 from ponemu.gateways.tap.bridge import TapGateway
 from ponemu.gateways.tap.device import TapDevice
@@ -71,8 +71,8 @@ class _Relay:
         return kind(**(self._call(serve, request, context) or {}))
 
     def _stream(self, serve: Callable[[Any], Any], request: Any, context: Any) -> Iterator[Any]:
-        inbox: IndicationStream.Inbox = self._call(serve, request, context)
-        if not context.add_callback(partial(inbox.put, "the client has left")):
+        inbox: Inbox = self._call(serve, request, context)
+        if not context.add_callback(partial(inbox.close, "the client has left")):
             return
         while not isinstance(item := inbox.get(), str):
             yield item
