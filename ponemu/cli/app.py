@@ -19,10 +19,25 @@ from ponemu.errors import InputError
 from ponemu.shadowing import check_for_shadowing
 
 GC_ALLOCATIONS = 50_000
+COMMAND_GROUPS = {
+    "Commands that run a network": ("run", "ctl", "odn", "olt", "onu"),
+    "Commands for scenarios": ("scenarios", "check", "schema"),
+    "Commands for a finished run": ("report", "trace"),
+    "Commands that test and measure": ("conform", "sweep", "reproduce"),
+    "Commands for lab files": ("detect", "calibrate", "waveform"),
+}
 
 
-class PlainErrorGroup(TyperGroup):
-    """A command group that shows errors without a traceback, unless PONEMU_DEBUG is set."""
+class PonemuGroup(TyperGroup):
+    """Lists its commands in groups, and shows errors without a traceback unless PONEMU_DEBUG."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """Give each command the whole first paragraph of its help."""
+        width = max(map(len, self.commands))
+        for title, names in COMMAND_GROUPS.items():
+            with formatter.section(title):
+                helps = ((self.commands[name].help or "").partition("\n\n")[0] for name in names)
+                formatter.write_dl([(n.ljust(width), h) for n, h in zip(names, helps, strict=True)])
 
     def invoke(self, ctx: Any) -> Any:
         """Run the command, and turn any error into a message and an exit status."""
@@ -58,7 +73,7 @@ def build_app() -> typer.Typer:
     """Return the application, with each module of `ponemu.cli.commands` registered."""
     app = typer.Typer(
         name="ponemu",
-        cls=PlainErrorGroup,
+        cls=PonemuGroup,
         callback=_options,
         no_args_is_help=True,
         add_completion=False,

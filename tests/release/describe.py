@@ -24,9 +24,9 @@ def help_of(words):
 
 
 def entries(text, heading):
-    """The entries under a heading of the help: their first column, and the rest."""
-    section = re.search(rf"^{heading}:\n((?: .*\n)+)", text, re.MULTILINE)
-    for entry in re.split(r"\n(?=  \S)", section[1]) if section else ():
+    """The entries under the headings that begin so: their first column, and the rest."""
+    lines = "".join(re.findall(rf"^{heading}[ \w]*:\n((?: .*\n)+)", text, re.MULTILINE))
+    for entry in re.split(r"\n(?=  \S)", lines) if lines else ():
         first, *rest = re.split(r"\s{2,}", entry.strip())
         yield first, " ".join(rest)
 

@@ -129,7 +129,10 @@ def inject(
     action: Annotated[str, typer.Argument(metavar="ACTION", help="Such as cut_fibre.")],
     keys: Keys = None,
 ) -> None:
-    """Make any event of a scenario happen, such as: inject temperature onu=north change_k=-5"""
+    """Make any event of a scenario happen.
+
+    For example: inject temperature onu=north change_k=-5
+    """
     _print_injected(context.obj().call("Inject", action=action, keys_json=_keys_json(keys)), action)
 
 
