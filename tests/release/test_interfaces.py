@@ -168,7 +168,8 @@ def schema_places(node, definitions, path="scenario"):
         children = [(f"{path}({action})", {"$ref": ref}) for action, ref in actions.items()]
     else:
         children = [(path, one) for one in node.get("anyOf", []) + node.get("oneOf", [])]
-    children += [(f"{path}.{key}", one) for key, one in node.get("properties", {}).items()]
+    keys = node.get("properties", {}).items()
+    children += [(f"{path}.{key}", one) for key, one in keys if key != "action"]
     children += [(f"{path}.{at}", one) for at, one in enumerate(node.get("prefixItems", []))]
     children += [(f"{path}.*", node["items"])] if "items" in node else []
     for at, child in children:

@@ -83,7 +83,7 @@ PROOFS = [
     slow("olt", "assigns once", "lost-assignment", "not in operation|register again"),
     slow("olt", "deactivates once", "lost-deactivation", "never sent Deactivate_ONU-ID again"),
     slow("olt", "stays down after a restart", "olt-restart", "not in operation"),
-    slow("olt", "ignores the maximum", "flow-rates", r"max_mbps 40 got 1[12]\d"),
+    slow("olt", "ignores the maximum", "flow-rates", r"assured_mbps 40 got 1[12]\d"),
 ]
 
 
