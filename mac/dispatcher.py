@@ -5,7 +5,7 @@ from typing import Any
 
 from phy.block import Block
 from phy.described import Demodulator
-from phy.node import Action, Capture, Demodulated, Event, Listen, Wake, WakeAt
+from phy.node import Action, Capture, Demodulated, Describe, Event, Listen, Transmit, Wake, WakeAt
 
 CaptureHandler = Callable[[tuple[Block, ...]], None]
 
@@ -65,7 +65,9 @@ class Dispatcher:
         self._on_demodulated.clear()
         self._on_wake.clear()
 
-    def take_actions(self) -> list[Action]:
+    def take_actions(self, with_light: bool = True) -> list[Action]:
         """Return the actions collected since the last call."""
         actions, self._actions = self._actions, []
-        return actions
+        if with_light:
+            return actions
+        return [action for action in actions if not isinstance(action, Transmit | Describe)]

@@ -31,7 +31,7 @@ from olt.transceiver import Transceiver
 from olt.upstream.bursts import Bursts
 from olt.upstream.dba import Dba
 from olt.upstream.rogue import RogueDetector
-from phy.node import PROCESSING_LATENCY_PS, Action, Command, Describe, Input, Packet, Transmit
+from phy.node import PROCESSING_LATENCY_PS, Action, Command, Input, Packet
 from phy.units import MS, NS
 
 FIXED_HEADER_SHARE, CONTROL_HEADER_SHARE, DATA_HEADER_SHARE = 1 / 4, 1 / 2, 7 / 8
@@ -105,10 +105,7 @@ class Olt:
                 self._obey_operator(item)
             elif not isinstance(item, Packet):
                 self._context.dispatcher.dispatch(item)
-        actions = self._context.dispatcher.take_actions()
-        if self._management.is_lit:
-            return actions
-        return [action for action in actions if not isinstance(action, Transmit | Describe)]
+        return self._context.dispatcher.take_actions(with_light=self._management.is_lit)
 
     def _obey_operator(self, command: Command) -> None:
         onus, now_ps = self._onus, self._context.dispatcher.now_ps

@@ -24,7 +24,9 @@ def shared_ids(log):
 
 
 @pytest.mark.parametrize("activation", ["overlay", "quiet_window"])
-@pytest.mark.parametrize("down_ms", [0, 1, pytest.param(6, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "down_ms", [1, *(pytest.param(ms, marks=pytest.mark.slow) for ms in (0, 6))]
+)
 def test_after_a_restart_all_come_back_and_carry_their_flows(down_ms, activation):
     onus = [IMPAIRED | TRAFFIC | {"name": "a", "count": 3, "flows": FLOWS}]
     events = [{"at_ms": 4.03, "action": "restart_olt", "down_ms": down_ms}]

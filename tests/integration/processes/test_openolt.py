@@ -186,6 +186,7 @@ async def test_distance_and_power_are_those_of_the_fibre(lab, profile, fidelity)
     assert (result["olt"]["alarms"], result["warnings"]) == (0, [])
 
 
+@slow
 async def test_schedulers_set_the_rates_and_a_locked_uni_stops_the_traffic(lab):
     flows = [
         {"name": name, "direction": way, "rate_mbps": 900}
@@ -327,6 +328,7 @@ class Stuck(ponemu.Onu):
 """
 
 
+@slow
 async def test_a_heartbeat_is_answered_while_a_step_holds_the_emulation(lab):
     (lab.folder / "mine.py").write_text(STUCK)
     async with managed(lab, network_of({}), "--paused", "--factory", "a=mine:Stuck") as both:
@@ -363,6 +365,7 @@ async def test_the_port_has_the_same_guards_as_the_others(lab):
         assert (await ending(plant))[0] == 130
 
 
+@slow
 def test_without_the_extra_a_message_says_what_to_install_and_a_plain_run_works(tmp_path):
     code = "import sys; sys.modules['voltha_protos'] = None; import ponemu.cli.app as a; a.main()"
     command = [sys.executable, "-c", code, "run", "one-onu", "--no-report", "--transport=inprocess"]

@@ -48,6 +48,7 @@ def sweep(out, olt, **keys):
     return ponemu.run_sweep(SCENARIO, metrics=[JOINED], factories={"olt": olt}, out=out, **keys)
 
 
+@pytest.mark.slow
 def test_a_closure_is_swept_and_only_the_same_one_resumes(tmp_path, capsys):
     done = sweep(tmp_path, olt_that_sees(4))
     assert [(row["olt.codes"], row["mean"]) for row in done.rows] == [(4, 1), (8, 0)]
