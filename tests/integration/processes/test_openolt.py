@@ -115,11 +115,11 @@ async def test_the_life_cycle_of_an_onu(lab, fidelity, transport):
             assert trapped.pkt == EAPOL
         await olt.OnuPacketOut(onu_id=77, pkt=EAPOL)
         await olt.UplinkPacketOut(pkt=EAPOL)
-        await operator.do("step 1", "resume")
+        await operator.do("step 2", "resume")
         assert (await operator.onu("a"))["flows"]["controller-down"]["packets_delivered"] == 1
         assert (await olt.GetNniPortStatistics()).tx_bytes == 60
 
-        for away_ms in (0.8, 9):  # within TO2, and beyond the lease
+        for away_ms in (1.5, 9):  # within TO2, and beyond the lease
             await operator.do("pause", "inject cut_fibre onu=a", f"step {away_ms}")
             await olt.expect("onu_alarm_ind", onu_id=77, los_status="on")
             await olt.expect("onu_ind", onu_id=77, oper_state="down", admin_state="up")
